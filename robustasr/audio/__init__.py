@@ -1,0 +1,1 @@
+"""Waveform processing: level, channel filters, noise mixing, enhancement."""

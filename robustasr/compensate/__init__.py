@@ -1,0 +1,1 @@
+"""Noise compensation of features and of models."""

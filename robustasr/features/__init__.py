@@ -1,0 +1,1 @@
+"""Filter banks, cepstra, deltas, normalisation, gradient histograms and PCA."""

@@ -1,0 +1,44 @@
+"""Triangular mel filters."""
+
+import numpy as np
+
+from robustasr.arrays import Floats
+from robustasr.errors import RobustAsrError
+from robustasr.features.options import FbankOptions
+
+
+def _to_mel(hertz: Floats | float) -> Floats:
+    return 1127 * np.log1p(np.asarray(hertz) / 700)
+
+
+def _warped(hertz: Floats, options: FbankOptions) -> Floats:
+    """HTK's three-piece linear warping, which leaves the two outer edges in place."""
+    scale, low, high = 1 / options.warp, hertz[0], hertz[-1]
+    knees = np.maximum(np.array([options.warp_low, options.warp_high]) * 2 / (1 + scale), low)
+    moved = np.where(knees > low, knees * scale, low)
+    if not (low <= moved[0] < moved[1] < high and knees[1] < high):
+        raise RobustAsrError("the warped --warp-low and --warp-high must lie between --low-freq and --high-freq")
+    inner = np.interp(hertz, [low, *knees, high], [low, *moved, high])
+    return np.concatenate([[low], np.where((hertz > knees[0]) & (hertz < knees[1]), hertz * scale, inner)[1:]])
+
+
+def mel_filters(fft_size: int, rate: int, options: FbankOptions) -> Floats:
+    """(bands, fft_size / 2): the weight of each FFT bin below the Nyquist frequency in each band."""
+    low = options.low_freq or 0.0
+    high = options.high_freq if options.high_freq > 0 else rate / 2 + options.high_freq
+    if not low < high <= rate / 2:
+        raise RobustAsrError(
+            f"filters from {low:g} to {high:g} Hz do not fit audio at {rate} Hz; "
+            "change --low-freq, --high-freq or --sample-rate"
+        )
+    edges = np.linspace(_to_mel(low), _to_mel(high), options.num_bins + 2)
+    if options.warp != 1:
+        edges = _to_mel(_warped(700 * np.expm1(edges / 1127), options))
+    bins = np.arange(fft_size // 2)
+    mels, left, centre, right = _to_mel(bins * rate / fft_size), edges[:-2, None], edges[1:-1, None], edges[2:, None]
+    filters = np.maximum(0, np.minimum((mels - left) / (centre - left), (right - mels) / (right - centre)))
+    if options.style == "htk":  # HTK also drops the bin nearest each edge
+        filters *= (bins >= int(low * fft_size / rate + 1.5)) & (bins < int(high * fft_size / rate + 0.5))
+    if not filters.any(axis=1).all():
+        raise RobustAsrError("some mel filters hold no FFT bin; use fewer --num-bins or a longer --frame-length")
+    return filters

@@ -1,0 +1,1 @@
+"""Gaussian pools and mixtures: likelihoods, statistics and updates."""

@@ -1,0 +1,1 @@
+"""The acoustic model, its graphs, and training and decoding on them."""

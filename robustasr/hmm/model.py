@@ -1,0 +1,158 @@
+"""The one acoustic model: streams of Gaussian pools, states that weight slices of them, and units made of states."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from robustasr import limits
+from robustasr.arrays import Floats, Ints, concatenated_ranges, offsets_of
+from robustasr.errors import RobustAsrError
+from robustasr.gmm.pool import Pool
+from robustasr.lang.lexicon import Lexicon
+from robustasr.settings import FEATURES, Settings, mismatch
+
+SILENCE = "sil"
+PAUSE = "sp"
+
+
+@dataclass(frozen=True)
+class Stream:
+    """The output densities of all S states over the next `pool.dimension` columns.
+
+    State s mixes the Gaussians `first[s]` to `first[s] + count[s] - 1`: a private slice makes a continuous HMM, and the
+    whole pool a semi-continuous one. `weights` holds the states' mixture weights one after another.
+    """
+
+    pool: Pool
+    first: Ints
+    count: Ints
+    weights: Floats
+    variance_floor: Floats
+    exponent: float = 1.0
+
+    @cached_property
+    def offsets(self) -> Ints:
+        """(S + 1,) where each state's weights start."""
+        return offsets_of(self.count)
+
+    @cached_property
+    def gaussian_of_weight(self) -> Ints:
+        return concatenated_ranges(self.first, self.count)
+
+    def state_weights(self, state: int) -> Floats:
+        return self.weights[self.offsets[state] : self.offsets[state + 1]]
+
+    def state_pool(self, state: int) -> Pool:
+        return self.pool.take(np.arange(self.count[state]) + self.first[state])
+
+    def is_sound(self, states: int) -> bool:
+        return bool(
+            self.pool.is_sound()
+            and self.first.shape == self.count.shape == (states,)
+            and 0 <= self.first.min() <= self.first.max() < len(self.pool)
+            and 1 <= self.count.min() <= self.count.max() <= len(self.pool)
+            and (self.first + self.count).max() <= len(self.pool)
+            and self.weights.shape == (self.count.sum(),)
+            and 0 <= self.weights.min() <= self.weights.max() <= 1.001
+            and self.variance_floor.shape == (self.pool.dimension,)
+            and 0 <= self.exponent < 1e3
+        )
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A word or phone. Units that list the same state id share that state.
+
+    `transitions` is (n + 2, n + 2) for n states, as in HTK: row 0 is the entry and the last column the exit. A unit that
+    can go straight from one to the other is a tee model.
+    """
+
+    states: tuple[int, ...]
+    transitions: Floats
+
+    def is_sound(self, states: int) -> bool:
+        size = len(self.states) + 2
+        return bool(
+            1 <= len(self.states) <= limits.UNIT_STATES
+            and all(0 <= state < states for state in self.states)
+            and self.transitions.shape == (size, size)
+            and self.transitions.min() >= 0
+            and not (self.transitions[:, 0].any() or self.transitions[-1].any())
+            and np.abs(self.transitions[:-1].sum(axis=1) - 1).max() < 0.02
+        )
+
+
+@dataclass(frozen=True)
+class Model:
+    """`features` says how the training features were made, and `word_penalty` is the default of decoding.
+
+    `silence` names the unit that may stand at the ends of an utterance, and `pause` the tee unit after each word.
+    `isolated` says that every training utterance was one word.
+    """
+
+    streams: tuple[Stream, ...]
+    units: dict[str, Unit]
+    lexicon: Lexicon
+    silence: str | None = None
+    pause: str | None = None
+    features: Settings = field(default_factory=lambda: Settings(FEATURES))
+    word_penalty: float = 0.0
+    isolated: bool = False
+
+    @property
+    def dimension(self) -> int:
+        return sum(stream.pool.dimension for stream in self.streams)
+
+    @property
+    def state_count(self) -> int:
+        return len(self.streams[0].first)
+
+    @property
+    def fillers(self) -> set[str]:
+        """The units that stand for no word."""
+        return {name for name in (self.silence, self.pause) if name}
+
+    def silence_states(self) -> set[int]:
+        return {state for name in self.fillers for state in self.units[name].states}
+
+    def checked(self) -> "Model":
+        """The kernels check no bounds, so a model from outside must pass here first."""
+        if not (self.streams and self.units and self.streams[0].first.size):
+            raise RobustAsrError("the model is empty")
+        if not all(stream.is_sound(self.state_count) for stream in self.streams):
+            raise RobustAsrError("the model's Gaussians or mixture weights are not valid")
+        for name, unit in self.units.items():
+            if not unit.is_sound(self.state_count):
+                raise RobustAsrError(f"the states or transitions of unit '{name}' are not valid")
+        if not self.fillers <= self.units.keys():
+            raise RobustAsrError("the model lacks its silence or pause unit")
+        return self
+
+    def check_features(self, settings: Settings) -> None:
+        if difference := mismatch(self.features, settings):
+            raise RobustAsrError(
+                f"the features do not match the model: they have {difference}. `robustasr info MODEL` shows its settings"
+            )
+
+    def fingerprint(self) -> str:
+        """Tells the statistics of this model from those of any other."""
+        digest = hashlib.sha256(repr([(name, unit.states) for name, unit in self.units.items()]).encode())
+        for stream in self.streams:
+            for values in (stream.pool.means, stream.pool.covariances, stream.weights):
+                digest.update(np.ascontiguousarray(values, np.float64))
+        return digest.hexdigest()[:16]
+
+
+def left_to_right(states: int, stay: float = 0.6) -> Floats:
+    """Transitions of a unit with no skips."""
+    transitions = np.zeros((states + 2, states + 2))
+    inner = np.arange(1, states + 1)
+    transitions[0, 1], transitions[inner, inner], transitions[inner, inner + 1] = 1, stay, 1 - stay
+    return transitions
+
+
+def continuous_stream(pool: Pool, count: Ints, weights: Floats, variance_floor: Floats, exponent: float = 1.0) -> Stream:
+    """A stream in which each state has the next `count` Gaussians to itself."""
+    return Stream(pool, offsets_of(count)[:-1], np.asarray(count, np.int64), weights, variance_floor, exponent)

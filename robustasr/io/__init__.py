@@ -1,0 +1,1 @@
+"""Archives, streams, audio files, text tables, and the formats of Kaldi and HTK."""

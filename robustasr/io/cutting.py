@@ -1,0 +1,71 @@
+"""Reading stretches of the records of a source."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from robustasr.errors import RobustAsrError, some
+from robustasr.io.audio import END_TOLERANCE, AudioFile, span_in_rows
+from robustasr.io.records import Entry, Record, Source
+from robustasr.io.segments import Segment, by_recording, overlaps
+from robustasr.settings import AUDIO, Settings
+
+log = logging.getLogger(__name__)
+
+# The last frame starts one window before the end of the audio that the times refer to.
+_FEATURE_SLACK = 0.05
+
+
+class _Shared:
+    """A recording that is loaded once for all its segments."""
+
+    def __init__(self, entry: Entry) -> None:
+        self.entry = entry
+
+    def load(self) -> Record:
+        global _latest
+        if _latest is None or _latest[0] is not self:
+            _latest = self, self.entry.load()
+        return _latest[1]
+
+
+_latest: tuple[_Shared, Record] | None = None
+
+
+@dataclass(frozen=True)
+class _Stretch(Entry):
+    key: str
+    whole: _Shared
+    segment: Segment
+    settings: Settings
+
+    def load(self) -> Record:
+        record = self.whole.load()
+        audio = self.settings.kind == AUDIO
+        per_second = self.settings.rate if audio else 1 / self.settings.seconds_per_frame
+        slack = END_TOLERANCE if audio else _FEATURE_SLACK
+        first, last = span_in_rows(self.segment.start, self.segment.end, per_second, len(record.data), slack)
+        return Record(self.key, record.data[first:last], record.notes)
+
+
+def cut(source: Source, segments: Sequence[Segment], require_all: bool = True) -> Source:
+    """The `segments` of `source`, recording by recording. `require_all` makes a missing recording an error."""
+    if overlapping := overlaps(segments):
+        log.warning("overlapping segments are read twice where they overlap: %s", some(overlapping))
+
+    def entries() -> Iterator[Entry]:
+        wanted = by_recording(segments)
+        unnamed = wanted.pop("", [])
+        for index, entry in enumerate(source.entries):
+            if unnamed and index:
+                raise RobustAsrError(f"Audacity labels name no recording, and {source.name} holds more than one")
+            shared = _Shared(entry)
+            for segment in unnamed or wanted.pop(entry.key, []):
+                if isinstance(entry, AudioFile):
+                    yield replace(entry, key=segment.key, start=segment.start, end=segment.end)
+                else:
+                    yield _Stretch(segment.key, shared, segment, source.settings)
+        if wanted and require_all:
+            raise RobustAsrError(f"the segments name recordings that are not in {source.name}: {some(wanted)}")
+
+    return replace(source, entries=entries(), count=len(segments) if require_all else None)

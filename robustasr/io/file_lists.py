@@ -1,0 +1,76 @@
+"""Lists of files: a Kaldi wav.scp or feats.scp, or an HTK script file."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from robustasr.errors import RobustAsrError, located, raise_problems
+from robustasr.io.atomic import StrPath, note_input
+from robustasr.io.kaldi import split_location
+from robustasr.io.paths import check_key, key_of, locate
+from robustasr.io.text import read_lines
+
+
+@dataclass(frozen=True)
+class Listed:
+    """One line. `origin` is a path, or a shell command ending in `|`."""
+
+    key: str
+    origin: Path | str
+    ark_offset: int | None = None
+    ark_ranges: str = ""
+    htk_frames: tuple[int, int] | None = None
+
+
+def _unquoted(path: str) -> str:
+    return path[1:-1] if len(path) > 2 and path[0] == path[-1] in "\"'" else path
+
+
+def _parse(line: str, list_path: StrPath) -> Listed:
+    alone = locate(_unquoted(line), list_path)
+    if os.path.isfile(alone):
+        return Listed(key_of(alone.stem), alone)
+    if extended := re.fullmatch(r"([^\s=]+)=(.+?)(?:\[(\d{1,9}),(\d{1,9})\])?", line):
+        frames = (int(extended[3]), int(extended[4])) if extended[3] else None
+        return Listed(key_of(Path(extended[1]).stem), locate(_unquoted(extended[2]), list_path), htk_frames=frames)
+    key, *rest = line.split(None, 1)
+    if not rest:
+        return Listed(key_of(alone.stem), alone)
+    if rest[0].endswith("|"):
+        return Listed(check_key(key), rest[0])
+    path = locate(_unquoted(rest[0]), list_path)
+    if not os.path.exists(path) and (location := split_location(rest[0])):
+        return Listed(check_key(key), locate(location[0], list_path), location[1], location[2])
+    return Listed(check_key(key), path)
+
+
+def parse_file_list(path: StrPath, problems: list[str]) -> list[Listed]:
+    """Relative paths are tried from the working folder, as in Kaldi and HTK, and then from the list's folder."""
+    listed: dict[str, Listed] = {}
+    for place, line in read_lines(path):
+        try:
+            with located(place):
+                item = _parse(line, path)
+        except RobustAsrError as error:
+            problems.append(str(error))
+            continue
+        if item.key in listed:
+            problems.append(f"{place}: the key {item.key} occurs twice")
+        listed.setdefault(item.key, item)
+        if isinstance(item.origin, Path):
+            note_input(item.origin)
+    return list(listed.values())
+
+
+def read_file_list(path: StrPath, allow_commands: bool) -> list[Listed]:
+    problems: list[str] = []
+    listed = parse_file_list(path, problems)
+    raise_problems("bad file list", problems)
+    command = next((item for item in listed if isinstance(item.origin, str)), None)
+    if command and not allow_commands:
+        raise RobustAsrError(
+            f"{path}: the entry for {command.key} is a shell command ({command.origin}); "
+            "commands run only with --allow-commands"
+        )
+    return listed

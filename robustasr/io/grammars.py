@@ -1,0 +1,100 @@
+"""Grammar files: HTK's EBNF notation and SLF networks, and ARPA bigrams."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from robustasr import limits
+from robustasr.errors import RobustAsrError, located
+from robustasr.io import htk_text
+from robustasr.io.atomic import StrPath
+from robustasr.io.text import numbered_lines, read_lines, read_text, to_count, to_number, write_lines
+from robustasr.lang.bigram import Bigram
+from robustasr.lang.ebnf import parse_ebnf
+from robustasr.lang.grammar import WordArc, WordGraph
+
+_SLF_FIELD = re.compile(rf"(\w+)=({htk_text.QUOTED}|\S*)")
+_SLF_NAMES = {"NODES": "N", "LINKS": "L", "WORD": "W", "START": "S", "END": "E", "language": "l"}
+_LOG_10 = math.log(10)
+_HTK_BOUNDARIES = {"!ENTER": "<s>", "!EXIT": "</s>"}
+
+
+def _slf_word(fields: dict[str, str]) -> str | None:
+    word = htk_text.unquote(fields.get("W", "!NULL"))
+    return None if word == "!NULL" else word
+
+
+def _parse_slf(lines: Iterable[tuple[str, str]], path: StrPath) -> WordGraph:
+    """Node i of the lattice becomes nodes 2i and 2i + 1, with its word between them."""
+    header: dict[str, str] = {}
+    words: dict[int, str | None] = {}
+    links: list[WordArc] = []
+    for place, line in lines:
+        fields = {} if line.startswith("#") else {_SLF_NAMES.get(k, k): v for k, v in _SLF_FIELD.findall(line)}
+        if "SUBLAT" in fields or ("I" in fields and "L" in fields):
+            raise RobustAsrError(f"{place}: sub-lattices are not supported; expand them with HBuild -x")
+        if "I" in fields:
+            words[to_count(fields["I"], place, limits.GRAPH_ARCS // 4)] = _slf_word(fields)
+        elif "J" in fields:
+            source, target = (to_count(fields.get(end, ""), place, limits.GRAPH_ARCS // 4) for end in "SE")
+            links.append(WordArc(2 * source + 1, 2 * target, _slf_word(fields), to_number(fields.get("l", "0"), place)))
+        else:
+            header.update(fields)
+    declared = [to_count(header.get(name, ""), f"{path}, {name}=", limits.GRAPH_ARCS // 4) for name in "NL"]
+    used = {node // 2 for link in links for node in (link.source, link.target)}
+    if declared != [len(words), len(links)] or not used <= words.keys() or max(words, default=0) >= len(words):
+        raise RobustAsrError(f"{path}: the lattice is truncated, or its nodes and links do not match N= and L=")
+    base = to_number(header.get("base", str(math.e)), f"{path}, base=")
+    starts, ends = words.keys() - {link.target // 2 for link in links}, words.keys() - {link.source // 2 for link in links}
+    if len(starts) != 1 or not ends or base <= 1:
+        raise RobustAsrError(f"{path}: a lattice needs one start node, an end node, and log scores in a base above 1")
+    arcs = [link._replace(weight=link.weight * math.log(base)) for link in links]
+    arcs += [WordArc(2 * node, 2 * node + 1, word) for node, word in words.items()]
+    return WordGraph(tuple(arcs), 2 * starts.pop(), tuple(2 * node + 1 for node in sorted(ends)))
+
+
+def read_grammar(path: StrPath) -> WordGraph:
+    text = read_text(path)
+    if re.search(r"^\s*(N|NODES)=\d+\s+(L|LINKS)=\d+|^\s*VERSION=\d", text, re.MULTILINE):
+        return _parse_slf(numbered_lines(text, path), path)
+    with located(path):
+        return parse_ebnf(text)
+
+
+def read_arpa(path: StrPath) -> Bigram:
+    model, declared, order = Bigram({}, {}, {}), {1: 0, 2: 0}, None
+    for place, line in read_lines(path):
+        if line == "\\end\\":
+            break
+        if line == "\\data\\" or (section := re.fullmatch(r"\\([12])-grams:", line)):
+            order = 0 if line == "\\data\\" else int(section[1] if section else 0)
+        elif order == 0 and (count := re.fullmatch(r"ngram\s+(\d)\s*=\s*(\d+)", line)):
+            if int(count[1]) > 2:
+                raise RobustAsrError(f"{place}: this is a {count[1]}-gram model, and only bigrams are read; reduce its order")
+            declared[int(count[1])] = to_count(count[2], place, limits.GRAPH_ARCS)
+        elif order is not None:
+            fields = [_HTK_BOUNDARIES.get(field, field) for field in line.split()]
+            if not order or len(fields) not in (order + 1, order + 2):
+                raise RobustAsrError(f"{place}: expected a log probability, the words, and perhaps a back-off weight")
+            weight = _LOG_10 * to_number(fields[0], place)
+            if order == 2:
+                model.bigrams[fields[1], fields[2]] = weight
+                continue
+            model.unigrams[fields[1]] = weight
+            if len(fields) == 3:
+                model.backoffs[fields[1]] = _LOG_10 * to_number(fields[2], place)
+    else:
+        raise RobustAsrError(f"{path} is truncated or is not an ARPA file: it has no \\end\\ line")
+    if not model.unigrams or [len(model.unigrams), len(model.bigrams)] != [declared[1], declared[2]]:
+        raise RobustAsrError(f"{path}: the numbers of n-grams do not match its \\data\\ section")
+    return model
+
+
+def write_arpa(path: StrPath, model: Bigram) -> None:
+    def unigram(word: str) -> str:
+        backoff = f"\t{model.backoffs[word] / _LOG_10:.6f}" if word in model.backoffs else ""
+        return f"{model.unigrams[word] / _LOG_10:.6f}\t{word}{backoff}"
+
+    bigrams = (f"{weight / _LOG_10:.6f}\t{previous} {word}" for (previous, word), weight in model.bigrams.items())
+    counts = f"\\data\\\nngram 1={len(model.unigrams)}\nngram 2={len(model.bigrams)}\n"
+    write_lines(path, [counts, "\\1-grams:", *map(unigram, model.unigrams), "\n\\2-grams:", *bigrams, "\n\\end\\"])

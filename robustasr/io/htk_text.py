@@ -1,0 +1,32 @@
+"""HTK's way of quoting names in label files, dictionaries, lattices and models."""
+
+import re
+
+from robustasr.io.text import decode_text
+
+QUOTED = r'"(?:\\.|[^"\\])*"'
+_FIELD = re.compile(rf"{QUOTED}(?!\S)|\S+")
+
+
+def unquote(field: str) -> str:
+    """Undo quotes and backslash escapes. HTK writes each byte of non-ASCII text in octal."""
+    if len(field) > 1 and field[0] == field[-1] == '"':
+        field = field[1:-1]
+    if "\\" not in field:
+        return field
+
+    def unescape(match: re.Match[bytes]) -> bytes:
+        return bytes([int(match[1], 8)]) if len(match[1]) == 3 else match[1]
+
+    return decode_text(re.sub(rb"\\([0-3][0-7]{2}|.)", unescape, field.encode()))
+
+
+def fields(line: str) -> list[str]:
+    return [unquote(field) for field in _FIELD.findall(line)]
+
+
+def quote(name: str, always: bool = False) -> str:
+    """Quote where HTK would otherwise misread `name`: as a time, a string, an escape or the end of an entry."""
+    if always or re.search(r"""^['"\d.+\-/\[]|\\""", name):
+        return '"' + re.sub(r'(["\\])', r"\\\1", name) + '"'
+    return name

@@ -1,0 +1,160 @@
+"""Model and statistics files. The layouts are in docs/formats.md."""
+
+import hashlib
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from robustasr.errors import RobustAsrError
+from robustasr.features.pca import Pca
+from robustasr.gmm.mixture import Gmm, GmmStats
+from robustasr.gmm.pool import Pool
+from robustasr.hmm.model import Model, Stream, Unit
+from robustasr.io import hdf5
+from robustasr.io.atomic import StrPath
+from robustasr.lang.lexicon import Lexicon, Pronunciation
+from robustasr.settings import Settings
+
+if TYPE_CHECKING:
+    from robustasr.hmm.forward_backward import HmmStats
+
+
+def _write_arrays(file: Any, prefix: str, **arrays: Any) -> None:
+    for name, values in arrays.items():
+        hdf5.write_array(file, prefix + name, values)
+
+
+def _reals(file: Any, name: str) -> Any:
+    return np.asarray(hdf5.read_array(file, name), np.float64)
+
+
+def _read_pool(file: Any, prefix: str) -> Pool:
+    return Pool(_reals(file, prefix + "means"), _reals(file, prefix + "covariances"))
+
+
+def save_model(path: StrPath, model: Model) -> None:
+    model.checked()
+    with hdf5.creating(path, "hmm") as file:
+        hdf5.write_string(file, "settings", model.features.to_json())
+        description = {
+            "units": {name: unit.states for name, unit in model.units.items()},
+            "stream_exponents": [stream.exponent for stream in model.streams],
+            "lexicon": model.lexicon.words,
+            "outputs": model.lexicon.outputs,
+            "silence": model.silence,
+            "pause": model.pause,
+            "word_penalty": model.word_penalty,
+            "isolated": model.isolated,
+        }
+        hdf5.write_json(file, "description", description)
+        hdf5.write_array(file, "transitions", np.concatenate([unit.transitions.reshape(-1) for unit in model.units.values()]))
+        for index, stream in enumerate(model.streams):
+            _write_arrays(
+                file,
+                f"stream{index}_",
+                means=stream.pool.means,
+                covariances=stream.pool.covariances,
+                first=stream.first,
+                count=stream.count,
+                weights=stream.weights,
+                variance_floor=stream.variance_floor,
+            )
+
+
+def _read_stream(file: Any, prefix: str, exponent: float) -> Stream:
+    first, count = (hdf5.read_array(file, prefix + name, "iu").astype(np.int64) for name in ("first", "count"))
+    return Stream(_read_pool(file, prefix), first, count, _reals(file, prefix + "weights"), _reals(file, prefix + "variance_floor"), exponent)
+
+
+def load_model(path: StrPath) -> Model:
+    with hdf5.reading(path, "hmm") as file:
+        described, flat = hdf5.read_json(file, "description"), _reals(file, "transitions")
+        units, position = {}, 0
+        for name, states in described["units"].items():
+            size = len(states) + 2
+            units[name] = Unit(tuple(map(int, states)), flat[position : position + size * size].reshape(size, size))
+            position += size * size
+        words = {
+            word: tuple(Pronunciation(tuple(map(str, spelling)), float(weight)) for spelling, weight in spoken if spelling)
+            for word, spoken in described["lexicon"].items()
+        }
+        return Model(
+            streams=tuple(_read_stream(file, f"stream{i}_", float(x)) for i, x in enumerate(described["stream_exponents"])),
+            units=units,
+            lexicon=Lexicon(words, dict(described["outputs"])),
+            silence=described["silence"],
+            pause=described["pause"],
+            features=Settings.from_json(hdf5.read_string(file, "settings")),
+            word_penalty=float(described["word_penalty"]),
+            isolated=bool(described["isolated"]),
+        ).checked()
+
+
+def write_gmm(file: Any, prefix: str, gmm: Gmm) -> None:
+    _write_arrays(file, prefix, weights=gmm.weights, means=gmm.pool.means, covariances=gmm.pool.covariances, variance_floor=gmm.variance_floor)
+
+
+def read_gmm(file: Any, prefix: str, features: Settings) -> Gmm:
+    return Gmm(_reals(file, prefix + "weights"), _read_pool(file, prefix), _reals(file, prefix + "variance_floor"), features).checked()
+
+
+def save_gmm(path: StrPath, gmm: Gmm) -> None:
+    with hdf5.creating(path, "gmm") as file:
+        hdf5.write_string(file, "settings", gmm.features.to_json())
+        write_gmm(file, "", gmm.checked())
+
+
+def load_gmm(path: StrPath) -> Gmm:
+    with hdf5.reading(path, "gmm") as file:
+        return read_gmm(file, "", Settings.from_json(hdf5.read_string(file, "settings")))
+
+
+def save_pca(path: StrPath, pca: Pca, features: Settings) -> None:
+    with hdf5.creating(path, "pca") as file:
+        hdf5.write_string(file, "settings", features.to_json())
+        _write_arrays(file, "", mean=pca.mean, axes=pca.axes, variances=pca.variances)
+
+
+def load_pca(path: StrPath) -> tuple[Pca, Settings]:
+    with hdf5.reading(path, "pca") as file:
+        pca = Pca(_reals(file, "mean"), _reals(file, "axes"), _reals(file, "variances"))
+        if pca.axes.shape != (*pca.variances.shape, *pca.mean.shape) or pca.axes.ndim != 2:
+            raise ValueError("its arrays do not fit each other")
+        return pca, Settings.from_json(hdf5.read_string(file, "settings"))
+
+
+def gmm_fingerprint(gmm: Gmm) -> str:
+    return hashlib.sha256(gmm.pool.means.tobytes() + gmm.pool.covariances.tobytes() + gmm.weights.tobytes()).hexdigest()[:16]
+
+
+def save_stats(path: StrPath, stats: "HmmStats | GmmStats", fingerprint: str) -> None:
+    """`fingerprint` is that of the model with which the statistics were gathered."""
+    with hdf5.creating(path, "gmm-stats" if isinstance(stats, GmmStats) else "hmm-stats") as file:
+        hdf5.write_json(file, "description", {"model": fingerprint, "log_likelihood": stats.log_likelihood, "frames": stats.frames})
+        _write_arrays(file, "", **{name: value for name, value in vars(stats).items() if isinstance(value, np.ndarray)})
+
+
+def _load_stats(path: StrPath, kinds: tuple[str, ...]) -> tuple[Any, str]:
+    from robustasr.hmm.forward_backward import HmmStats
+
+    with hdf5.reading(path, *kinds) as file:
+        described = hdf5.read_json(file, "description")
+        totals = float(described["log_likelihood"]), int(described["frames"])
+        if hdf5.format_of(file) == "gmm-stats":
+            return GmmStats(_reals(file, "moments"), *totals), str(described["model"])
+        counts = _reals(file, "moments"), _reals(file, "weight_counts"), _reals(file, "transition_counts")
+        return HmmStats(*counts, *totals), str(described["model"])
+
+
+def sum_stats(paths: list[Any], kind: str | None = None, fingerprint: str | None = None) -> tuple[Any, str]:
+    """The sum of statistics files that all belong to one model, and that model's fingerprint."""
+    total = None
+    if len({str(path) for path in paths}) < len(paths):
+        raise RobustAsrError("a statistics file is named twice, and would be counted twice")
+    for path in paths:
+        stats, made_with = _load_stats(path, (kind,) if kind else ("hmm-stats", "gmm-stats"))
+        if made_with != (fingerprint := fingerprint or made_with):
+            raise RobustAsrError(f"{path} was accumulated with another model; accumulate it again")
+        with hdf5.reporting_damage(path):
+            total = stats if total is None else total + stats
+    return total, str(fingerprint)

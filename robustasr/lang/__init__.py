@@ -1,0 +1,1 @@
+"""Lexicons, grammars, kana, and mora and triphone labels."""

@@ -1,0 +1,70 @@
+"""Back-off bigram language models."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from robustasr.errors import RobustAsrError
+from robustasr.lang.grammar import WordArc, WordGraph
+
+BEGIN, END = "<s>", "</s>"
+UNKNOWN_WORDS = frozenset({"<unk>", "<UNK>", "!!UNK"})
+IMPOSSIBLE = -99 * math.log(10)  # how ARPA files write the log of zero
+
+
+@dataclass(frozen=True)
+class Bigram:
+    """All values are natural logs."""
+
+    unigrams: dict[str, float]
+    backoffs: dict[str, float]
+    bigrams: dict[tuple[str, str], float]
+
+    def log_probability(self, previous: str, word: str) -> float:
+        return self.bigrams.get((previous, word), self.backoffs.get(previous, 0.0) + self.unigrams[word])
+
+
+def estimate_bigram(sentences: Iterable[Sequence[str]]) -> Bigram:
+    """Interpolated Witten-Bell estimates, written in back-off form."""
+    pairs = Counter(pair for words in sentences for pair in pairwise([BEGIN, *words, END]))
+    if not pairs:
+        raise RobustAsrError("there are no sentences")
+    words, histories, followers = Counter[str](), Counter[str](), Counter[str]()
+    for (previous, word), count in pairs.items():
+        words[word] += count
+        histories[previous] += count
+        followers[previous] += 1
+    total = words.total()
+    unigrams = {word: count / total for word, count in words.items()}
+    reserved = {previous: followers[previous] / (count + followers[previous]) for previous, count in histories.items()}
+    bigrams = {
+        (previous, word): math.log((1 - reserved[previous]) * count / histories[previous] + reserved[previous] * unigrams[word])
+        for (previous, word), count in sorted(pairs.items())
+    }
+    logs = {BEGIN: IMPOSSIBLE, **{word: math.log(p) for word, p in sorted(unigrams.items())}}
+    return Bigram(logs, {previous: math.log(share) for previous, share in reserved.items()}, bigrams)
+
+
+def bigram_graph(model: Bigram) -> WordGraph:
+    """Each word is spelled once, between a node before it and a node after it that holds its history."""
+    words = [word for word in model.unigrams if word not in (BEGIN, END) and word not in UNKNOWN_WORDS]
+    start, end, backoff = 0, 1, 2
+    before = {END: end, **{word: 3 + 2 * index for index, word in enumerate(words)}}
+    after = {BEGIN: start, **{word: before[word] + 1 for word in words}}
+    arcs = [WordArc(before[word], after[word], word) for word in words]
+    arcs += [WordArc(backoff, node, None, model.unigrams.get(word, 0.0)) for word, node in before.items()]
+    # Through the shared node, a path could dodge a listed bigram that is less likely than its back-off estimate.
+    listed = {pair: weight for pair, weight in model.bigrams.items() if pair[0] in after and pair[1] in before}
+    dodged = {p for (p, w), weight in listed.items() if weight < model.backoffs.get(p, 0.0) + model.unigrams.get(w, 0.0) - 1e-4}
+    exact = dodged if len(dodged) * len(before) <= 1_000_000 else set()
+    arcs += [WordArc(after[p], before[w], None, weight) for (p, w), weight in listed.items()]
+    for previous, node in after.items():
+        weight = model.backoffs.get(previous, 0.0)
+        if previous in exact:
+            unlisted = (word for word in before if (previous, word) not in listed)
+            arcs += [WordArc(node, before[word], None, weight + model.unigrams.get(word, 0.0)) for word in unlisted]
+        else:
+            arcs.append(WordArc(node, backoff, None, weight))
+    return WordGraph(tuple(arc for arc in arcs if arc.weight > IMPOSSIBLE + 1), start, (end,))

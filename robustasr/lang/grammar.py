@@ -1,0 +1,58 @@
+"""Word graphs: what may be said. Loops, lists, grammars and bigrams all take this form."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from robustasr.lang.context import GEMINATES, MORAIC_NASAL, VOWELS
+
+
+class WordArc(NamedTuple):
+    """An arc with no word takes no time. `weight` is a natural-log probability."""
+
+    source: int
+    target: int
+    word: str | None = None
+    weight: float = 0.0
+
+
+@dataclass(frozen=True)
+class WordGraph:
+    """Paths run from node `start` to any of `ends`."""
+
+    arcs: tuple[WordArc, ...]
+    start: int
+    ends: tuple[int, ...]
+
+    @property
+    def node_count(self) -> int:
+        return 1 + max([self.start, *self.ends, *(max(arc.source, arc.target) for arc in self.arcs)])
+
+    def vocabulary(self) -> set[str]:
+        return {arc.word for arc in self.arcs if arc.word is not None}
+
+
+def word_loop(words: Iterable[str]) -> WordGraph:
+    """Any number of the words in any order, or none."""
+    return WordGraph(tuple(WordArc(0, 0, word) for word in words), 0, (0,))
+
+
+def word_list(words: Sequence[str], separate_ends: bool = False) -> WordGraph:
+    """Exactly one of the words. With `separate_ends` each has its own end node, which N-best decoding needs."""
+    ends = range(1, len(words) + 1) if separate_ends else [1] * len(words)
+    return WordGraph(tuple(WordArc(0, end, word) for end, word in zip(ends, words, strict=True)), 0, tuple(sorted(set(ends))))
+
+
+def japanese_phonotactics(phones: Iterable[str]) -> WordGraph:
+    """Phone strings made of (C)V syllables, the moraic nasal after a vowel, and the geminate before a consonant."""
+    start, after_vowel, after_nasal, before_consonant, before_vowel, after_geminate, syllable = range(7)
+    arcs = [WordArc(node, syllable) for node in (start, after_vowel, after_nasal)]
+    arcs += [WordArc(syllable, before_consonant), WordArc(syllable, before_vowel), WordArc(after_geminate, before_consonant)]
+    for phone in phones:
+        if phone.removesuffix(":").lower() in VOWELS:
+            arcs.append(WordArc(before_vowel, after_vowel, phone))
+        elif phone == MORAIC_NASAL or phone in GEMINATES:
+            arcs.append(WordArc(after_vowel, after_nasal if phone == MORAIC_NASAL else after_geminate, phone))
+        else:
+            arcs.append(WordArc(before_consonant, before_vowel, phone))
+    return WordGraph(tuple(arcs), start, (after_vowel, after_nasal, after_geminate))

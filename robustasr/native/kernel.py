@@ -1,0 +1,134 @@
+"""The `kernel` decorator.
+
+Importing numba and waking its cache costs about a second, which every stage of a pipe would pay. So numba only
+compiles; the machine code is cached, and later processes load it with llvmlite alone.
+
+A kernel takes C-ordered arrays, numbers and named tuples of those. It allocates nothing, checks no bounds and returns
+a number or nothing. The plain functions that it calls are compiled with it. `kernel.__wrapped__` runs as Python.
+"""
+
+import ctypes
+import functools
+import hashlib
+import struct
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from types import FunctionType, ModuleType
+from typing import Any, ParamSpec, TypeVar, cast
+
+import numpy as np
+
+from robustasr.native import cache, lanes
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+# numba's calling convention: status = f(result pointer, exception pointer, arguments).
+_NATIVE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)
+_UNSET = object()
+
+
+def _pack(value: Any) -> tuple[Any, bytes]:
+    """An argument's type, and its 64-bit words: address and shape for an array, the value for a number."""
+    if isinstance(value, np.ndarray):
+        if not (value.flags.c_contiguous and value.dtype.isnative):
+            raise TypeError("kernels take C-ordered arrays in native byte order")
+        return f"{value.dtype.char}{value.ndim}", struct.pack(f"P{value.ndim}q", value.ctypes.data, *value.shape)
+    if isinstance(value, tuple):
+        kinds, words = zip(*map(_pack, value), strict=True)
+        return (type(value), *kinds), b"".join(words)
+    if isinstance(value, float | np.floating):
+        return "float", struct.pack("d", value)
+    return "int", struct.pack("q", int(value))
+
+
+def _globals_used(function: FunctionType) -> Iterator[Any]:
+    names = function.__code__.co_names
+    for name in names:
+        value = function.__globals__.get(name)
+        if value is not None and not isinstance(value, ModuleType):
+            yield value
+
+
+def _reachable(function: FunctionType) -> list[FunctionType]:
+    """`function` and the Python functions that it calls, directly or not."""
+    found = [function]
+    for caller in found:
+        for value in _globals_used(caller):
+            if isinstance(value, FunctionType) and value not in found and value.__module__ != lanes.__name__:
+                found.append(value)
+    return found
+
+
+def _cache_key(functions: list[FunctionType], signature: Any) -> str:
+    import llvmlite
+    import llvmlite.binding as llvm
+
+    constants = [value for f in functions for value in _globals_used(f) if isinstance(value, int | float | np.generic)]
+    machine = (llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten())
+    digest = hashlib.sha256(repr((signature, constants, machine, llvmlite.__version__)).encode())
+    sources = {Path(str(sys.modules[f.__module__].__file__)) for f in functions} | {*Path(__file__).parent.glob("*.py")}
+    for source in sorted(sources):
+        digest.update(source.read_bytes())
+    return f"{functions[0].__name__}-{digest.hexdigest()[:32]}"
+
+
+@functools.cache
+def _target() -> tuple[Any, Any]:
+    """This processor's code generator, and the engine that holds the loaded code for the life of the process."""
+    import llvmlite.binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
+        cpu=llvm.get_host_cpu_name(), features=llvm.get_host_cpu_features().flatten(), opt=3, jit=True
+    )
+    return machine, llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+
+
+def _load(function: FunctionType, signature: Any) -> Callable[..., int]:
+    import llvmlite.binding as llvm
+
+    machine, engine = _target()
+    functions = _reachable(function)
+    key = _cache_key(functions, signature)
+    code = cache.fetch(key)
+    if code is None:
+        from robustasr.native.compiler import compile_object
+
+        code = compile_object(functions, signature, key, machine)
+        cache.keep(key, code)
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    return _NATIVE(engine.get_function_address(key))
+
+
+def kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """Run `function` as machine code, compiled for the types of the arguments it is given."""
+    plain = cast(FunctionType, function)
+    loaded: dict[Any, Callable[..., int]] = {}
+    result_type = plain.__annotations__.get("return")
+    # Tables of a model are passed again for every utterance; packing them once saves most of a call's cost.
+    recent: list[tuple[Any, Any, bytes]] = [(_UNSET, None, b"")] * plain.__code__.co_argcount
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        kinds, words = [], []
+        for position, argument in enumerate(arguments):
+            packed = recent[position]
+            if packed[0] is not argument:
+                packed = (argument, *_pack(argument))
+                if isinstance(argument, tuple):
+                    recent[position] = packed
+            kinds.append(packed[1])
+            words.append(packed[2])
+        signature = tuple(kinds)
+        if signature not in loaded:
+            loaded[signature] = _load(plain, signature)
+        result, exception = ctypes.c_double(), ctypes.c_void_p()
+        if loaded[signature](ctypes.byref(result), ctypes.byref(exception), b"".join(words)):
+            raise RuntimeError(f"kernel {plain.__name__} failed")
+        return None if result_type is None else result_type(result.value)
+
+    return cast(Callable[P, R], call)

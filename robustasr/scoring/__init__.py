@@ -1,0 +1,1 @@
+"""Word error counts and their statistics."""

@@ -1,0 +1,1 @@
+"""Voice activity detection by a weighted sum of four features."""
