@@ -1,34 +1,38 @@
 """Eigenvectors of small symmetric matrices inside a kernel, one matrix in each lane.
 
 LAPACK works on one matrix at a time and spends most of that time on overhead; side by side, the same Householder and
-QL steps run several times faster. All arrays are float64 with a last axis of lanes.
+QL steps run several times faster. All arrays are float32 with a last axis of lanes.
 """
+
+import numpy as np
 
 from robustasr.arrays import Floats
 from robustasr.native.lanes import absolute, choose, largest, load, splat, sqrt, store
 
 # For a matrix with trace 1.
-_CONVERGED = 1e-11
-_TINY = 1e-100
+_CONVERGED = 3e-8
+# Anything smaller is taken as zero, before its square can become a slow denormal number.
+_TINY = 1e-14
+_ZERO, _ONE = np.float32(0), np.float32(1)
 _MOST_SWEEPS = 40
 
 
 def _reflect(matrix: Floats, size: int, k: int, off_diagonal: Floats, scratch: Floats) -> None:
     """Zero row `k` past its first off-diagonal entry. The row then holds u of the reflection I - u u'."""
     row = k * size
-    norm = splat(0.0)
+    norm = splat(_ZERO)
     for i in range(k + 1, size):
         norm += load(matrix, row + i) * load(matrix, row + i)
     head = load(matrix, row + k + 1)
     length = choose(head, 0.0, sqrt(norm), 0.0 - sqrt(norm))
     store(off_diagonal, k, length)
     store(matrix, row + k + 1, head - length)
-    scale = choose(norm, _TINY, 0.0, 1.0 / sqrt(norm - head * length + _TINY * _TINY))
+    scale = choose(norm, _TINY * _TINY, 0.0, 1.0 / sqrt(norm - head * length + _TINY * _TINY))
     for i in range(k + 1, size):
         store(matrix, row + i, load(matrix, row + i) * scale)
-        store(scratch, i, splat(0.0))
+        store(scratch, i, splat(_ZERO))
     # Only the upper triangle is kept up to date.
-    half = splat(0.0)
+    half = splat(_ZERO)
     for i in range(k + 1, size):
         u = load(matrix, row + i)
         product = load(scratch, i) + load(matrix, i * size + i) * u
@@ -49,9 +53,9 @@ def _reflect(matrix: Floats, size: int, k: int, off_diagonal: Floats, scratch: F
 def _combine_reflections(matrix: Floats, size: int, vectors: Floats) -> None:
     for r in range(size):
         for i in range(size):
-            store(vectors, r * size + i, splat(1.0 if i == r else 0.0))
+            store(vectors, r * size + i, splat(_ONE if i == r else _ZERO))
         for k in range(min(r - 1, size - 2), -1, -1):
-            dot = splat(0.0)
+            dot = splat(_ZERO)
             for i in range(k + 1, size):
                 dot += load(vectors, r * size + i) * load(matrix, k * size + i)
             for i in range(k + 1, size):
@@ -64,12 +68,12 @@ def _sweep(diagonal: Floats, off_diagonal: Floats, size: int, first: int, vector
     gap = (load(diagonal, first + 1) - load(diagonal, first)) * 0.5
     root = sqrt(gap * gap + coupling * coupling) + _TINY
     shift = load(diagonal, first) - coupling * coupling / (gap + choose(gap, 0.0, 0.0 - root, root))
-    pivot, cosine, sine = load(diagonal, size - 1) - shift, splat(1.0), splat(0.0)
+    pivot, cosine, sine = load(diagonal, size - 1) - shift, splat(_ONE), splat(_ZERO)
     for i in range(size - 2, first - 1, -1):
         entry, centre = load(off_diagonal, i), load(diagonal, i) - shift
         carried, below = cosine * entry, cosine * pivot
         radius = sqrt(pivot * pivot + entry * entry)
-        store(off_diagonal, i + 1, sine * radius)
+        store(off_diagonal, i + 1, choose(absolute(sine * radius), _TINY, 0.0, sine * radius))
         inverse = 1.0 / (radius + _TINY * _TINY)
         sine, cosine = choose(radius, _TINY, 0.0, entry * inverse), choose(radius, _TINY, 1.0, pivot * inverse)
         pivot = cosine * centre - sine * carried
@@ -78,7 +82,7 @@ def _sweep(diagonal: Floats, off_diagonal: Floats, size: int, first: int, vector
             upper, lower = load(vectors, at), load(vectors, at + size)
             store(vectors, at + size, sine * upper + cosine * lower)
             store(vectors, at, cosine * upper - sine * lower)
-    store(off_diagonal, first, sine * pivot)
+    store(off_diagonal, first, choose(absolute(sine * pivot), _TINY, 0.0, sine * pivot))
     store(diagonal, first, cosine * pivot + shift)
 
 

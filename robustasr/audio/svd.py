@@ -8,14 +8,14 @@ from robustasr.audio.options import SvdOptions
 from robustasr.audio.overlap import half_overlapping, hann, overlap_add
 from robustasr.errors import RobustAsrError
 from robustasr.native.kernel import kernel
-from robustasr.native.lanes import DOUBLE_LANES, aligned_zeros, load, maximum, splat, sqrt, store
+from robustasr.native.lanes import LANES, aligned_zeros, load, maximum, splat, sqrt, store
 
 # At 8 kHz these give the paper's 200-sample frame and M = 28, so N = 173.
 _HOP_SECONDS = 0.0125
 _ORDER_SECONDS = 0.0035
 _HIGHEST_RATE = 48_000
 _NO_SUBTRACTION_DB = 30.0
-_WORKING_BYTES = 1 << 21
+_WORKING_BYTES = 1 << 20
 
 
 @kernel
@@ -25,12 +25,12 @@ def _decompose(frames: Floats, singular: Floats, vectors: Floats, gram: Floats, 
     rows = frames.shape[1] - order + 1
     for batch in range(len(frames)):
         x = frames[batch]
-        energy = splat(1e-20)
+        energy = splat(np.float32(1e-20))
         for n in range(len(x)):
             energy += load(x, n) * load(x, n) * order
         scale = 1.0 / energy
         for lag in range(order):
-            product = splat(0.0)
+            product = splat(np.float32(0))
             for n in range(rows):
                 product += load(x, n) * load(x, n + lag)
             store(gram, lag, product * scale)
@@ -53,7 +53,7 @@ def _rebuild(frames: Floats, gains: Floats, vectors: Floats, projection: Floats,
             for k in range(order):
                 store(taps, k, load(gains[batch], k) * load(basis, k * order + i))
             for j in range(i, order):
-                entry = splat(0.0)
+                entry = splat(np.float32(0))
                 for k in range(order):
                     entry += load(taps, k) * load(basis, k * order + j)
                 store(projection, i * order + j, entry)
@@ -65,7 +65,7 @@ def _rebuild(frames: Floats, gains: Floats, vectors: Floats, projection: Floats,
                 for i in range(order):
                     tap = order - 1 + i - column
                     store(taps, tap, load(taps, tap) + sign * load(projection, column * order + i))
-            sample = splat(0.0)
+            sample = splat(np.float32(0))
             for n in range(max(0, t - order + 1), min(length, t + order)):
                 sample += load(taps, order - 1 + n - t) * load(x, n)
             store(result[batch], t, sample * (1.0 / min(t + 1, order, length - t)))
@@ -91,14 +91,14 @@ def tail_mean(singular: Floats, options: SvdOptions) -> Floats:
 def _noise_gram(noise: Floats, order: int, rows: int) -> Floats:
     """(M, M): the Gram matrix that a frame of this noise alone would have."""
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(noise, (0, max(0, order - len(noise)))), order).copy()
-    return windows.T @ windows * (rows / len(windows))
+    return as_float32(windows.T @ windows * (rows / len(windows)))
 
 
 def _in_lanes(frames: Floats) -> Floats:
     """(frames, length) -> (batches, length, lanes), with the last frame repeated as filling."""
-    filled = frames[np.minimum(np.arange(-(-len(frames) // DOUBLE_LANES) * DOUBLE_LANES), len(frames) - 1)]
-    batches = aligned_zeros((len(filled) // DOUBLE_LANES, frames.shape[1], DOUBLE_LANES), np.float64)
-    batches[:] = filled.reshape(len(batches), DOUBLE_LANES, -1).transpose(0, 2, 1)
+    filled = frames[np.minimum(np.arange(-(-len(frames) // LANES) * LANES), len(frames) - 1)]
+    batches = aligned_zeros((len(filled) // LANES, frames.shape[1], LANES))
+    batches[:] = filled.reshape(len(batches), LANES, -1).transpose(0, 2, 1)
     return batches
 
 
@@ -114,15 +114,15 @@ def svd_enhance(samples: Floats, rate: int, options: SvdOptions | None = None) -
     noise_rms = float(np.sqrt(np.mean(noise**2)))
     noise_gram = _noise_gram(noise, order, 2 * hop - order + 1) if options.noise_estimate == "leading" else None
 
-    frames, window = half_overlapping(samples, hop), hann(hop)
-    square = aligned_zeros((order, order, DOUBLE_LANES), np.float64)
-    scratch = aligned_zeros((2 * order, DOUBLE_LANES), np.float64)
-    step = DOUBLE_LANES * max(1, _WORKING_BYTES // square.nbytes)
+    frames, window = half_overlapping(as_float32(samples), hop), as_float32(hann(hop))
+    square = aligned_zeros((order, order, LANES))
+    scratch = aligned_zeros((2 * order, LANES))
+    step = LANES * max(1, _WORKING_BYTES // square.nbytes)
     enhanced = np.empty(frames.shape, np.float32)
     for start in range(0, len(frames), step):
         batches = _in_lanes(frames[start : start + step])
-        singular = aligned_zeros((len(batches), order, DOUBLE_LANES), np.float64)
-        vectors = aligned_zeros((len(batches), *square.shape), np.float64)
+        singular = aligned_zeros((len(batches), order, LANES))
+        vectors = aligned_zeros((len(batches), *square.shape))
         _decompose(batches, singular, vectors, square, scratch)
         if noise_gram is None:
             noise_singular = tail_mean(singular.transpose(0, 2, 1), options)[:, None]
@@ -131,6 +131,6 @@ def svd_enhance(samples: Floats, rate: int, options: SvdOptions | None = None) -
         alpha = subtraction_factors(np.sqrt(np.mean(batches**2, axis=1, keepdims=True)), noise_rms, options)
         gains = np.maximum(1 - alpha * noise_singular / (singular + 1e-10), options.gain_floor)  # eqs. 7 and 10
         result = np.empty_like(batches)
-        _rebuild(batches, gains, vectors, square, scratch, result)
+        _rebuild(batches, as_float32(gains), vectors, square, scratch, result)
         enhanced[start : start + step] = result.transpose(0, 2, 1).reshape(-1, 2 * hop)[: len(frames) - start] * window
     return overlap_add(enhanced, len(samples))

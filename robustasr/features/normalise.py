@@ -1,8 +1,11 @@
 """Mean and variance normalisation."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from robustasr.arrays import Floats, as_float32
+from robustasr.errors import RobustAsrError
 from robustasr.features.options import CmvnOptions, parse_columns
 
 # A column this steady is constant, and scaling it up would only magnify rounding.
@@ -29,3 +32,13 @@ def apply_cmvn(features: Floats, options: CmvnOptions | None = None, statistics:
         untouched = np.setdiff1d(np.arange(len(mean)), parse_columns(options.columns, len(mean)))
         mean[untouched], scale[untouched] = 0, 1
     return as_float32((features - mean) * scale)
+
+
+def sum_moments(named: Iterable[tuple[str, Floats]]) -> dict[str, Floats]:
+    """Add up the `moments` that have the same name, such as a speaker's."""
+    sums: dict[str, Floats] = {}
+    for name, values in named:
+        if sums.setdefault(name, 0 * values).shape != values.shape:
+            raise RobustAsrError(f"the features of {name} have both {sums[name].shape[1]} and {values.shape[1]} columns")
+        sums[name] += values
+    return sums

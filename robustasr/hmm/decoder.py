@@ -81,18 +81,21 @@ class Decoder(Aligner):
     def __init__(
         self, model: Model, grammar: WordGraph | None = None, options: SearchOptions | None = None, lexicon: Lexicon | None = None
     ) -> None:
-        options = options or SearchOptions()
-        penalty = model.word_penalty if options.word_penalty is None else options.word_penalty
-        # A path that has just paid the penalty must not fall out of the beam for that alone.
-        super().__init__(model, lexicon, options.beam and options.beam + abs(penalty))
-        self.network = self.speller.grammar(grammar or default_grammar(model, lexicon), penalty, options.lm_scale)
+        super().__init__(model, lexicon)
+        self.options, self.grammar = options or SearchOptions(), grammar or default_grammar(model, lexicon)
+        self.network, self.beam = self.with_penalty(model.word_penalty if self.options.word_penalty is None else self.options.word_penalty)
 
-    def paths(self, features: Floats, count: int) -> list[Path]:
-        return self.searcher.best_paths(features, self.network, self.beam, count)
+    def with_penalty(self, penalty: float) -> tuple[Network, float]:
+        """The network, and a beam widened so that a path does not fall out of it just for having paid the penalty."""
+        return self.speller.grammar(self.grammar, penalty, self.options.lm_scale), self.options.beam and self.options.beam + abs(penalty)
+
+    def prepare(self, features: Floats) -> None:
+        """Called before each utterance is searched. A compensating decoder adapts its Gaussians here."""
 
     def decode_nbest(self, features: Floats, count: int) -> list[Hypothesis]:
         """Up to `count` results, one for each end node of the grammar that the beam keeps."""
-        found = [self.hypothesis(path, self.network) for path in self.paths(features, count)]
+        self.prepare(features)
+        found = [self.hypothesis(path, self.network) for path in self.searcher.best_paths(features, self.network, self.beam, count)]
         # After mean subtraction digital silence looks like average speech, so it is told by not changing at all.
         if (features[-1] == features[0]).all() and len(features) > 1 and (features == features[0]).all():
             return [Hypothesis([], [], [], found[0].score)]

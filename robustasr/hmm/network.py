@@ -43,6 +43,14 @@ def _network(arcs: list[_Arc], terminals: Sequence[int], labels: Sequence[str]) 
     return Network(table[:, :4].astype(np.int32), table[:, 4].copy(), np.array(terminals, np.int32), labels)
 
 
+def unit_sequence(network: Network, crossed: Ints) -> Network:
+    """The units on the arcs `crossed`, one after another, as a network of their own."""
+    units = network.arcs[crossed, UNIT]
+    units = units[units != NONE]
+    arcs = np.column_stack([np.arange(len(units)), np.arange(1, len(units) + 1), units, np.full(len(units), NONE)])
+    return Network(arcs.astype(np.int32), np.zeros(len(units)), np.array([len(units) + 1, 0, len(units)], np.int32), ())
+
+
 class Speller:
     """Compiles networks for a model. They stay valid for any model with the same units in the same order."""
 
@@ -165,21 +173,19 @@ class Speller:
 
 def _without_empty_cycles(graph: WordGraph) -> WordGraph:
     """Merge nodes that reach each other by wordless arcs, as in `{ [a] [b] }`."""
-    empty = [arc for arc in graph.arcs if arc.word is None]
-    sorter: TopologicalSorter[int] = TopologicalSorter()
-    for arc in empty:
-        sorter.add(arc.target, arc.source)
-    try:
-        sorter.prepare()
-        return graph
-    except CycleError:
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
-
-    links = np.ones(len(empty)), ([arc.source for arc in empty], [arc.target for arc in empty])
-    merged = connected_components(coo_array(links, shape=(graph.node_count,) * 2), connection="strong")[1].tolist()
-    arcs = [arc._replace(source=merged[arc.source], target=merged[arc.target]) for arc in graph.arcs]
-    if any(arc.weight for arc in arcs if arc.word is None and arc.source == arc.target):
-        raise RobustAsrError("the grammar has a weighted loop with no word in it")
-    kept = tuple(arc for arc in arcs if arc.word is not None or arc.source != arc.target)
-    return WordGraph(kept, merged[graph.start], tuple(dict.fromkeys(merged[end] for end in graph.ends)))
+    while True:
+        sorter: TopologicalSorter[int] = TopologicalSorter()
+        for arc in graph.arcs:
+            if arc.word is None:
+                sorter.add(arc.target, arc.source)
+        try:
+            sorter.prepare()
+            return graph
+        except CycleError as cycle:
+            merged = dict.fromkeys(cycle.args[1], cycle.args[1][0])
+        inside = [arc for arc in graph.arcs if arc.word is None and arc.source in merged and arc.target in merged]
+        if any(arc.weight for arc in inside):
+            raise RobustAsrError("the grammar has a weighted loop with no word in it")
+        outside = (arc for arc in graph.arcs if arc.word is not None or arc.source not in merged or arc.target not in merged)
+        arcs = tuple(arc._replace(source=merged.get(arc.source, arc.source), target=merged.get(arc.target, arc.target)) for arc in outside)
+        graph = WordGraph(arcs, merged.get(graph.start, graph.start), tuple(dict.fromkeys(merged.get(end, end) for end in graph.ends)))

@@ -18,7 +18,7 @@ from robustasr.hmm.options import ModelOptions, PassOptions, ScheduleOptions, St
 from robustasr.hmm.update import update_model, warn_of_starved_units
 from robustasr.lang.labels import Label
 from robustasr.lang.lexicon import Lexicon
-from robustasr.settings import FEATURES, SIMULATION_STEPS, Settings
+from robustasr.settings import FEATURES, Settings
 
 log = logging.getLogger(__name__)
 
@@ -141,7 +141,7 @@ def first_model(
         model = flat_start(found.moments, found.dimension, unit_layout(words.units(), options, whole_words), words, options)
         spoken_pause = PAUSE in words.units() or any(PAUSE in example.words for example in data.examples)
         model = replace(add_pause(model), pause=None if PAUSE in words.units() else PAUSE) if spoken_pause and fillers else model
-        return replace(model, features=data.features.without(SIMULATION_STEPS))
+        return replace(model, features=data.features)
 
     model = flat(lexicon)
     faults = {**found.faults, **_transcript_faults(model, data.examples, found), **(data.faults or {})}

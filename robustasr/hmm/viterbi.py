@@ -48,6 +48,14 @@ class Path:
         return float(self.scores[-1]) if len(self.scores) else 0.0
 
 
+def _offer(scores: Floats, histories: Ints, arrivals: Ints, node: int, score: float, history: int, arc: int) -> None:
+    """Keep the better token. Which one that is cannot be predicted, so a mask does the choosing and not a branch."""
+    wins = -np.int32(score > scores[node])
+    scores[node] = max(scores[node], score)
+    histories[node] ^= (histories[node] ^ history) & wins
+    arrivals[node] ^= (arrivals[node] ^ arc) & wins
+
+
 @kernel
 def _search(emissions: Emissions, graph: Graph, tokens: _Tokens, features: Floats, beam: float, every_state: bool) -> float:
     """Step t handles the nodes reached after t frames. A milestone is the end of a unit, or with `every_state` any move."""
@@ -63,13 +71,15 @@ def _search(emissions: Emissions, graph: Graph, tokens: _Tokens, features: Float
         if count + nodes > len(tokens.milestones):
             return OUT_OF_ROOM
         now, then = t & 1, ~t & 1
-        active = tokens.active[now]
+        active, scores, histories, arrivals = tokens.active[now], tokens.scores[now], tokens.histories[now], tokens.arrivals[now]
+        upcoming, next_scores = tokens.active[then], tokens.scores[then]
+        next_histories, next_arrivals = tokens.histories[then], tokens.arrivals[then]
         for word in range(words):
             while active[word]:
                 node = np.uint32(word * 64 + lowest_bit(active[word]))
                 active[word] &= active[word] - 1
-                score, history, arrival = tokens.scores[now, node], tokens.histories[now, node], tokens.arrivals[now, node]
-                tokens.scores[now, node] = NEVER
+                score, history, arrival = scores[node], histories[node], arrivals[node]
+                scores[node] = NEVER
                 if score < threshold and node < emitting:
                     continue
                 if arrival != NONE and (every_state or node >= emitting):
@@ -81,26 +91,28 @@ def _search(emissions: Emissions, graph: Graph, tokens: _Tokens, features: Float
                     tokens.end_scores[node - emitting], tokens.end_histories[node - emitting] = score, history
                 for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
                     target, reached = graph.targets[arc], score + graph.weights[arc]
-                    row = (t + (target < emitting)) & 1
-                    if reached > tokens.scores[row, target] and graph.frames_left[target] + (target < emitting) <= frames - t:
-                        tokens.scores[row, target], tokens.histories[row, target] = reached, history
-                        tokens.arrivals[row, target] = NONE if target == node else np.int64(arc)
-                        activate(tokens.active[row], target)
+                    if target < emitting:
+                        if graph.frames_left[target] < frames - t:
+                            _offer(next_scores, next_histories, next_arrivals, target, reached, history, NONE if target == node else np.int64(arc))
+                            activate(upcoming, target)
+                    elif graph.frames_left[target] <= frames - t:
+                        _offer(scores, histories, arrivals, target, reached, history, np.int64(arc))
+                        activate(active, target)
         if t == frames:
             break
-        lane, best, scores = t % LANES, NEVER, tokens.scores[then]
+        lane, best, block = np.uint32(t % LANES), NEVER, stamp + t // LANES
         if lane == 0:
             take_block(emissions, features, t)
         for word in range(words):
-            bits = tokens.active[then, word]
+            bits = upcoming[word]
             while bits:
                 node = np.uint32(word * 64 + lowest_bit(bits))
                 bits &= bits - 1
                 state = graph.states[node]
-                if emissions.state_stamps[state] != stamp + t // LANES:
-                    score_state(emissions, state, stamp + t // LANES)
-                scores[node] += emissions.scores[state, lane]
-                best = max(best, scores[node])
+                if emissions.state_stamps[state] != block:
+                    score_state(emissions, state, block)
+                next_scores[node] += emissions.scores[state, lane]
+                best = max(best, next_scores[node])
         threshold = best - beam
     return 0.0
 

@@ -25,11 +25,28 @@ _CHUNK_VALUES = 1 << 16
 _BUFFER_BYTES = 1 << 22
 
 
+class _PackedData:
+    """Reads short records a window at a time, since each call into HDF5 costs as much as copying 100 kB."""
+
+    def __init__(self, path: str) -> None:
+        file = hdf5.open_file(path, "archive")
+        with hdf5.reporting_damage(path):
+            self.dataset = hdf5.dataset(file, "data")
+        self.window_rows = _CHUNK_VALUES // max(1, math.prod(self.dataset.shape[1:]))
+        self.window: tuple[int, Any] = 0, ()
+
+    def rows(self, start: int, stop: int) -> Floats:
+        first, held = self.window
+        if not (first <= start < stop <= first + len(held)):
+            if 4 * (stop - start) > self.window_rows:
+                return as_float32(self.dataset[start:stop])
+            first, held = self.window = start, self.dataset[start : start + self.window_rows]
+        return np.array(held[start - first : stop - first], np.float32)
+
+
 @lru_cache(maxsize=64)
-def _packed_data(path: str, _version: tuple[int, ...]) -> Any:
-    file = hdf5.open_file(path, "archive")
-    with hdf5.reporting_damage(path):
-        return hdf5.dataset(file, "data")
+def _packed_data(path: str, _version: tuple[int, ...]) -> _PackedData:
+    return _PackedData(path)
 
 
 @dataclass(slots=True)
@@ -46,7 +63,7 @@ class ArchiveEntry(Entry):
     def _rows(self, start: int, stop: int) -> Floats:
         packed = _packed_data(self.path, self.version)
         try:
-            return as_float32(packed[start:stop])
+            return packed.rows(start, stop)
         except OSError as error:
             raise RobustAsrError(f"{self.path} is damaged or truncated ({error}); make it again") from error
 

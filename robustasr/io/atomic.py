@@ -159,3 +159,13 @@ def atomic_folder(path: StrPath) -> Iterator[Path]:
         raise _cannot_write(path, error) from error
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def check_writable(path: StrPath) -> None:
+    """Fail now rather than after hours of training."""
+    _refuse_input(path)
+    folder = os.path.dirname(os.path.realpath(path))
+    if not os.path.isdir(folder):
+        raise RobustAsrError(f"cannot write {path}: no such folder; create it first")
+    if os.path.isdir(path) or not (os.access(folder, os.W_OK) or os.path.exists(path)):
+        raise RobustAsrError(f"cannot write {path}: it is a folder, or its folder is read-only")

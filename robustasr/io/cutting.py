@@ -1,13 +1,14 @@
 """Reading stretches of the records of a source."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from robustasr.errors import RobustAsrError, some
+from robustasr.errors import RobustAsrError, UtteranceError, some
 from robustasr.io.audio import END_TOLERANCE, AudioFile, span_in_rows
 from robustasr.io.records import Entry, Record, Source
 from robustasr.io.segments import Segment, by_recording, overlaps
+from robustasr.lang.labels import Label
 from robustasr.settings import AUDIO, Settings
 
 log = logging.getLogger(__name__)
@@ -40,12 +41,22 @@ class _Stretch(Entry):
     settings: Settings
 
     def load(self) -> Record:
-        record = self.whole.load()
-        audio = self.settings.kind == AUDIO
-        per_second = self.settings.rate if audio else 1 / self.settings.seconds_per_frame
-        slack = END_TOLERANCE if audio else _FEATURE_SLACK
-        first, last = span_in_rows(self.segment.start, self.segment.end, per_second, len(record.data), slack)
-        return Record(self.key, record.data[first:last], record.notes)
+        return _piece(self.key, self.whole.load(), self.segment.start, self.segment.end, self.settings)
+
+
+def _piece(key: str, record: Record, start: float, end: float | None, settings: Settings) -> Record:
+    audio = settings.kind == AUDIO
+    per_second = settings.rate if audio else 1 / settings.seconds_per_frame
+    first, last = span_in_rows(start, end, per_second, len(record.data), END_TOLERANCE if audio else _FEATURE_SLACK)
+    return Record(key, record.data[first:last], record.notes)
+
+
+def cut_at_labels(record: Record, labels: Sequence[Label] | None, settings: Settings, excluded: Collection[str]) -> list[tuple[str, Record]]:
+    """(label, its stretch of the record) for each label that is not `excluded`."""
+    if labels is None:
+        raise UtteranceError("it has no labels")
+    numbered = ((number, label) for number, label in enumerate(labels, 1) if label.name not in excluded)
+    return [(label.name, _piece(f"{record.key}-{number:03d}", record, *label.span, settings)) for number, label in numbered]
 
 
 def cut(source: Source, segments: Sequence[Segment], require_all: bool = True) -> Source:

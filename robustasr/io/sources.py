@@ -263,3 +263,17 @@ def take_shard(source: Source, index: int, count: int) -> Source:
     """Every `count`th entry, starting from number `index`, which counts from 1."""
     size = None if source.count is None else len(range(index - 1, source.count, count))
     return replace(source, entries=islice(source.entries, index - 1, None, count), count=size)
+
+
+def open_sources(specifiers: Sequence[str], kind: str | None = None, options: AudioInput | None = None) -> Source:
+    """Several specifiers as one source. Audio files are keyed together, so that equal names stay apart."""
+    options = options or AudioInput()
+    files = [locate(specifier) for specifier in specifiers]
+    if len(files) > 1 and all(file.suffix.lower() in audio.SUFFIXES and file.is_file() for file in files):
+        source = _files_source("the audio files", list(dict.fromkeys(files)), options)
+    else:
+        whole = replace(options, segments=None) if len(files) > 1 else options
+        source = _merged(", ".join(specifiers), [open_source(specifier, kind, whole) for specifier in specifiers])
+    if options.segments and len(files) > 1:
+        source = cut(source, read_segments(options.segments))
+    return replace(source, entries=_unique(source))

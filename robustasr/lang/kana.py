@@ -1,7 +1,7 @@
 """Kana to phones, in the Hepburn-like symbols of the ATR and CSJ labels."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
 
 from robustasr.errors import RobustAsrError
 from robustasr.lang.context import MORAIC_NASAL, VOWELS
@@ -50,8 +50,8 @@ def _spelled_out(kana: str) -> str:
     return text
 
 
-def kana_to_phones(kana: str, long_vowels: str = "double") -> list[str]:
-    """きょう -> ky o o, or ky o: with `long_vowels='colon'`. おう and えい are read as long vowels."""
+def kana_to_phones(kana: str, long_vowels: str = "double", as_written: bool = False) -> list[str]:
+    """きょう -> ky o o, or ky o: with `long_vowels='colon'`. おう and えい are long vowels unless `as_written`."""
     text, phones, position = _spelled_out(kana), [""], 0
     strangers = [c for c in text if c not in _SYLLABLES and c not in _SMALL and c not in "んっー"]
     if strangers:
@@ -62,7 +62,7 @@ def kana_to_phones(kana: str, long_vowels: str = "double") -> list[str]:
         if character in _SYLLABLES and following in _SMALL:
             phones += _contract(*_SYLLABLES[character], following)
             position += 1
-        elif character == "ー" or ((phones[-1], character) in _LENGTHENERS and not already_long):
+        elif character == "ー" or ((phones[-1], character) in _LENGTHENERS and not (already_long or as_written)):
             if not phones[-1]:
                 raise RobustAsrError("the long-vowel mark 'ー' has nothing before it")
             phones.append(phones[-1])
@@ -89,13 +89,14 @@ def _with_colons(phones: list[str]) -> list[str]:
     return joined
 
 
-def kana_lexicon(transcripts: Iterable[tuple[str, list[str]]], problems: list[str], long_vowels: str = "double") -> Lexicon:
-    """A lexicon of the kana words in (key, words) pairs. Each key with another character is added to `problems`."""
+def kana_lexicon(transcripts: Mapping[str, Sequence[str]], long_vowels: str = "double") -> tuple[Lexicon, dict[str, str]]:
+    """A lexicon of the kana words in the transcripts, and what is wrong with each key that has any other word."""
     spellings: dict[str, list[str]] = {}
-    for key, words in transcripts:
+    faults: dict[str, list[str]] = {}
+    for key, words in transcripts.items():
         for word in words:
             try:
                 spellings[word] = spellings.get(word) or kana_to_phones(word, long_vowels)
             except RobustAsrError as error:
-                problems.append(f"{key}: {word}: {error}")
-    return Lexicon.from_units(dict(sorted(spellings.items())))
+                faults.setdefault(key, []).append(f"{word}: {error}")
+    return Lexicon.from_units(dict(sorted(spellings.items()))), {key: "; ".join(found) for key, found in faults.items()}

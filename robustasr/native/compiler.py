@@ -79,4 +79,7 @@ def compile_object(functions: list[FunctionType], signature: Any, symbol: str, m
             defined.name = symbol
         elif not defined.is_declaration:
             defined.linkage = "internal"
+    # With the helpers now private, LLVM can inline them and drop the tuple members that they do not use.
+    passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
+    passes.getModulePassManager().run(module, passes)
     return bytes(machine.emit_object(module))

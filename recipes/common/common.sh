@@ -1,0 +1,198 @@
+# shellcheck shell=bash
+# Shared by the recipes: options, steps that are redone only when their settings change, and job arrays.
+# A recipe sets `recipe`, `here` and `options` (the names of its own option variables), then sources this file.
+: "${recipe:?}" "${here:?}"
+
+corpus=demo
+corpus_dir=
+exp=
+nj=$(nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)
+cmd=local
+stage=
+config=
+declare -a options
+options+=(corpus corpus_dir)
+
+die() {
+  printf '%s: error: %s\n' "$recipe" "$*" >&2
+  exit 1
+}
+
+usage() {
+  sed -n '2,/^[^#]/s/^# \{0,1\}//p' "$here/run.sh"
+  cat <<'END'
+  --corpus-dir DIR   where the corpus is; without it, the open corpora are downloaded
+  --exp DIR          where to work and report [exp/RECIPE-CORPUS]
+  --nj N             jobs per heavy stage [the number of cores]
+  --cmd LAUNCHER     local, slurm, or a Kaldi-style launcher, perhaps with options [local]
+  --stage N          redo stage N and the later ones, and leave the earlier ones alone
+  --config FILE      settings that override those of the recipe's preset
+END
+}
+
+parse_options() {
+  local name
+  while (($#)); do
+    case $1 in
+      -h | --help | --usage) usage && exit ;;
+      --*=*) set -- "${1%%=*}" "${1#*=}" "${@:2}" ;;
+    esac
+    name=${1#--}
+    name=${name//-/_}
+    [[ $1 == --* && $name =~ ^[a-z_]+$ && " ${options[*]} exp nj cmd stage config " == *" $name "* ]] || die "unknown option '$1'; see --usage"
+    (($# > 1)) || die "$1 needs a value"
+    printf -v "$name" %s "$2"
+    shift 2
+  done
+  [[ $nj =~ ^[1-9][0-9]*$ ]] || die "--nj takes a number from 1, not '$nj'"
+  [[ $stage =~ ^(0|[1-9][0-9]*)?$ ]] || die "--stage takes a number, not '$stage'"
+}
+
+# one_of OPTION VALUE CHOICE...
+one_of() {
+  local choice
+  for choice in "${@:3}"; do
+    [[ $2 != "$choice" ]] || return 0
+  done
+  die "$1 takes one of: ${*:3}; not '$2'"
+}
+
+absolute() {
+  if [[ $1 == /* ]]; then printf %s "$1"; else printf %s "$PWD/$1"; fi
+}
+
+# begin OPEN-CORPUS...: move into the experiment's folder, where all later paths are short and plain.
+begin() {
+  if [[ -z ${ROBUSTASR_ON_PATH:-} && -x $here/../../bin/robustasr ]]; then
+    PATH=$here/../../bin:$PATH
+  fi
+  command -v robustasr >/dev/null || die "robustasr is not on PATH; activate the environment in which it is installed"
+  [[ -z $corpus_dir ]] || corpus_dir=$(absolute "$corpus_dir")
+  [[ -z $corpus_dir || -d $corpus_dir ]] || die "--corpus-dir $corpus_dir is not a folder"
+  [[ -n $corpus_dir || $corpus == demo || $corpus == open ]] || die "--corpus $corpus needs --corpus-dir"
+  [[ ! -f ${cmd%% *} ]] || cmd=$(printf %q "$(absolute "${cmd%% *}")")${cmd#"${cmd%% *}"}
+  local preset=$here/conf.toml
+  [[ -f $preset ]] || preset=$here/../../conf/$recipe.toml
+  [[ -z $config ]] || config=$(absolute "$config")
+  [[ -z $config || -f $config ]] || die "--config $config is not a file"
+
+  exp=$(absolute "${exp:-exp/$recipe-$corpus}")
+  # Steps clear their own folders, so a folder that holds anything else must be left alone.
+  [[ ! -d $exp || -d $exp/.steps || -z $(ls -A "$exp") ]] || die "--exp $exp holds other files; give a new or empty folder"
+  mkdir -p "$exp/.steps"
+  cd "$exp" || exit
+  cat "$preset" >.steps/preset.toml
+  conf=(--config .steps/preset.toml)
+  if [[ -n $config ]]; then
+    cat "$config" >.steps/user.toml
+    conf+=(--config .steps/user.toml)
+  else
+    : >.steps/user.toml
+  fi
+
+  robustasr compile-kernels "${conf[@]}" --jobs "$((nj < 4 ? nj : 4))"
+  if [[ $corpus == open && -z $corpus_dir ]]; then
+    corpus_dir=$exp/corpora
+    robustasr download-corpora "$corpus_dir" "$@"
+  fi
+}
+
+# The text of a function and of the recipe's other functions that it calls.
+source_of() {
+  local text name
+  text=$(declare -f "$1")
+  for name in $(compgen -A function); do
+    [[ $name == "$1" || $text != *"$name"* ]] || text+=$(declare -f "$name")
+  done
+  printf '%s\n' "$text"
+}
+
+# What decides a step's result: its code and arguments, the options and config tables that it uses, and its inputs.
+signature() {
+  local needs=$1 code name
+  code=$(source_of "$2")
+  {
+    printf '%s\n' "$code" "${@:3}"
+    for name in "${options[@]}"; do
+      [[ $code != *"\$$name"* && $code != *"\${$name"* ]] || printf '%s\n' "${!name}"
+    done
+    CODE=$code awk '/^[ \t]*\[/ { table = $0; gsub(/[][" \t\r]|#.*/, "", table); used = index(ENVIRON["CODE"], " " table " ") }
+      (used || table == "") && NF && !/^[ \t]*#/' .steps/preset.toml .steps/user.toml
+    for name in $needs; do
+      cat ".steps/$name.done" || exit
+    done
+  } | cksum
+}
+
+# step STAGE NAME NEEDS FUNCTION [ARGUMENT...]: fill the folder NAME, known to FUNCTION as $out, unless it is up to date.
+step() {
+  local number=$1 out=$2 needs=$3 wanted name
+  shift 3
+  [[ -z $stage || $number -ge $stage ]] || return 0
+  for name in $needs; do
+    [[ -f .steps/$name.done ]] || die "step $out needs step $name, which has not been run; use a lower --stage"
+  done
+  wanted=$(signature "$needs" "$@")
+  if [[ -z $stage && -d $out && -f .steps/$out.done && $(head -n 1 ".steps/$out.done") == "$wanted" ]]; then
+    echo "$recipe: stage $number: $out is up to date" >&2
+    return
+  fi
+  echo "$recipe: stage $number: $out ($SECONDS s)" >&2
+  # After a failure the folder stays, so that run-jobs can keep the shards that had finished.
+  if [[ -n $stage || -f .steps/$out.done || $(cat ".steps/$out.begun" 2>/dev/null) != "$wanted $nj" ]]; then
+    rm -rf -- "./$out" ".steps/$out.done"
+  fi
+  echo "$wanted $nj" >".steps/$out.begun"
+  mkdir -p "$out"
+  "$@"
+  printf '%s\n' "$wanted" "$(date +%s) $RANDOM" >".steps/$out.done"
+}
+
+# tool COMMAND ARGUMENT...: a command of the toolkit with the recipe's settings.
+tool() {
+  robustasr "$1" "${conf[@]}" --quiet "${@:2}"
+}
+
+# sharded COMMAND ARGUMENT...: the same as $nj jobs, each on its shard. JOB in an argument is the job's number.
+sharded() {
+  local name
+  name=$1-$(printf '%s\n' "$@" | cksum | cut -d ' ' -f 1)
+  robustasr run-jobs --quiet --cmd "$cmd" "JOB=1:$nj" "$out/log/$name.JOB.log" robustasr "$1" "${conf[@]}" --shard "JOB/$nj" "${@:2}"
+}
+
+# whole COMMAND ARGUMENT...: a heavy command that needs all its input, on $nj cores here or as one job on the cluster.
+whole() {
+  if [[ $cmd == local ]]; then
+    tool "$1" --jobs "$nj" "${@:2}"
+  else
+    robustasr run-jobs --quiet --force --cmd "$cmd" "$out/log/$1.log" robustasr "$1" "${conf[@]}" "${@:2}"
+  fi
+}
+
+# training COMMAND ARGUMENT...: train-hmm or train-gmm, on $nj cores here or with each pass as a job array.
+training() {
+  if [[ $cmd == local ]]; then
+    tool "$1" --jobs "$nj" "${@:2}"
+  else
+    tool "$1" --cmd "$cmd" --nj "$nj" "${@:2}"
+  fi
+}
+
+# finish SYSTEM...
+finish() {
+  robustasr make-report --corpus "$corpus" "$recipe" . "$@"
+  printf '\nResults are in %s: RESULTS.md, report.html and results.json.\n' "$exp"
+}
+
+# best_of SYSTEM...: the one with the highest figure in the summary of results.json.
+best_of() {
+  sed -n '/"summary"/,/}/p' results.json | tr -d '",:' | awk -v names=" $* " '
+    index(names, " " $1 " ") && (best == "" || $2 + 0 > top) { best = $1; top = $2 + 0 } END { print best }'
+}
+
+# suggest COMMAND ARGUMENT...: print a command line for the user to try on a recording.
+suggest() {
+  printf 'To try it on a recording:\n  robustasr'
+  printf ' %q' "$@"
+  printf '\n'
+}

@@ -1,0 +1,82 @@
+"""Commands that copy, join and cut records."""
+
+from dataclasses import replace
+
+import click
+
+from robustasr.cli.base import FILE, command, group, paths
+from robustasr.errors import RobustAsrError
+from robustasr.io.options import AudioInput
+from robustasr.jobs.options import Work
+from robustasr.settings import FEATURES, Step
+
+
+@command("'feats.*.h5' ark,scp:feats.ark,feats.scp")
+@paths("source=IN", "target=OUT")
+@click.option("--keys", type=FILE, help="Copy only the keys that start the lines of this file; all must be there.")
+@click.option("--columns", help="Keep these columns, in this order, such as 0-11,13-25.")
+@click.option("--compress", is_flag=True, help="Use the lossy compression of Kaldi or HTK for ark: or htk: output.")
+@click.option("--frame-shift", type=click.FloatRange(0.01, 1000), help="Frame shift of features that do not record one, ms.  [default: 10]")
+@group("audio", AudioInput)
+@group("work", Work)
+def copy_feats(source: str, target: str, keys: str | None, columns: str | None, compress: bool, frame_shift: float | None, audio: AudioInput, work: Work) -> None:
+    """Copy features or audio between formats, merge shards, or select keys and columns."""
+    from robustasr.cli.runner import run_steps
+    from robustasr.io.joining import select_keys
+    from robustasr.io.sources import open_source
+    from robustasr.io.tables import read_word_list
+
+    opened = open_source(source, FEATURES if columns or frame_shift else None, audio)
+    if frame_shift:
+        if opened.settings.frame_shift not in (None, frame_shift / 1000):
+            raise RobustAsrError(f"{source} records a frame shift of its own; leave out --frame-shift")
+        opened = replace(opened, settings=replace(opened.settings, frame_shift=frame_shift / 1000))
+    steps = [Step("columns", {"columns": columns})] if columns else []
+    run_steps(select_keys(opened, read_word_list(keys)) if keys else opened, steps, target, work, compress)
+
+
+@command("hog.h5 mfcc.h5 both.h5")
+@paths("sources=IN...", "target=OUT")
+@click.option("--length-tolerance", type=click.IntRange(0), default=0, show_default=True, help="Frames by which the inputs may differ; the longer are cut.")
+@group("work", Work)
+def paste_feats(sources: tuple[str, ...], target: str, length_tolerance: int, work: Work) -> None:
+    """Put the columns of several inputs side by side, joined by key. Only the first streams; the rest are looked up."""
+    from robustasr.cli.runner import run_steps
+    from robustasr.io.joining import pasted
+    from robustasr.io.sources import open_source
+
+    with pasted([open_source(source, FEATURES) for source in sources], length_tolerance) as joined:
+        run_steps(joined, [], target, work)
+
+
+@command("--text phones.txt phones.ctm feats.h5 phones.h5")
+@paths("labels", "source=IN", "target=OUT")
+@click.option("--text", type=FILE, help="Also write each segment's key and label here, as transcripts.")
+@click.option("--exclude", default="", help="Labels to leave out, such as sil,sp.")
+@click.option("--by-condition", is_flag=True, help="Read keys as CONDITION/KEY, and cut each by the labels of KEY.")
+@group("audio", AudioInput, without=["segments"])
+@group("work", Work)
+def cut_segments(labels: str, source: str, target: str, text: str | None, exclude: str, by_condition: bool, audio: AudioInput, work: Work) -> None:
+    """Cut features or audio at time-aligned labels: CTM, an MLF or a folder of .lab files.
+
+    A segment's key is that of its utterance with the label's number after it. For a Kaldi segments file, use
+    copy-feats --segments.
+    """
+    from contextlib import nullcontext
+
+    from robustasr.cli.runner import each_record
+    from robustasr.io.cutting import cut_at_labels
+    from robustasr.io.labels import label_writer, read_timed_labels
+    from robustasr.io.sinks import open_sink
+    from robustasr.io.sources import open_source
+    from robustasr.lang.labels import Label
+
+    labelled, opened, excluded = read_timed_labels(labels), open_source(source, None, audio), set(exclude.split(","))
+    with label_writer(text) if text else nullcontext(None) as write_label, open_sink(target, opened.settings) as write:
+        for _, pieces in each_record(
+            opened, work, lambda r: cut_at_labels(r, labelled.get(r.key.rpartition("/")[2] if by_condition else r.key), opened.settings, excluded)
+        ):
+            for name, record in pieces:
+                write(record)
+                if write_label:
+                    write_label(record.key, [Label(name)])

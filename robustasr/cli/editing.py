@@ -1,0 +1,61 @@
+"""Commands that change a model's structure."""
+
+import click
+
+from robustasr.cli.base import command, paths
+from robustasr.gmm.options import MOST_GAUSSIANS
+from robustasr.hmm.options import parse_counts
+
+_SIZE = click.IntRange(1, MOST_GAUSSIANS)
+
+
+@command("--gaussians 2 --silence-gaussians 3 6.h5 6-split.h5")
+@paths("model", "target=NEW-MODEL")
+@click.option("--gaussians", type=_SIZE, default=1, show_default=True, help="Give each state at least this many Gaussians.")
+@click.option("--silence-gaussians", type=_SIZE, help="The same for silence.  [default: --gaussians]")
+@click.option("--add-pause", is_flag=True, help="Also add the tee model 'sp', tied to the middle of 'sil'.")
+def split_hmm(model: str, target: str, gaussians: int, silence_gaussians: int | None, add_pause: bool) -> None:
+    """Split the heaviest Gaussians of each state, as train-hmm does between its stages."""
+    from robustasr.hmm import editing
+    from robustasr.io.models import load_model, save_model
+
+    loaded = load_model(model)
+    loaded = editing.add_pause(loaded) if add_pause else loaded
+    save_model(target, editing.split_mixtures(loaded, gaussians, silence_gaussians or gaussians))
+
+
+@command("--pool-sizes 256,256,32 continuous.h5 shared.h5")
+@paths("model", "target=NEW-MODEL")
+@click.option("--pool-sizes", required=True, help="Gaussians in each stream's pool, such as 256,256,32.")
+@click.option("--full", is_flag=True, help="Turn diagonal covariances into full ones.")
+def share_gaussians(model: str, target: str, pool_sizes: str, full: bool) -> None:
+    """Make a model semi-continuous: all states weight one pool of Gaussians per stream.
+
+    The model's Gaussians are merged, or split, to the size of the pool. Re-estimate with train-hmm --init.
+    """
+    from robustasr.hmm import editing
+    from robustasr.io.models import load_model, save_model
+
+    sizes = parse_counts(pool_sizes, "--pool-sizes", MOST_GAUSSIANS)
+    save_model(target, editing.share_gaussians(load_model(model), sizes, full))
+
+
+@command("shared.h5 mora.lexicon data/train/text cloned.h5")
+@paths("model", "lexicon", "text", "target=NEW-MODEL")
+@click.option("--min-count", type=click.IntRange(1), default=1, show_default=True, help="Clone labels that occur this often in TEXT.")
+def clone_hmm(model: str, lexicon: str, text: str, target: str, min_count: int) -> None:
+    """Clone plain phones for the mora labels or triphones of a lexicon from relabel-phones.
+
+    A clone has its own mixture weights and transitions over its phone's Gaussians. Labels that TEXT does not use back
+    off to the plain phone. Re-estimate with train-hmm --init.
+    """
+    from collections import Counter
+
+    from robustasr.hmm.editing import clone_units
+    from robustasr.io.labels import read_transcripts
+    from robustasr.io.lexicons import read_lexicon
+    from robustasr.io.models import load_model, save_model
+
+    loaded, spellings = load_model(model), read_lexicon(lexicon)
+    counts = Counter(unit for words in read_transcripts(text).values() for word in words for unit in spellings.units([word]))
+    save_model(target, clone_units(loaded, spellings, [unit for unit, count in counts.items() if count >= min_count]))

@@ -1,0 +1,51 @@
+"""Connected digits, joined from the isolated ones of the Free Spoken Digit Dataset or of the synthesiser."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from robustasr.arrays import Floats, keyed_rng
+from robustasr.corpora import espeak
+from robustasr.corpora.joining import with_quiet
+from robustasr.corpora.options import CorpusOptions
+from robustasr.corpora.writing import Utterance, corpus_folder, write_data_dir
+from robustasr.io.audio import read_audio
+from robustasr.io.options import AudioInput
+
+RATE = 8000
+DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+_LONGEST_STRING = 7
+_TAKES = {"test": range(15), "dev": range(15, 20), "train": range(20, 50)}
+
+Spoken = Mapping[str, Sequence[tuple[str, Floats]]]
+
+
+def _strings(spoken: Spoken, part: str) -> Iterator[Utterance]:
+    """Each of a speaker's recordings is used once, in strings of 1 to 7."""
+    for speaker, recordings in sorted(spoken.items()):
+        rng = keyed_rng(0, f"{part} {speaker}")
+        remaining = [recordings[index] for index in rng.permutation(len(recordings))]
+        for number in range(len(recordings)):
+            length = int(rng.integers(1, _LONGEST_STRING + 1))
+            chosen, remaining = remaining[:length], remaining[length:]
+            if chosen:
+                words, pieces = zip(*chosen, strict=True)
+                yield Utterance(f"{speaker}_{part}_{number:03d}", with_quiet(pieces, RATE, rng), words, speaker)
+
+
+def prepare_fsdd(target: Path, options: CorpusOptions, _jobs: int) -> None:
+    paths = sorted(corpus_folder(options, "fsdd/recordings").glob("*.wav"))
+    for part, takes in _TAKES.items():
+        spoken: dict[str, list[tuple[str, Floats]]] = {}
+        for path in paths:
+            if (name := re.fullmatch(r"(\d)_(\w+)_(\d+)", path.stem)) and int(name[3]) in takes:
+                samples = read_audio(path, AudioInput(sample_rate=RATE, channel="mix"))[0]
+                spoken.setdefault(name[2], []).append((DIGITS[int(name[1])], samples))
+        write_data_dir(target / part, _strings(spoken, part), RATE)
+
+
+def prepare_demo_digits(target: Path, _options: CorpusOptions, _jobs: int) -> None:
+    for part, voices, takes in (("train", espeak.TRAINING_VOICES, 2), ("dev", espeak.DEVELOPMENT_VOICES, 1), ("test", espeak.TEST_VOICES, 1)):
+        rng = keyed_rng(0, part)
+        spoken = {voice: [(word, espeak.speak(word, "en-us", voice, RATE, rng)) for word in DIGITS * takes] for voice in voices}
+        write_data_dir(target / part, _strings(spoken, part), RATE)

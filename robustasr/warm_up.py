@@ -1,0 +1,57 @@
+"""Tiny jobs that between them call every kernel, so that all can be compiled ahead of time."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from robustasr.arrays import Floats, as_float32
+from robustasr.gmm.pool import Pool
+from robustasr.hmm.model import Model, Unit, continuous_stream, left_to_right
+from robustasr.lang.lexicon import Lexicon
+
+_RATE = 8000
+
+
+def _noise(*shape: int) -> Floats:
+    return as_float32(100 * np.random.default_rng(0).standard_normal(shape))
+
+
+def _model() -> Model:
+    stream = continuous_stream(Pool(np.zeros((1, 2)), np.ones((1, 2))), np.ones(1, np.int64), np.ones(1), np.ones(2))
+    return Model((stream,), {"a": Unit((0,), left_to_right(1))}, Lexicon.whole_words("a"))
+
+
+def _training() -> None:
+    from robustasr.hmm.forward_backward import Accumulator
+    from robustasr.hmm.network import Speller
+
+    Accumulator(_model()).add(_noise(4, 2), Speller(_model()).transcript(["a"]))
+
+
+def _audio() -> None:
+    from robustasr.audio.level import active_level
+    from robustasr.audio.svd import svd_enhance
+    from robustasr.features.fbank import compute_fbank
+
+    active_level(_noise(400), _RATE)
+    compute_fbank(svd_enhance(_noise(400), _RATE), _RATE)
+
+
+def _features() -> None:
+    from robustasr.compensate.estimation import SpeechEstimator
+    from robustasr.features.arma import apply_arma
+    from robustasr.features.hog import compute_hog
+    from robustasr.gmm.mixture import Gmm
+
+    compute_hog(apply_arma(_noise(8, 8)))
+    SpeechEstimator(Gmm(np.ones(1), _model().streams[0].pool, np.ones(2))).estimate(_noise(4, 2))
+
+
+def _decoding() -> None:
+    from robustasr.hmm.decoder import Decoder
+
+    Decoder(_model()).decode(_noise(4, 2))
+
+
+# The slowest first, so that parallel workers finish together.
+EXERCISES: tuple[Callable[[], None], ...] = (_training, _audio, _features, _decoding)
