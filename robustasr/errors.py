@@ -14,6 +14,10 @@ class UtteranceError(RobustAsrError):
     """A fault confined to one utterance, which `--skip-bad` may pass over."""
 
 
+class TooShortError(UtteranceError):
+    """An utterance too brief for one frame, or for any path through its model."""
+
+
 @contextmanager
 def located(place: object) -> Iterator[None]:
     """Put a file name, key or line in front of any message raised inside."""

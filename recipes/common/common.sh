@@ -154,10 +154,15 @@ tool() {
 }
 
 # sharded COMMAND ARGUMENT...: the same as $nj jobs, each on its shard. JOB in an argument is the job's number.
+# A quoted '|' pipes into a further command.
 sharded() {
-  local name
+  local name word previous='' words=(robustasr "$1" "${conf[@]}" --shard "JOB/$nj")
   name=$1-$(printf '%s\n' "$@" | cksum | cut -d ' ' -f 1)
-  robustasr run-jobs --quiet --cmd "$cmd" "JOB=1:$nj" "$out/log/$name.JOB.log" robustasr "$1" "${conf[@]}" --shard "JOB/$nj" "${@:2}"
+  for word in "${@:2}"; do
+    if [[ $previous == '|' ]]; then words+=(robustasr "$word" "${conf[@]}"); else words+=("$word"); fi
+    previous=$word
+  done
+  robustasr run-jobs --quiet --cmd "$cmd" "JOB=1:$nj" "$out/log/$name.JOB.log" "${words[@]}"
 }
 
 # whole COMMAND ARGUMENT...: a heavy command that needs all its input, on $nj cores here or as one job on the cluster.

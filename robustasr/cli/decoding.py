@@ -43,10 +43,12 @@ def open_for_model(model: str, feats: str) -> "tuple[Model, Source]":
     return replace(loaded, features=replace(loaded.features, frame_shift=shift)), source
 
 
-def _decoder(model: "Model", grammar: GrammarOptions, search: SearchOptions, vts: VtsOptions | None, nbest: int = 1) -> "Decoder":
-    from robustasr.hmm.decoder import Decoder
+def make_decoder(model: "Model", grammar: GrammarOptions, search: SearchOptions, vts: VtsOptions | None = None, nbest: int = 1, skip_bad: bool = False) -> "Decoder":
+    from robustasr.hmm.decoder import Decoder, without_unsayable
 
     graph, lexicon = grammar.load(model, nbest)
+    if skip_bad:
+        graph = without_unsayable(graph, model, lexicon)
     if vts is None:
         return Decoder(model, graph, search, lexicon)
     from robustasr.compensate.vts_decoder import VtsDecoder
@@ -110,21 +112,30 @@ def decode(
 ) -> None:
     """Recognise features by beam Viterbi search; by default over a loop of the model's words.
 
+    MODEL may be a folder from an adaptation with --by-condition.
     FEATS may also be audio at the model's rate, which then goes through the front end stored in the model.
     HYP is a Kaldi text file, or trn:FILE, mlf:FILE or lab:DIR. The last two hold times, scores and silences.
     """
+    from robustasr.cli.conditions import model_paths, models_by_key
     from robustasr.cli.runner import each_record
     from robustasr.io.labels import label_writer, split_format
+    from robustasr.io.models import load_model
     from robustasr.lang.labels import Label
 
-    loaded, source = open_for_model(model, feats)
-    decoder = _decoder(loaded, grammar, search, vts if compensate == "vts" else None, nbest)
+    first = model_paths(model)[0]
+    loaded, source = open_for_model(first, feats)
+
+    def decoder_in(path: str) -> "Decoder":
+        chosen = loaded if path == first else replace(load_model(path), features=loaded.features)
+        return make_decoder(chosen, grammar, search, vts if compensate == "vts" else None, nbest, work.skip_bad)
+
+    decoder_for = models_by_key(model, decoder_in)
     with_silences = split_format(target)[0] in ("mlf", "lab")
     with ExitStack() as stack:
         write = stack.enter_context(label_writer(target))
         write_times = stack.enter_context(label_writer(ctm, default="ctm")) if ctm else None
         write_score = stack.enter_context(label_writer(f"text:{scores}")) if scores else None
-        for key, results in each_record(source, work, lambda record: decoder.decode_nbest(record.data, nbest)):
+        for key, results in each_record(source, work, lambda record: decoder_for(record.key).decode_nbest(record.data, nbest)):
             for rank, result in enumerate(results, 1):
                 name = f"{key}-{rank}" if nbest > 1 else key
                 write(name, result.words_and_silences if with_silences else result.words)
@@ -160,7 +171,7 @@ def tune_penalty(
 
     loaded, source = open_for_model(model, feats)
     references, grid = read_transcripts(text), parse_grid(penalties)
-    sweep = PenaltySweep(_decoder(loaded, grammar, search, vts if compensate == "vts" else None), grid)
+    sweep = PenaltySweep(make_decoder(loaded, grammar, search, vts if compensate == "vts" else None), grid)
 
     def errors_of(record: Record) -> list[int]:
         if (key := reference_key(record.key, references)) not in references:
@@ -219,7 +230,7 @@ def recognize(
 
     loaded = load_model(model)
     graph, lexicon = grammar.load(loaded)
-    detector = load_vad(vad_model) if vad_model else None
+    detector = load_vad(vad_model)
     recognizer = Recognizer(loaded, grammar=graph, lexicon=lexicon, search=search, compensate=compensate, vts=vts, vad=detector)
     source = open_sources(sources, AUDIO, replace(audio, sample_rate=recognizer.sample_rate))
     results = each_entry(source, work, lambda entry: recognizer.recognize_blocks(entry.blocks))

@@ -27,7 +27,7 @@ SECTIONS = {
     },
     "Recognition": {"decoding": ("align", "decode", "tune-penalty", "recognize"), "scoring": ("score",)},
     "Words and labels": {"language": ("make-lexicon", "relabel-phones", "train-bigram", "copy-text")},
-    "Voice activity": {"vad": ("train-vad", "adapt-vad", "vad-mce", "score-vad")},
+    "Voice activity": {"vad": ("train-vad", "adapt-vad", "vad-mce", "score-vad", "join-utterances")},
     "Adaptation": {"adaptation": ("compute-crr", "fit-mrr", "crr-adapt", "mllr-adapt")},
     "HTK models": {"htk": ("import-htk-model", "export-htk-model")},
     "Inspection": {"inspection": ("info", "plot", "validate-data")},

@@ -94,7 +94,7 @@ def train_hmm(
         else:
             model, examples = _first_model(data, lexicon, kana, labels, shape)
         with hmm_passes(examples, passes, feats, target, work, fan_out) as one_pass:
-            save_model(target, train(model, one_pass, stages_for(model, schedule, trained=bool(init)), update))
+            save_model(target, train(model, one_pass, stages_for(model, schedule, trained=bool(init)), update, schedule.pause))
 
 
 @command("--lexicon lexicon.txt train.h5 text 0.h5")

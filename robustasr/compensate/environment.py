@@ -19,6 +19,9 @@ LARGEST_STEP = 3.0
 VARIANCE_PRIOR = 10.0
 UPDATE_VARIANCES = True
 EDGES = False
+HYBRID = 0.0
+EDGE = 20
+INFLATE = 1.0
 OCCUPIED = 0.05
 BEAM = 100.0
 
@@ -134,10 +137,20 @@ def first_guess(features: Floats, domain: Domain, model_level: float, usual_vari
     loudness = frames[:, 0] @ domain.to_bands.mean(axis=0)
     smoothed = np.convolve(np.pad(loudness, SMOOTHING // 2, mode="edge"), np.ones(SMOOTHING), "valid")
     quiet = frames[np.argsort(smoothed, kind="stable")[: max(1, round(QUIET_SHARE * len(frames)))]]
+    if HYBRID:
+        ranked = np.argsort(smoothed, kind="stable")
+        chosen = np.zeros(len(frames), bool)
+        chosen[ranked[: max(1, round(QUIET_SHARE * len(frames)))]] = True
+        limit = smoothed[ranked[round(HYBRID * (len(frames) - 1))]] / SMOOTHING
+        for edge in (slice(0, EDGE), slice(-EDGE, None)):
+            if loudness[edge].mean() < limit and len(frames) > 3 * EDGE:
+                chosen[edge] = True
+        quiet = frames[chosen]
     if EDGES:
         quiet = np.concatenate([frames[:20], frames[-20:]])
     noise = quiet[:, 0].mean(axis=0)
     scatter = np.concatenate([(quiet[:, :1] - noise) ** 2, quiet[:, 1:] ** 2], axis=1).sum(axis=0)
+    scatter *= INFLATE
     variances = (scatter + VARIANCE_PRIOR * usual_variances) / (len(quiet) + VARIANCE_PRIOR)
     powers = total_powers(frames[:, 0], domain)
     speech = np.maximum(powers - total_powers(noise, domain), 0.1 * powers)

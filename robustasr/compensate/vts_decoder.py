@@ -17,7 +17,9 @@ from robustasr.lang.grammar import WordGraph
 from robustasr.lang.lexicon import Lexicon
 
 SUMMARY_SIZE = 64
-SUMMARY_PASSES = 2
+SUMMARY_PASSES = 0
+FIRST_PEN = -20.0
+FINAL = 1.0
 SILENCE_SHARE = 0.3
 STEPS = 1
 
@@ -54,6 +56,7 @@ class VtsDecoder(Decoder):
         self.searcher.emissions = self.searcher.emissions._replace(parameters=self._fine.accumulator.emissions.parameters)
         (means, variances), weights = self._rough.gaussians[0], summary.streams[0].weights
         powers = total_powers(means[:, 0], self.domain)
+        self._cautious = self.with_penalty(FIRST_PEN)
         self._level, self._usual_variances = loud_level(powers, weights), variances[powers.argmin()]
 
     def fit(self, features: Floats) -> Environment:
@@ -65,8 +68,12 @@ class VtsDecoder(Decoder):
             environment = self._rough.improve(features, self._anything, environment, first)
         for _ in range(self.vts.vts_passes):
             self._fine.adapt(environment)
-            path = self.searcher.best_paths(features, self.network, self.beam)[0]
-            environment = self._fine.improve(features, unit_sequence(self.network, path.arcs), environment, first)
+            network, beam = self._cautious
+            units = unit_sequence(network, self.searcher.best_paths(features, network, beam)[0].arcs)
+            for step in range(STEPS):
+                if step: self._fine.adapt(environment)
+                environment = self._fine.improve(features, units, environment, first)
+        environment = Environment(environment.noise, environment.channel, environment.noise_variances * FINAL)
         self._fine.adapt(environment)
         return environment
 

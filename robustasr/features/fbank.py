@@ -8,7 +8,7 @@ import numpy as np
 
 from robustasr import limits
 from robustasr.arrays import Floats, Ints, as_float32
-from robustasr.errors import UtteranceError
+from robustasr.errors import TooShortError, UtteranceError
 from robustasr.features.fft import FftPlan, plan_fft, power_spectrum
 from robustasr.features.mel import mel_filters
 from robustasr.features.options import FbankOptions
@@ -125,7 +125,7 @@ def compute_fbank(samples: Floats, rate: int, options: FbankOptions | None = Non
     if samples.ndim != 1:
         raise UtteranceError(f"audio must have one channel, and this has shape {samples.shape}")
     if len(samples) < len(plan.window):
-        raise UtteranceError(f"the audio has {len(samples)} samples, shorter than one frame of {len(plan.window)}")
+        raise TooShortError(f"the audio has {len(samples)} samples, shorter than one frame of {len(plan.window)}")
     shape = (len(samples) - len(plan.window)) // plan.shift + 1, options.num_bins + bool(options.energy)
     limits.check_record(*shape)
     features = np.empty(shape, np.float32)

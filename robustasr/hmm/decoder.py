@@ -1,17 +1,20 @@
 """Recognition and forced alignment: from features to timed words and units."""
 
+import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from robustasr.arrays import Floats
 from robustasr.errors import RobustAsrError
 from robustasr.hmm.model import Model
-from robustasr.hmm.network import LABEL, NONE, UNIT, Network, Speller
+from robustasr.hmm.network import LABEL, NONE, UNIT, Network, Speller, unit_sequence
 from robustasr.hmm.options import SearchOptions
 from robustasr.hmm.viterbi import Path, Searcher
 from robustasr.lang.grammar import WordGraph, word_list, word_loop
 from robustasr.lang.labels import Label
 from robustasr.lang.lexicon import Lexicon
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,14 @@ def default_grammar(model: Model, lexicon: Lexicon | None = None, isolated: bool
     if not words:
         raise RobustAsrError("there are no words to recognise; give a --lexicon")
     return word_list(words, separate_ends=nbest > 1) if isolated else word_loop(words)
+
+
+def without_unsayable(grammar: WordGraph, model: Model, lexicon: Lexicon | None = None) -> WordGraph:
+    """The grammar less the words that the model cannot spell, each of which is named in a warning."""
+    speller = Speller(model, lexicon)
+    for fault in speller.faults(sorted(grammar.vocabulary())):
+        log.warning("skipped a word: %s", fault)
+    return replace(grammar, arcs=tuple(arc for arc in grammar.arcs if arc.word is None or speller.spellings(arc.word)))
 
 
 class Aligner:
@@ -88,6 +99,10 @@ class Decoder(Aligner):
     def with_penalty(self, penalty: float) -> tuple[Network, float]:
         """The network, and a beam widened so that a path does not fall out of it just for having paid the penalty."""
         return self.speller.grammar(self.grammar, penalty, self.options.lm_scale), self.options.beam and self.options.beam + abs(penalty)
+
+    def best_units(self, features: Floats) -> Network:
+        """What the model hears as it stands, as a transcript to gather statistics on."""
+        return unit_sequence(self.network, self.searcher.best_paths(features, self.network, self.beam)[0].arcs)
 
     def prepare(self, features: Floats) -> None:
         """Called before each utterance is searched. A compensating decoder adapts its Gaussians here."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from robustasr import limits
 from robustasr.arrays import Floats, Ints
-from robustasr.errors import RobustAsrError, UtteranceError
+from robustasr.errors import RobustAsrError, TooShortError, UtteranceError
 from robustasr.gmm.pool import moment_width
 from robustasr.hmm.active import NEVER, OUT_OF_ROOM, activate, empty_sets, words_for
 from robustasr.hmm.emissions import (
@@ -275,8 +275,8 @@ def _empty_trellis(nodes: int, frames: int, tokens: int) -> _Trellis:
     )
 
 
-def too_short(frames: int, graph: Graph) -> UtteranceError:
-    return UtteranceError(f"it has {frames} frames, shorter than the {fewest_frames(graph)} that its model needs")
+def too_short(frames: int, graph: Graph) -> TooShortError:
+    return TooShortError(f"it has {frames} frames, shorter than the {fewest_frames(graph)} that its model needs")
 
 
 class Accumulator:

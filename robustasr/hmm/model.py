@@ -89,7 +89,6 @@ class Model:
     """`features` says how the training features were made, and `word_penalty` is the default of decoding.
 
     `silence` names the unit that may stand at the ends of an utterance, and `pause` the tee unit after each word.
-    `isolated` says that every training utterance was one word.
     """
 
     streams: tuple[Stream, ...]
@@ -99,7 +98,6 @@ class Model:
     pause: str | None = None
     features: Settings = field(default_factory=lambda: Settings(FEATURES))
     word_penalty: float = 0.0
-    isolated: bool = False
 
     @property
     def dimension(self) -> int:

@@ -133,7 +133,7 @@ class Speller:
         """The words that leave each node share their beginnings, so a word list becomes a prefix tree."""
         charged = graph.vocabulary()
         if faults := self.faults(sorted(charged)):
-            raise RobustAsrError(f"the model cannot say every word of the grammar: {some(faults)}")
+            raise RobustAsrError(f"the model cannot say every word of the grammar (decode --skip-bad drops these): {some(faults)}")
         limits.check("the number of nodes in the grammar", graph.node_count, limits.GRAPH_ARCS)
         word_arcs, start, ends, nodes = self._with_fillers(_without_empty_cycles(graph))
         labels = {word: index for index, word in enumerate(dict.fromkeys(a.word for a in word_arcs if a.word is not None))}

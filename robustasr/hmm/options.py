@@ -21,7 +21,7 @@ class ModelOptions(Options):
     states: int | None = option(
         None, "Emitting states per unit.  [default: 16 for whole words, 3 with a lexicon]", low=1, high=limits.UNIT_STATES
     )
-    silence: bool = option(True, "Model optional silence: 'sil' at the ends, and the short pause 'sp' between words.")
+    silence: bool = option(True, "Model optional silence, 'sil', at the ends of utterances.")
     silence_states: int = option(3, "Emitting states of 'sil'.", low=1, high=limits.UNIT_STATES)
     streams: str | None = option(None, "Widths of independent streams, such as 24,24,2.  [default: one stream]")
     covariance: str = option("diagonal", "Form of the covariance matrices.", choices=("diagonal", "full"))
@@ -62,6 +62,7 @@ class ScheduleOptions(Options):
     schedule: str | None = option(
         None, "Explicit stages instead of the four options above, as GAUSSIANS[/SILENCE]xPASSES,... such as 1x3,2/4x3."
     )
+    pause: bool = option(True, "After the first stage add 'sp', a short optional pause between words that is tied to 'sil'.")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -154,7 +154,6 @@ def first_model(
     examples = settle(data.examples, faults, units_without_data(users, seen), data.skip_bad)
     if not seen >= lexicon.units():
         model = flat(lexicon.within(seen))
-    model = replace(model, isolated=all(len(example.words) == 1 for example in examples))
     if labels is not None:
         model = _start_from_labels(model, list(_segments(model, examples, labels)), UpdateOptions())
     return model, examples
@@ -170,11 +169,12 @@ def train(
     one_pass: Callable[[Model], HmmStats],
     stages: Sequence[Stage],
     options: UpdateOptions | None = None,
+    pause: bool = True,
 ) -> Model:
     """Split and re-estimate, stage by stage. The short pause joins after the first stage, once silence is known."""
     number, total, stats = 0, sum(stage.passes for stage in stages), None
     for index, stage in enumerate(stages):
-        model = split_mixtures(add_pause(model) if index else model, stage.gaussians, stage.silence_gaussians)
+        model = split_mixtures(add_pause(model) if index and pause else model, stage.gaussians, stage.silence_gaussians)
         stats = None
         for _ in range(stage.passes):
             stats = one_pass(model)

@@ -44,7 +44,6 @@ def save_model(path: StrPath, model: Model) -> None:
             "silence": model.silence,
             "pause": model.pause,
             "word_penalty": model.word_penalty,
-            "isolated": model.isolated,
         }
         hdf5.write_json(file, "description", description)
         hdf5.write_array(file, "transitions", np.concatenate([unit.transitions.reshape(-1) for unit in model.units.values()]))
@@ -86,7 +85,6 @@ def load_model(path: StrPath) -> Model:
             pause=described["pause"],
             features=Settings.from_json(hdf5.read_string(file, "settings")),
             word_penalty=float(described["word_penalty"]),
-            isolated=bool(described["isolated"]),
         ).checked()
 
 

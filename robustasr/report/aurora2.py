@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from statistics import fmean
 from typing import Any
 
 from robustasr import frontend
 from robustasr.io.models import load_model
 from robustasr.io.records import load
 from robustasr.io.sources import open_source
+from robustasr.report.conditions import mean_of
 from robustasr.report.document import Report
 from robustasr.report.plots import draw_features, line_chart, panels
 from robustasr.settings import ENHANCEMENT_STEPS
 
-SNRS = ("clean", "20", "15", "10", "5", "0", "-5")
+SNRS = ("clean", 20, 15, 10, 5, 0, -5)
 HEADLINE_SNRS = SNRS[1:6]
 # Fujimoto and Ariki's word accuracies on AURORA2 with clean training, by SNR, then their 20-0 dB mean.
 PAPER = {
@@ -33,16 +33,11 @@ def _rows(system: str, conditions: dict[str, Any]) -> list[dict[str, Any]]:
     split = {tuple(name.split("/")): counts for name, counts in conditions.items()}
     noises = dict.fromkeys(parts[:2] for parts in split if len(parts) == 3)
     return [
-        {"system": system, "set": name, "noise": noise, "snr": snr if snr == "clean" else int(snr), **counts}
+        {"system": system, "set": name, "noise": noise, "snr": snr, **counts}
         for name, noise in noises
         for snr in SNRS
-        if (counts := split.get((name, noise, snr)) or split.get((name, snr)))
+        if (counts := split.get((name, noise, str(snr))) or split.get((name, str(snr))))
     ]
-
-
-def mean_accuracy(rows: Sequence[dict[str, Any]], snrs: Sequence[str], **wanted: str) -> float | None:
-    chosen = [row["accuracy"] for row in rows if str(row["snr"]) in snrs and all(row[key] == value for key, value in wanted.items())]
-    return fmean(chosen) if chosen else None
 
 
 def _spectrograms(report: Report, systems: Sequence[str]) -> None:
@@ -75,8 +70,8 @@ def _spectrograms(report: Report, systems: Sequence[str]) -> None:
 def fill(report: Report, systems: Sequence[str]) -> None:
     for system in systems:
         report.rows += _rows(system, report.read(f"decode-{system}/score.json")["conditions"])
-    by_snr = {system: [mean_accuracy(report.rows, [snr], system=system) for snr in SNRS] for system in systems}
-    report.summary = {system: mean_accuracy(report.rows, HEADLINE_SNRS, system=system) or 0.0 for system in systems}
+    by_snr = {system: [mean_of(report.rows, "accuracy", snr=snr, system=system) for snr in SNRS] for system in systems}
+    report.summary = {system: mean_of(report.rows, "accuracy", snr=HEADLINE_SNRS, system=system) or 0.0 for system in systems}
 
     report.title("Connected digits in noise", ["fsdd", "noise"])
     if report.corpus == "open":
@@ -88,18 +83,18 @@ def fill(report: Report, systems: Sequence[str]) -> None:
         ([system, *by_snr[system], report.summary[system], PAPER.get(system, [None])[-1]] for system in systems),
         headline=True,
     )
-    report.figure(line_chart(SNRS, by_snr, "SNR, dB", "Word accuracy, %"), "Word accuracy against SNR.")
+    report.figure(line_chart(list(map(str, SNRS)), by_snr, "SNR, dB", "Word accuracy, %"), "Word accuracy against SNR.")
 
     report.heading("Mean over 20 to 0 dB by set and noise, %")
     sets, noises = sorted({row["set"] for row in report.rows}), sorted({(row["set"], row["noise"]) for row in report.rows})
     penalties = {system: f"{load_model(report.folder / f'model-{system}/model.h5').word_penalty:g}" for system in systems}
     report.table(
         ["System", *(f"Set {name}" for name in sets), "Word penalty"],
-        ([system, *(mean_accuracy(report.rows, HEADLINE_SNRS, system=system, set=name) for name in sets), penalties[system]] for system in systems),
+        ([system, *(mean_of(report.rows, "accuracy", snr=HEADLINE_SNRS, system=system, set=name) for name in sets), penalties[system]] for system in systems),
     )
     report.table(
         ["System", *(f"{name}: {noise}" for name, noise in noises)],
-        ([system, *(mean_accuracy(report.rows, HEADLINE_SNRS, system=system, set=s, noise=n) for s, n in noises)] for system in systems),
+        ([system, *(mean_of(report.rows, "accuracy", snr=HEADLINE_SNRS, system=system, set=s, noise=n) for s, n in noises)] for system in systems),
     )
     report.heading("The paper's results on AURORA2, %")
     report.table(["System", *SNRS, "Mean 20-0 dB"], ([system, *figures] for system, figures in PAPER.items() if system in systems))

@@ -1,0 +1,49 @@
+"""MLLR adaptation of the means (Leggetter and Woodland), with one transform for speech and one for silence."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from robustasr import limits
+from robustasr.arrays import Floats, concatenated_ranges
+from robustasr.errors import RobustAsrError
+from robustasr.gmm.pool import Pool
+from robustasr.hmm.forward_backward import HmmStats
+from robustasr.hmm.model import Model
+from robustasr.hmm.options import parse_counts
+
+# The weight, in frames, of the belief that nothing has changed. It keeps a transform sane on little data.
+_PRIOR_FRAMES = 5.0
+
+
+def transformed_means(pool: Pool, moments: Floats, blocks: Floats) -> Floats:
+    """The means (G, D) under the affine map that best explains `moments`. `blocks` (D,) numbers each column's block."""
+    counts, sums = moments[:, 0], moments[:, 1 : 1 + pool.dimension]
+    spread = np.sqrt(pool.means.var(axis=0) + pool.covariances.mean(axis=0))
+    standard = (pool.means - pool.means.mean(axis=0)) / spread
+    adapted = pool.means.copy()
+    for column in range(pool.dimension):
+        inputs = np.column_stack([np.ones(len(pool)), standard[:, blocks == blocks[column]]])
+        precisions = 1 / pool.covariances[:, column]
+        normal = inputs.T @ (inputs * (counts * precisions)[:, None]) + _PRIOR_FRAMES * precisions.mean() * np.eye(inputs.shape[1])
+        adapted[:, column] += inputs @ np.linalg.solve(normal, inputs.T @ ((sums[:, column] - counts * pool.means[:, column]) * precisions))
+    return adapted
+
+
+def mllr_adapt(model: Model, stats: HmmStats, blocks: str | None = None) -> Model:
+    """`stats` may have been gathered with `model` or with an adapted form of it."""
+    if any(stream.pool.is_full for stream in model.streams):
+        raise RobustAsrError("MLLR here needs a model with diagonal covariances")
+    widths = parse_counts(blocks, "--blocks", limits.COLUMNS) if blocks else [model.dimension]
+    if sum(widths) != model.dimension:
+        raise RobustAsrError(f"--blocks {blocks} adds up to {sum(widths)}, and the model has {model.dimension} columns")
+    numbers, silent, streams = np.repeat(np.arange(len(widths)), widths), sorted(model.silence_states()), []
+    for stream, (moments, _) in zip(model.streams, stats.of_streams(model), strict=True):
+        own, numbers = numbers[: stream.pool.dimension], numbers[stream.pool.dimension :]
+        is_silence = np.isin(np.arange(len(stream.pool)), concatenated_ranges(stream.first[silent], stream.count[silent]))
+        means = stream.pool.means.copy()
+        for members in (np.flatnonzero(is_silence), np.flatnonzero(~is_silence)):
+            if len(members):
+                means[members] = transformed_means(stream.pool.take(members), moments[members], own)
+        streams.append(replace(stream, pool=Pool(means, stream.pool.covariances)))
+    return replace(model, streams=tuple(streams))

@@ -1,0 +1,113 @@
+"""From a recording to its words, with nothing but a model."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from robustasr import frontend
+from robustasr.arrays import Floats, as_float32
+from robustasr.audio.resample import resample, resample_blocks
+from robustasr.compensate.options import VtsOptions
+from robustasr.compensate.vts import vts_obstacle
+from robustasr.compensate.vts_decoder import VtsDecoder
+from robustasr.errors import RobustAsrError, TooShortError
+from robustasr.hmm.decoder import Decoder
+from robustasr.hmm.model import Model
+from robustasr.hmm.options import SearchOptions
+from robustasr.lang.grammar import WordGraph
+from robustasr.lang.labels import Label
+from robustasr.lang.lexicon import Lexicon
+from robustasr.vad.detector import Detector
+from robustasr.vad.features import FRAMES_PER_SECOND, moving_average
+from robustasr.vad.options import SegmentOptions
+from robustasr.vad.segments import Span, speech_spans
+
+_LONG_SECONDS = 10.0
+_LONGEST_PIECE = 30.0
+# A missed word is lost for good, and a false alarm only costs a little decoding; the margins hold the noise to adapt to.
+_CUTTING = SegmentOptions(threshold=-0.15, min_pause=0.5, min_speech=0.08, padding=0.4)
+_FLOOR_DB = 50.0
+
+
+def _with_noise_floor(samples: Floats, rate: int) -> Floats:
+    """No model has heard digital silence, which editors and noise gates leave, so it is filled with faint noise."""
+    hop = max(1, rate // FRAMES_PER_SECOND)
+    powers = np.pad(samples, (0, -len(samples) % hop), mode="edge").reshape(-1, hop).var(axis=1)
+    floor = powers.max() * 10 ** (-_FLOOR_DB / 10)
+    silent = np.repeat(powers < 0.01 * floor, hop)[: len(samples)]
+    if not silent.any():
+        return samples
+    return as_float32(samples + silent * np.sqrt(floor) * np.random.default_rng(0).standard_normal(len(samples)))
+
+
+def _split_long(spans: Iterable[Span], scores: Floats) -> Iterator[Span]:
+    """Cut unbroken speech where it is least like speech."""
+    for start, end in spans:
+        while end - start > _LONGEST_PIECE:
+            first, last = (round((start + share * _LONGEST_PIECE) * FRAMES_PER_SECOND) for share in (0.3, 0.9))
+            cut = (first + int(moving_average(scores[first:last], 15).argmin())) / FRAMES_PER_SECOND
+            yield start, cut
+            start = cut
+        yield start, end
+
+
+def _pieces(blocks: Iterable[Floats], spans: Iterable[Span], rate: int) -> Iterator[tuple[float, Floats]]:
+    remaining, held, position = iter(blocks), np.zeros(0, np.float32), 0
+    for start, end in spans:
+        first, last = round(start * rate), round(end * rate)
+        while position + len(held) < last and (block := next(remaining, None)) is not None:
+            dropped = min(len(held), first - position)
+            held, position = np.concatenate([held[dropped:], block]), position + dropped
+        yield first / rate, held[first - position : last - position]
+
+
+class Recognizer:
+    """Repeats the model's front end, cuts long recordings at pauses, and decodes.
+
+    `compensate` is 'vts', 'none', or 'auto' for VTS wherever the model allows it. A recogniser holds scratch space, so
+    each thread needs its own.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        grammar: WordGraph | None = None,
+        lexicon: Lexicon | None = None,
+        search: SearchOptions | None = None,
+        compensate: str = "auto",
+        vts: VtsOptions | None = None,
+        vad: Detector,
+    ) -> None:
+        if compensate not in ("auto", "none", "vts"):
+            raise RobustAsrError(f"compensate must be 'auto', 'none' or 'vts', not {compensate!r}")
+        self._front_end, self.sample_rate, self._vad = frontend.rebuild(model.features), model.features.rate, vad
+        use_vts = compensate == "vts" or (compensate == "auto" and not vts_obstacle(model))
+        self._decoder = VtsDecoder(model, grammar, search, lexicon, vts) if use_vts else Decoder(model, grammar, search, lexicon)
+
+    def _decode(self, samples: Floats, offset: float) -> list[Label]:
+        if not len(samples) or samples.min() == samples.max():
+            return []
+        try:
+            words = self._decoder.decode(self._front_end(_with_noise_floor(samples, self.sample_rate))).words
+        except TooShortError:
+            return []
+        return [replace(word, start=word.span[0] + offset, end=word.span[1] + offset) for word in words]
+
+    def recognize_blocks(self, blocks: Callable[[], Iterable[Floats]]) -> list[Label]:
+        """`blocks` gives the recording in pieces at `sample_rate`. A long one is read again rather than held."""
+        head = np.zeros(0, np.float32)
+        for block in blocks():
+            if len(head := np.concatenate([head, block])) > _LONG_SECONDS * self.sample_rate:
+                break
+        else:
+            return self._decode(head, 0.0)
+        scores = self._vad.scores(resample_blocks(blocks(), self.sample_rate, self._vad.sample_rate))
+        pieces = _pieces(blocks(), _split_long(speech_spans(scores, _CUTTING), scores), self.sample_rate)
+        return [word for offset, samples in pieces for word in self._decode(samples, offset)]
+
+    def recognize(self, samples: Floats, rate: int) -> list[Label]:
+        """Samples (N,) on the 16-bit scale at `rate` Hz -> the words, with their times in seconds."""
+        resampled = resample(as_float32(samples), rate, self.sample_rate)
+        return self.recognize_blocks(lambda: [resampled])

@@ -1,0 +1,43 @@
+"""The detector: a weighted sum of four features against a threshold."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from robustasr.arrays import Floats, as_float32
+from robustasr.gmm.mixture import Gmm
+from robustasr.vad.features import FRAMES_PER_SECOND, measure, moving_average
+from robustasr.vad.options import FEATURE_NAMES, VadFeatureOptions
+
+# Digital silence fits neither GMM, and their ratio there is arbitrary.
+_LARGEST_LOG_RATIO = 15.0
+
+
+@dataclass(frozen=True)
+class Detector:
+    """`centres`, `scales` and `weights` are (4,), in the order of FEATURE_NAMES. `credits` names the training data."""
+
+    sample_rate: int
+    options: VadFeatureOptions
+    speech: Gmm
+    noise: Gmm
+    centres: Floats
+    scales: Floats
+    weights: Floats
+    threshold: float
+    credits: str = ""
+
+    def features(self, blocks: Iterable[Floats]) -> Floats:
+        """Consecutive pieces (N,) of a recording at `sample_rate` -> standardised features (frames, 4)."""
+        pieces = [np.zeros((0, len(FEATURE_NAMES)), np.float32)]
+        for levels, cepstra, own in measure(blocks, self.sample_rate, self.options):
+            ratio = np.clip(self.speech.log_likelihoods(cepstra) - self.noise.log_likelihoods(cepstra), -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)  # eq. 10
+            ratio[~cepstra[:, 12:].any(axis=1)] = -_LARGEST_LOG_RATIO
+            smoothed = moving_average(np.column_stack([levels, ratio]), round(self.options.smoothing * FRAMES_PER_SECOND))
+            pieces.append(as_float32((smoothed[own] - self.centres) / self.scales))
+        return np.concatenate(pieces)
+
+    def scores(self, blocks: Iterable[Floats]) -> Floats:
+        """(frames,): eq. 4, which is positive for speech."""
+        return as_float32(self.features(blocks) @ self.weights - self.threshold)

@@ -1,0 +1,38 @@
+"""Between frame decisions and stretches of time."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from robustasr.arrays import Flags, Floats
+from robustasr.vad.features import FRAMES_PER_SECOND
+from robustasr.vad.options import SegmentOptions
+
+Span = tuple[float, float]
+
+
+def bridge(spans: Iterable[Span], pause: float) -> list[Span]:
+    """Join spans, in time order, that are less than `pause` seconds apart."""
+    joined: list[Span] = []
+    for start, end in spans:
+        if joined and start - joined[-1][1] < pause + 1e-9:
+            joined[-1] = joined[-1][0], end
+        else:
+            joined.append((start, end))
+    return joined
+
+
+def speech_spans(scores: Floats, options: SegmentOptions | None = None) -> list[Span]:
+    """Scores (frames,) -> (start, end) in seconds."""
+    options = options or SegmentOptions()
+    edges = np.flatnonzero(np.diff(scores > options.threshold, prepend=False, append=False)) / FRAMES_PER_SECOND
+    long_enough = [(start, end) for start, end in bridge(map(tuple, edges.reshape(-1, 2).tolist()), options.min_pause) if end - start >= options.min_speech - 1e-9]
+    duration = len(scores) / FRAMES_PER_SECOND
+    return bridge(((max(0.0, start - options.padding), min(duration, end + options.padding)) for start, end in long_enough), 0.0)
+
+
+def frame_labels(spans: Iterable[Span], frames: int) -> Flags:
+    labels = np.zeros(frames, bool)
+    for start, end in spans:
+        labels[round(start * FRAMES_PER_SECOND) : round(end * FRAMES_PER_SECOND)] = True
+    return labels
