@@ -112,3 +112,11 @@ def mismatch(expected: Settings, given: Settings) -> str | None:
                     return f"'{our.name}' with other {name}"
                 return f"'{our.name}' with {flag_name(name)} {got} instead of {wanted}"
     return None
+
+
+def with_enhancement_of(trained: Settings, used: Settings) -> Settings:
+    """The front end of `used`, after the simulated channel of `trained`. The two must not mismatch."""
+    if not (trained.starts_from_audio() and used.starts_from_audio()):
+        return trained
+    channel = tuple(step for step in trained.steps if step.name in SIMULATION_STEPS)
+    return replace(trained, steps=channel + used.without(SIMULATION_STEPS).steps)

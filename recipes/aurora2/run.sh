@@ -64,7 +64,7 @@ corrupt_train() {
 }
 
 corrupt_dev() {
-  whole add-noise --noise noise/dev --snr 20,15,10,5,0 --every-condition --seed 1 data/dev "$out/1.h5"
+  whole add-noise --noise noise/dev --snr 15,5,0 --every-condition --seed 1 data/dev "$out/1.h5"
 }
 
 corrupt_test() {
@@ -89,35 +89,42 @@ train_gmm() {
   training train-gmm --components "$1" "$out/fbank.h5" "$out/gmm.h5"
 }
 
-# front_end SYSTEM GMM AUDIO: a stream of the system's static features.
+# front_end SYSTEM GMM: set $pipe to the system's way from $audio to features, as words for `sharded`.
 front_end() {
-  local svd=(svd-enhance) cms=(apply-cmvn - -)
+  local svd=(svd-enhance) estimate=(compute-fbank "$audio" - '|' gmm-estimate) cms=(- '|' compute-mfcc - - '|' apply-cmvn - -)
   [[ $1 != *-leading ]] || svd+=(--noise-estimate leading)
   case $1 in
-    baseline | vts) tool compute-mfcc "$3" - ;;
-    cms) tool compute-mfcc "$3" - | tool "${cms[@]}" ;;
-    cmvn) tool compute-mfcc "$3" - | tool apply-cmvn --norm-vars - - ;;
-    mva) tool compute-mfcc "$3" - | tool apply-cmvn --norm-vars - - | tool apply-arma - - ;;
-    spectral-subtraction) tool spectral-subtract "$3" - | tool compute-mfcc - - | tool "${cms[@]}" ;;
-    method1) tool svd-enhance --subtraction fixed "$3" - | tool compute-mfcc - - | tool "${cms[@]}" ;;
-    method2*) tool "${svd[@]}" "$3" - | tool compute-mfcc - - | tool "${cms[@]}" ;;
-    method3) tool compute-fbank "$3" - | tool gmm-estimate "$2" - - | tool compute-mfcc - - | tool "${cms[@]}" ;;
-    method4) tool compute-fbank "$3" - | tool gmm-estimate --update-noise "$2" - - | tool compute-mfcc - - | tool "${cms[@]}" ;;
-    method5*)
-      tool "${svd[@]}" "$3" - | tool compute-fbank - - | tool gmm-estimate --update-noise "$2" - - |
-        tool compute-mfcc - - | tool "${cms[@]}"
-      ;;
+    baseline | vts) pipe=(compute-mfcc "$audio" -) ;;
+    cms) pipe=(compute-mfcc "$audio" - '|' apply-cmvn - -) ;;
+    cmvn) pipe=(compute-mfcc "$audio" - '|' apply-cmvn --norm-vars - -) ;;
+    mva) pipe=(compute-mfcc "$audio" - '|' apply-cmvn --norm-vars - - '|' apply-arma - -) ;;
+    spectral-subtraction) pipe=(spectral-subtract "$audio" "${cms[@]}") ;;
+    method1) pipe=(svd-enhance --subtraction fixed "$audio" "${cms[@]}") ;;
+    method2*) pipe=("${svd[@]}" "$audio" "${cms[@]}") ;;
+    method3) pipe=("${estimate[@]}" "$2" - "${cms[@]}") ;;
+    method4) pipe=("${estimate[@]}" --update-noise "$2" - "${cms[@]}") ;;
+    method5*) pipe=("${svd[@]}" "$audio" - '|' compute-fbank - - '|' gmm-estimate --update-noise "$2" - "${cms[@]}") ;;
   esac
+  pipe+=('|' add-deltas -)
 }
 
-# The model stores its front end, so tune-penalty and decode can take audio.
-train_system() {
-  local text=data/train/text size=() compensate=none
+train_hmms() {
+  local audio='noisy-train/*.h5' text=data/train/text gaussians=()
   [[ $corpus/$training != aurora2/multi ]] || text=data/multi/text
-  [[ $1 != vts ]] || size=(--gaussians 6) compensate=vts
-  front_end "$1" "$2/gmm.h5" 'noisy-train/*.h5' | tool add-deltas - "$out/train.h5"
-  training train-hmm ${size[@]+"${size[@]}"} "$out/train.h5" "$text" "$out/untuned.h5"
-  whole tune-penalty --compensate "$compensate" "$out/untuned.h5" 'noisy-dev/*.h5' data/dev/text "$out/model.h5"
+  [[ $1 != vts ]] || gaussians=(--gaussians 6)
+  front_end "$1" "$2/gmm.h5"
+  sharded "${pipe[@]}" "$out/train.JOB.h5"
+  training train-hmm ${gaussians[@]+"${gaussians[@]}"} "$out/train.*.h5" "$text" "$out/model.h5"
+}
+
+# tune SYSTEM GMM HMMS. The result stores the system's whole front end, so that decode and recognize can take audio.
+tune() {
+  local audio='noisy-dev/*.h5' compensate=none
+  [[ $1 != vts ]] || compensate=vts
+  front_end "$1" "$2/gmm.h5"
+  sharded "${pipe[@]}" "$out/dev.JOB.h5"
+  whole tune-penalty --compensate "$compensate" "$3/model.h5" "$out/dev.*.h5" data/dev/text "$out/model.h5"
+  rm "$out"/dev.*.h5
 }
 
 decode_system() {
@@ -146,7 +153,15 @@ for system in "${chosen[@]}"; do
     method[345]*) gmm=gmm-64 ;;
   esac
   [[ -z $gmm ]] || step 2 "$gmm" data train_gmm "${gmm#*-}"
-  step 3 "model-$system" "noisy-train noisy-dev $gmm" train_system "$system" "$gmm"
+  # As in the paper, the enhancing methods share the HMMs of unprocessed clean speech.
+  if [[ $training/$system =~ ^clean/(method|spectral) ]]; then
+    hmms=hmms-cms
+    step 2 "$hmms" noisy-train train_hmms cms ""
+  else
+    hmms=hmms-$system
+    step 2 "$hmms" "noisy-train${gmm:+ $gmm}" train_hmms "$system" "$gmm"
+  fi
+  step 3 "model-$system" "noisy-dev $hmms $gmm" tune "$system" "$gmm" "$hmms"
   step 4 "decode-$system" "noisy-test model-$system" decode_system "$system"
 done
 

@@ -10,6 +10,7 @@ nj=$(nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)
 cmd=local
 stage=
 config=
+visited=' '
 declare -a options
 options+=(corpus corpus_dir)
 
@@ -128,7 +129,8 @@ signature() {
 step() {
   local number=$1 out=$2 needs=$3 wanted name
   shift 3
-  [[ -z $stage || $number -ge $stage ]] || return 0
+  [[ -z $stage || $number -ge $stage ]] && [[ $visited != *" $out "* ]] || return 0
+  visited+="$out "
   for name in $needs; do
     [[ -f .steps/$name.done ]] || die "step $out needs step $name, which has not been run; use a lower --stage"
   done

@@ -14,7 +14,7 @@ from robustasr.errors import RobustAsrError, UtteranceError
 from robustasr.hmm.options import SearchOptions
 from robustasr.io.options import AudioInput
 from robustasr.jobs.options import Work
-from robustasr.settings import AUDIO, FEATURES
+from robustasr.settings import AUDIO, FEATURES, with_enhancement_of
 
 if TYPE_CHECKING:
     from robustasr.hmm.decoder import Decoder
@@ -158,6 +158,7 @@ def tune_penalty(
 ) -> None:
     """Find the word penalty with the fewest errors on development data, and store it as the model's default.
 
+    The new model also takes over any enhancement that FEATS went through, so that it can repeat it on audio.
     A key CONDITION/KEY, as add-noise --every-condition writes, uses the transcript of KEY.
     """
     import numpy as np
@@ -185,7 +186,7 @@ def tune_penalty(
     log.info("word penalty %g gives an accuracy of %.2f%%", grid[chosen], 100 * (1 - totals[1 + chosen] / totals[0]))
     if chosen in (0, len(grid) - 1):
         log.warning("the best penalty is at the end of the range; try wider --penalties")
-    save_model(target, replace(loaded, word_penalty=grid[chosen]))
+    save_model(target, replace(loaded, word_penalty=grid[chosen], features=with_enhancement_of(loaded.features, source.settings)))
 
 
 @command("--times model.h5 recording.wav")

@@ -14,13 +14,14 @@ from robustasr import limits
 from robustasr.arrays import Floats, Ints
 from robustasr.compensate.crr import MRR_GRID, reduce_means
 from robustasr.gmm.pool import join_pools
+from robustasr.hmm.active import DEAD
 from robustasr.hmm.decoder import Decoder
 from robustasr.hmm.emissions import build_emissions, state_log_likelihoods
-from robustasr.hmm.graph import EMITTING, NODES, START, Graph
+from robustasr.hmm.graph import ADVANCE, EMITTING, NODES, START, STAY, Graph
 from robustasr.hmm.model import Model
 from robustasr.hmm.network import LABEL, NONE
 from robustasr.native.kernel import kernel
-from robustasr.native.lanes import LANES, aligned_zeros, choose, load, load_at, maximum, splat, store
+from robustasr.native.lanes import LANES, Lanes, aligned_zeros, choose, load, load_at, maximum, splat, store
 
 _NEVER = np.float32(-1e30)
 
@@ -28,49 +29,60 @@ _NEVER = np.float32(-1e30)
 class _Lattice(NamedTuple):
     """Histories and words are small whole numbers, held as float32 so that they can be chosen lane by lane."""
 
-    scores: Floats  # (2, nodes, LANES)
-    histories: Floats  # (2, nodes, LANES) the token's last passage through a network node
+    scores: Floats  # (nodes, LANES)
+    histories: Floats  # the token's last passage through a network node
+    offered_scores: Floats  # the same for the best token that a listed arc brings
+    offered_histories: Floats
     earlier: Floats  # (passages, LANES) the passage before each
     words: Floats  # (passages, LANES) the word that ended with each, or NONE
+    offered: Ints  # (nodes,) whether any listed arc leads here
     distances: Ints  # (reference words + 1,)
 
 
-def _decode_lanes(graph: Graph, arc_words: Ints, plain: Floats, varied: Floats, places: Ints, lattice: _Lattice) -> None:
+def _leave(graph: Graph, arc_words: Floats, lattice: _Lattice, node: int, score: Lanes, history: Lanes, passages: int) -> None:
+    for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
+        target, reached = np.int64(graph.targets[arc]), score + graph.weights[arc]
+        held = load(lattice.offered_scores, target)
+        store(lattice.offered_histories, target, choose(held, reached, history, load(lattice.offered_histories, target)))
+        store(lattice.offered_scores, target, maximum(held, reached))
+        lattice.offered[target] = True
+        if target >= graph.sizes[EMITTING]:
+            store(lattice.words, passages + target, choose(held, reached, arc_words[arc], load(lattice.words, passages + target)))
+
+
+def _decode_lanes(graph: Graph, arc_words: Floats, plain: Floats, varied: Floats, places: Ints, lattice: _Lattice) -> None:
     """`places` gives, for each state that varies, where its rates start in a row of `varied`, and else NONE."""
     frames, emitting, nodes = len(plain), graph.sizes[EMITTING], graph.sizes[NODES]
     lattice.scores[:] = _NEVER
-    lattice.scores[0, graph.sizes[START]] = 0.0
-    lattice.histories[0, graph.sizes[START]] = NONE
+    lattice.offered_scores[:] = _NEVER
+    lattice.offered_scores[graph.sizes[START]], lattice.offered_histories[graph.sizes[START]] = 0.0, NONE
     for t in range(frames + 1):
-        scores, histories = lattice.scores[t & 1], lattice.histories[t & 1]
-        next_scores, next_histories = lattice.scores[~t & 1], lattice.histories[~t & 1]
         passages = t * (nodes - emitting) - emitting
         for node in range(nodes):
-            score, history = load(scores, node), load(histories, node)
-            if t < frames or node < emitting:
-                store(scores, node, splat(_NEVER))
             if node >= emitting:
-                store(lattice.earlier, passages + node, history)
-                history = splat(np.float32(passages + node))
-            elif t > 0:
-                state = graph.states[node]
-                score += splat(plain[t - 1, state]) if places[state] == NONE else load_at(varied[t - 1], places[state])
-            for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
-                target, reached = graph.targets[arc], score + graph.weights[arc]
-                if target < emitting:
-                    held = load(next_scores, target)
-                    store(next_histories, target, choose(held, reached, history, load(next_histories, target)))
-                    store(next_scores, target, maximum(held, reached))
-                else:
-                    held = load(scores, target)
-                    store(histories, target, choose(held, reached, history, load(histories, target)))
-                    store(lattice.words, passages + target, choose(held, reached, arc_words[arc], load(lattice.words, passages + target)))
-                    store(scores, target, maximum(held, reached))
+                store(lattice.scores, node, load(lattice.offered_scores, node))
+                store(lattice.offered_scores, node, splat(_NEVER))
+                store(lattice.earlier, passages + node, load(lattice.offered_histories, node))
+                store(lattice.histories, node, splat(np.float32(passages + node)))
+            if graph.first_arc[node] < graph.first_arc[node + 1]:
+                _leave(graph, arc_words, lattice, node, load(lattice.scores, node), load(lattice.histories, node), passages)
+        for node in range(emitting - 1 if t < frames else -1, -1, -1):
+            score, history = load(lattice.scores, node) + max(graph.chain_weights[node, STAY], _NEVER), load(lattice.histories, node)
+            if graph.chain_weights[node, ADVANCE] > DEAD:
+                advanced = load(lattice.scores, node - 1) + graph.chain_weights[node, ADVANCE]
+                score, history = maximum(score, advanced), choose(score, advanced, load(lattice.histories, node - 1), history)
+            if lattice.offered[node]:
+                offer = load(lattice.offered_scores, node)
+                score, history = maximum(score, offer), choose(score, offer, load(lattice.offered_histories, node), history)
+                store(lattice.offered_scores, node, splat(_NEVER))
+            state = graph.states[node]
+            store(lattice.scores, node, score + (splat(plain[t, state]) if places[state] == NONE else load_at(varied[t], places[state])))
+            store(lattice.histories, node, history)
 
 
 @kernel
 def _count_errors(
-    graph: Graph, arc_words: Ints, ends: Ints, plain: Floats, varied: Floats, places: Ints, reference: Ints, lattice: _Lattice, errors: Ints
+    graph: Graph, arc_words: Floats, ends: Ints, plain: Floats, varied: Floats, places: Ints, reference: Ints, lattice: _Lattice, errors: Ints
 ) -> None:
     """Fill `errors` (phones, rates) with the edit distance of each decoding from the reference, which comes reversed."""
     emitting, frames, distances = graph.sizes[EMITTING], len(plain), lattice.distances
@@ -79,8 +91,8 @@ def _count_errors(
         for lane in range(errors.shape[1]):
             best, passage = _NEVER / 2, NONE
             for end in ends:
-                if lattice.scores[frames & 1, emitting + end, lane] > best:
-                    best, passage = lattice.scores[frames & 1, emitting + end, lane], frames * (graph.sizes[NODES] - emitting) + end
+                if lattice.scores[emitting + end, lane] > best:
+                    best, passage = lattice.scores[emitting + end, lane], frames * (graph.sizes[NODES] - emitting) + end
             for i in range(len(distances)):
                 distances[i] = i
             while passage != NONE and lattice.earlier[passage, lane] != NONE:
@@ -135,11 +147,8 @@ class MrrSearch:
         passages = (len(features) + 1) * int(network.terminals[0])
         limits.check_record(passages, 4 * LANES)
         limits.check_record(len(features), len(self._columns))
-        lattice = _Lattice(
-            *(aligned_zeros((2, nodes, LANES)) for _ in range(2)),
-            *(aligned_zeros((passages, LANES)) for _ in range(2)),
-            distances=np.zeros(len(reference) + 1, np.int64),
-        )
+        tables = [aligned_zeros((rows, LANES)) for rows in (nodes, nodes, nodes, nodes, passages, passages)]
+        lattice = _Lattice._make([*tables, np.zeros(nodes, np.uint8), np.zeros(len(reference) + 1, np.int64)])
         plain, varied = state_log_likelihoods(searcher.emissions, features), state_log_likelihoods(self._varied, features, self._columns)
         # Scores stay small, and so precise in float32, if each frame's best is taken out.
         best = plain.max(axis=1, keepdims=True)

@@ -3,9 +3,7 @@
 import numpy as np
 
 from robustasr.arrays import Floats, Ints
-from robustasr.gmm.pool import Pool, log_normalisers, split_heaviest
-
-_SETTLING_ROUNDS = 2
+from robustasr.gmm.pool import Pool
 
 
 def _cluster(means: Floats, variances: Floats, weights: Floats, size: int) -> Ints:
@@ -49,21 +47,3 @@ def merge_pool(pool: Pool, weights: Floats, size: int) -> tuple[Pool, Ints]:
     """A pool of `size` Gaussians, and where each old Gaussian went (G,). The cost grows as G cubed."""
     cluster = _cluster(pool.means, pool.variances, weights, size)
     return _combined(pool, weights, cluster), cluster
-
-
-def cluster_pool(pool: Pool, weights: Floats, size: int) -> tuple[Pool, Floats]:
-    """At most `size` diagonal Gaussians and their weights, by splitting and reassigning. Rougher and far quicker."""
-    if len(pool) <= size:
-        return pool, weights
-    terms = np.hstack([pool.means, pool.means**2 + pool.covariances])
-    cluster = np.zeros(len(pool), np.int64)
-    for _ in range(size.bit_length() + _SETTLING_ROUNDS):
-        shares = np.bincount(cluster, weights)
-        centres = split_heaviest(_combined(pool, weights, cluster), shares[None], min(size, 2 * len(shares)))[0]
-        for _ in range(_SETTLING_ROUNDS):
-            precisions = 1 / centres.covariances
-            constants = log_normalisers(centres.covariances) - 0.5 * (centres.means**2 * precisions).sum(axis=1)
-            expected = terms @ np.hstack([centres.means * precisions, -0.5 * precisions]).T + constants
-            cluster = np.unique(expected.argmax(axis=1), return_inverse=True)[1]
-            centres = _combined(pool, weights, cluster)
-    return centres, np.bincount(cluster, weights)

@@ -10,7 +10,7 @@ from robustasr import limits
 from robustasr.arrays import Floats, Ints
 from robustasr.errors import RobustAsrError, TooShortError, UtteranceError
 from robustasr.gmm.pool import moment_width
-from robustasr.hmm.active import NEVER, OUT_OF_ROOM, activate, empty_sets, words_for
+from robustasr.hmm.active import DEAD, NEVER, OUT_OF_ROOM, activate, successors, words_for
 from robustasr.hmm.emissions import (
     COLUMN,
     DENSITIES,
@@ -27,7 +27,7 @@ from robustasr.hmm.emissions import (
     take_block,
     usable_features,
 )
-from robustasr.hmm.graph import EMITTING, NODES, START, Expander, Graph, fewest_frames
+from robustasr.hmm.graph import ADVANCE, EMITTING, NODES, START, STAY, Expander, Graph, fewest_frames
 from robustasr.hmm.model import Model
 from robustasr.hmm.network import NONE, Network
 from robustasr.hmm.options import PassOptions
@@ -41,6 +41,7 @@ _GAUSSIAN_THRESHOLD = 1e-4
 _LARGEST_GAP = 16
 _STEPS_PER_UNIT = 128
 _SOFTPLUS = np.log1p(np.exp(-np.arange(_LARGEST_GAP * _STEPS_PER_UNIT + 2) / _STEPS_PER_UNIT))
+_SOFTPLUS[-2:] = 0
 
 
 @dataclass(frozen=True)
@@ -73,13 +74,16 @@ class HmmStats:
 
 
 class _Trellis(NamedTuple):
-    active: Ints  # (2, words)
-    arriving: Floats  # (2, nodes) forward score before emission, for alternate frames
-    posteriors: Floats  # (2, nodes)
+    alive: Ints  # the set of emitting nodes that hold a token
+    scores: Floats
+    offered: Ints  # the set of nodes that listed arcs have reached, with the sum of their offers
+    offered_scores: Floats
     nodes: Ints  # the tokens kept, in time order
-    before: Floats  # forward score before and after the emission
+    before: Floats  # their forward scores before and after the emission
     after: Floats
     first_token: Ints  # (frames + 2,)
+    posteriors: Floats  # (2, nodes) for alternate frames of the backward pass
+    arriving: Floats  # (2, nodes) `before` of the nodes that have a posterior
     softplus: Floats
 
 
@@ -95,61 +99,91 @@ class _Sums(NamedTuple):
 
 
 def _log_add(a: float, b: float, softplus: Floats) -> float:
-    gap = abs(a - b) * _STEPS_PER_UNIT
-    if gap >= _LARGEST_GAP * _STEPS_PER_UNIT:
-        return max(a, b)
+    gap = min(abs(a - b), _LARGEST_GAP) * _STEPS_PER_UNIT
     step = np.uint32(gap)
     return max(a, b) + softplus[step] + (gap - step) * (softplus[step + 1] - softplus[step])
 
 
-def _forward(emissions: Emissions, graph: Graph, trellis: _Trellis, features: Floats, stamp: int, beam: float, viterbi: bool) -> bool:
+def _leave(graph: Graph, trellis: _Trellis, node: int, score: float) -> None:
+    for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
+        target = graph.targets[arc]
+        trellis.offered_scores[target] = _log_add(trellis.offered_scores[target], score + graph.weights[arc], trellis.softplus)
+        activate(trellis.offered, target)
+
+
+def _follow_arcs(graph: Graph, trellis: _Trellis, count: int) -> int:
+    """Take the listed arcs, and go on through the nodes that emit nothing. Returns the tokens used."""
+    emitting = graph.sizes[EMITTING]
+    for word in range(words_for(emitting)):
+        bits = trellis.alive[word] & graph.branching[word]
+        while bits:
+            node = np.uint32(word * 64 + lowest_bit(bits))
+            bits &= bits - 1
+            _leave(graph, trellis, node, trellis.scores[node])
+    for word in range(emitting >> 6, words_for(graph.sizes[NODES])):
+        silent = -1 << max(0, emitting - word * 64)
+        while trellis.offered[word] & silent:
+            bit = lowest_bit(trellis.offered[word] & silent)
+            node = np.uint32(word * 64 + bit)
+            trellis.offered[word] ^= 1 << bit
+            score, trellis.offered_scores[node] = trellis.offered_scores[node], NEVER
+            trellis.nodes[count], trellis.before[count], trellis.after[count] = node, score, score
+            count += 1
+            _leave(graph, trellis, node, score)
+    return count
+
+
+def _take_frame(
+    emissions: Emissions, graph: Graph, trellis: _Trellis, lane: int, stamp: int, frames_after: int, threshold: float, count: int
+) -> tuple[float, int]:
+    """Move every token one frame on, as `viterbi` does but summing. Returns the best score and the tokens used."""
+    best, earlier_bits, before, before_score = NEVER, 0, -2, NEVER
+    for word in range(words_for(graph.sizes[EMITTING])):
+        held, offered = trellis.alive[word], trellis.offered[word]
+        kept = bits = held | offered | (successors(held, earlier_bits) & graph.advancing[word])
+        trellis.offered[word], earlier_bits = 0, held
+        while bits:
+            bit = lowest_bit(bits)
+            bits &= bits - 1
+            node = np.uint32(word * 64 + bit)
+            advanced = (before_score if before + 1 == node else NEVER) + graph.chain_weights[node, ADVANCE]
+            before, before_score = np.int64(node), trellis.scores[node]
+            score = _log_add(before_score + graph.chain_weights[node, STAY], advanced, trellis.softplus)
+            if offered >> bit & 1:
+                score, trellis.offered_scores[node] = _log_add(score, trellis.offered_scores[node], trellis.softplus), NEVER
+            if score < threshold or graph.frames_left[node] > frames_after:
+                trellis.scores[node] = NEVER
+                kept ^= 1 << bit
+                continue
+            state, token = graph.states[node], np.uint32(count)
+            if emissions.state_stamps[state] != stamp:
+                score_state(emissions, state, stamp)
+            trellis.nodes[token], trellis.before[token] = node, score
+            trellis.scores[node] = trellis.after[token] = score = score + emissions.scores[state, np.uint32(lane)]
+            best, count = max(best, score), count + 1
+        trellis.alive[word] = kept
+    return best, count
+
+
+def _forward(emissions: Emissions, graph: Graph, trellis: _Trellis, features: Floats, stamp: int, beam: float) -> bool:
     """Fill the tokens; step t holds the nodes reached after t frames. False if there is no room for them."""
-    frames, emitting, words = len(features), graph.sizes[EMITTING], words_for(graph.sizes[NODES])
-    trellis.active[:, :words] = 0
-    trellis.arriving[:, : graph.sizes[NODES]] = NEVER
-    trellis.arriving[0, graph.sizes[START]] = 0.0
-    activate(trellis.active[0], graph.sizes[START])
-    count, threshold, lane = 0, NEVER, 0
+    frames, nodes, count, threshold = len(features), graph.sizes[NODES], 0, DEAD
+    trellis.alive[: words_for(nodes)] = 0
+    trellis.offered[: words_for(nodes)] = 0
+    trellis.scores[:nodes] = NEVER
+    trellis.offered_scores[:nodes] = NEVER
+    trellis.offered_scores[graph.sizes[START]] = 0.0
+    activate(trellis.offered, graph.sizes[START])
+    trellis.first_token[0] = 0
     for t in range(frames + 1):
-        if count + graph.sizes[NODES] > len(trellis.nodes):
+        if count + nodes > len(trellis.nodes):
             return False
-        now, scores = trellis.active[t & 1], trellis.arriving[t & 1]
-        upcoming, next_scores = trellis.active[~t & 1], trellis.arriving[~t & 1]
-        trellis.first_token[t] = count
-        for word in range(words):
-            while now[word]:
-                node = np.uint32(word * 64 + lowest_bit(now[word]))
-                now[word] &= now[word] - 1
-                before = score = scores[node]
-                scores[node] = NEVER
-                if node < emitting:
-                    score += emissions.scores[graph.states[node], lane]
-                    if score < threshold:
-                        continue
-                trellis.nodes[count], trellis.before[count], trellis.after[count] = node, before, score
-                count += 1
-                for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
-                    target, reached = graph.targets[arc], score + graph.weights[arc]
-                    if graph.frames_left[target] + (target < emitting) > frames - t:
-                        continue
-                    row = next_scores if target < emitting else scores
-                    row[target] = max(row[target], reached) if viterbi else _log_add(row[target], reached, trellis.softplus)
-                    activate(upcoming if target < emitting else now, target)
-        if t == frames:
-            break
-        lane, best = t % LANES, NEVER
-        if lane == 0:
-            take_block(emissions, features, t)
-        for word in range(words):
-            bits = upcoming[word]
-            while bits:
-                node = np.uint32(word * 64 + lowest_bit(bits))
-                bits &= bits - 1
-                if emissions.state_stamps[graph.states[node]] != stamp + t // LANES:
-                    score_state(emissions, graph.states[node], stamp + t // LANES)
-                best = max(best, next_scores[node] + emissions.scores[graph.states[node], lane])
-        threshold = best - beam
-    trellis.first_token[frames + 1] = count
+        trellis.first_token[t + 1] = count = _follow_arcs(graph, trellis, count)
+        if t < frames:
+            if t % LANES == 0:
+                take_block(emissions, features, t)
+            best, count = _take_frame(emissions, graph, trellis, t % LANES, stamp + t // LANES, frames - t - 1, threshold, count)
+            threshold = max(DEAD, best - beam)
     return True
 
 
@@ -207,37 +241,54 @@ def _count_block(emissions: Emissions, sums: _Sums, features: Floats, start: int
         store(sums.occupancy, state, zero)
 
 
+def _flow(trellis: _Trellis, sums: _Sums, score: float, row: int, target: int, transition: int, viterbi: bool) -> float:
+    """The share of the target's posterior that came along an arc with this forward score."""
+    gap = score - trellis.arriving[row, target]
+    if gap < (-1e-6 if viterbi else -_LARGEST_GAP):
+        return 0.0
+    flow = trellis.posteriors[row, target] * (math.exp(gap) if gap < -1e-6 else 1.0)
+    if viterbi:  # of two equally good paths, one is counted
+        trellis.posteriors[row, target] = 0.0
+    if transition != NONE:
+        sums.transition_counts[transition] += flow
+    return flow
+
+
 def _backward(emissions: Emissions, graph: Graph, trellis: _Trellis, sums: _Sums, features: Floats, stamp: int, viterbi: bool) -> None:
     """Posteriors flow back along the arcs in proportion to the forward scores, so only a few nodes do any work."""
     frames, emitting, states = len(features), graph.sizes[EMITTING], 0
+    # A step's nodes with a posterior lie within these bounds, which spares clearing whole rows.
+    later_low = later_high = 0
     for t in range(frames, -1, -1):
+        now, later = t & 1, ~t & 1
+        posteriors, later_posteriors, low, high = trellis.posteriors[now], trellis.posteriors[later], emitting, 0
         for token in range(trellis.first_token[t + 1] - 1, trellis.first_token[t] - 1, -1):
-            node = trellis.nodes[token]
-            posterior = trellis.posteriors[t & 1, node]
+            node = trellis.nodes[np.uint32(token)]
+            posterior, score = posteriors[node], trellis.after[np.uint32(token)]
+            if node < emitting:
+                for slot in range(2):
+                    if later_posteriors[node + slot] > 0 and node + slot < emitting:
+                        weight, transition = graph.chain_weights[node + slot, slot], graph.chain_transitions[node + slot, slot]
+                        posterior += _flow(trellis, sums, score + weight, later, node + slot, np.int64(transition), viterbi)
             for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
-                target = graph.targets[arc]
-                row = (t + (target < emitting)) & 1
+                target = np.int64(graph.targets[arc])
+                row = later if target < emitting else now
                 if trellis.posteriors[row, target] > 0:
-                    gap = (trellis.after[token] + graph.weights[arc]) - trellis.arriving[row, target]
-                    if gap < (-1e-6 if viterbi else -_LARGEST_GAP):
-                        continue
-                    flow = trellis.posteriors[row, target] * math.exp(gap)
-                    posterior += flow
-                    if viterbi:  # of two equally good paths, one is counted
-                        trellis.posteriors[row, target] = 0.0
-                    if graph.transitions[arc] != NONE:
-                        sums.transition_counts[graph.transitions[arc]] += flow
+                    posterior += _flow(trellis, sums, score + graph.weights[arc], row, target, np.int64(graph.transitions[arc]), viterbi)
             if posterior > _NODE_THRESHOLD:
-                trellis.posteriors[t & 1, node], trellis.arriving[t & 1, node] = posterior, trellis.before[token]
+                posteriors[node], trellis.arriving[now, node] = posterior, trellis.before[token]
                 if node < emitting:
-                    state = graph.states[node]
+                    state, low, high = graph.states[node], np.int64(node), max(high, node + 1)
                     sums.occupancy[state, (t - 1) % LANES] += posterior
                     if not sums.seen[0, state]:
                         sums.seen[0, state], sums.listed[0, states] = 1, state
                         states += 1
-        if t < frames:
-            for token in range(trellis.first_token[t + 1], trellis.first_token[t + 2]):
-                trellis.posteriors[~t & 1, trellis.nodes[token]] = 0.0
+        later_posteriors[later_low:later_high] = 0.0
+        token = trellis.first_token[t + 1] - 1
+        while token >= trellis.first_token[t] and trellis.nodes[token] >= emitting:
+            posteriors[trellis.nodes[token]] = 0.0
+            token -= 1
+        later_low, later_high = low, high
         if t > 0 and (t - 1) % LANES == 0:
             _count_block(emissions, sums, features, t - 1, stamp + (t - 1) // LANES, states)
             states = 0
@@ -250,7 +301,7 @@ def _accumulate(
     """The log likelihood; NEVER if no path survives, or OUT_OF_ROOM. In those cases nothing is counted."""
     frames = len(features)
     stamp = first_stamp(emissions, frames)
-    if not _forward(emissions, graph, trellis, features, stamp, beam, viterbi):
+    if not _forward(emissions, graph, trellis, features, stamp, beam):
         return OUT_OF_ROOM
     # A transcript's one end is its last node, so it is the last token if it was reached.
     last = trellis.first_token[frames + 1] - 1
@@ -262,16 +313,19 @@ def _accumulate(
     return trellis.after[last]
 
 
-def _empty_trellis(nodes: int, frames: int, tokens: int) -> _Trellis:
+def _empty_trellis(nodes: int, frames: int, tokens: int, viterbi: bool) -> _Trellis:
     return _Trellis(
-        active=empty_sets(nodes),
+        alive=np.zeros(words_for(nodes), np.int64),
+        scores=np.empty(nodes),
+        offered=np.zeros(words_for(nodes), np.int64),
+        offered_scores=np.empty(nodes),
         arriving=np.empty((2, nodes)),
         posteriors=np.empty((2, nodes)),
         nodes=np.empty(tokens, np.uint32),
         before=np.empty(tokens),
         after=np.empty(tokens),
         first_token=np.empty(frames + 2, np.int64),
-        softplus=_SOFTPLUS,
+        softplus=np.zeros_like(_SOFTPLUS) if viterbi else _SOFTPLUS,  # with a table of zeros, sums become maxima
     )
 
 
@@ -298,7 +352,7 @@ class Accumulator:
             listed=np.zeros((2, most), np.uint32),
             products=aligned_zeros((LANES, -(-max(widths) // 8) * 8), np.float64),
         )
-        self._trellis = _empty_trellis(1 << 12, 1 << 12, 1 << 20)
+        self._trellis = _empty_trellis(1 << 12, 1 << 12, 1 << 20, self.options.viterbi)
         self._log_likelihood, self._frames = 0.0, 0
 
     def add(self, features: Floats, transcript: Network) -> float:
@@ -308,12 +362,12 @@ class Accumulator:
         while True:
             room = self._trellis.arriving.shape[1], len(self._trellis.first_token) - 2, len(self._trellis.nodes)
             if len(graph.states) > room[0] or len(features) > room[1] or tokens > room[2]:
-                self._trellis = _empty_trellis(len(graph.states), max(len(features), room[1]), tokens)
+                self._trellis = _empty_trellis(len(graph.states), max(len(features), room[1]), tokens, self.options.viterbi)
             score = _accumulate(self.emissions, graph, self._trellis, self._sums, features, float(beam), self.options.viterbi)
             if score == OUT_OF_ROOM:
                 if (tokens := 4 * tokens) > limits.SEARCH_TOKENS:
                     raise UtteranceError(f"its {len(features):,} frames are too many to train on; cut it into segments")
-            elif score > NEVER:
+            elif score > DEAD:
                 self._log_likelihood, self._frames = self._log_likelihood + score, self._frames + len(features)
                 return score
             elif beam < math.inf:

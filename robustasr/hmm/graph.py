@@ -6,6 +6,7 @@ import numpy as np
 
 from robustasr import limits
 from robustasr.arrays import Floats, Ints, offsets_of
+from robustasr.hmm.active import NEVER, activate, words_for
 from robustasr.hmm.model import Model, Unit
 from robustasr.hmm.network import NONE, SOURCE, TARGET, UNIT, Network
 from robustasr.native.kernel import kernel
@@ -13,6 +14,7 @@ from robustasr.native.kernel import kernel
 UNREACHABLE = 1 << 29
 # Entries of `Graph.sizes`.
 EMITTING, NODES, START = range(3)
+STAY, ADVANCE = range(2)
 
 
 class Topology(NamedTuple):
@@ -28,11 +30,19 @@ class Topology(NamedTuple):
 
 
 class Graph(NamedTuple):
-    """Emitting nodes come first; the network's own nodes follow, and emit nothing. Arrays may be longer than needed."""
+    """Emitting nodes come first; the network's own nodes follow, and emit nothing. Arrays may be longer than needed.
+
+    Most arcs stay in a node or advance from the node before it. Those two have a slot in each emitting node, so that a
+    search can run along a unit without branching. All other arcs are listed by their source.
+    """
 
     sizes: Ints
     states: Ints  # the model state of each emitting node
     frames_left: Ints  # for each node, the fewest further frames in which an end can be reached
+    chain_weights: Floats  # (nodes, 2) the weights of STAY and ADVANCE, or NEVER
+    chain_transitions: Ints  # (nodes, 2) their places in the topology
+    advancing: Ints  # the set of nodes that have an ADVANCE arc
+    branching: Ints  # the set of emitting nodes that have listed arcs
     first_arc: Ints
     targets: Ints
     weights: Floats
@@ -103,18 +113,30 @@ def _expand(topology: Topology, arcs: Ints, weights: Floats, terminals: Ints, gr
     _distances(topology, arcs, terminals, graph.frames_left[emitting:])
 
     at = 0
+    graph.chain_weights[:emitting] = NEVER
+    graph.advancing[: words_for(emitting)] = 0
+    graph.branching[: words_for(emitting)] = 0
     for index in range(len(arcs)):
         unit = arcs[index, UNIT]
         if unit == NONE:
             continue
         transition, stop = topology.first_transition[unit], topology.first_transition[unit + 1]
-        for position in range(topology.first_state[unit + 1] - topology.first_state[unit]):
+        size = topology.first_state[unit + 1] - topology.first_state[unit]
+        for position in range(size):
             node, listed = graph.first_node[index] + position, topology.first_state[unit] + position
             graph.states[node], graph.first_arc[node] = topology.states[listed], at
             graph.frames_left[node] = topology.frames_to_exit[listed] + graph.frames_left[emitting + arcs[index, TARGET]]
             while transition < stop and topology.ends[transition, 0] <= position + 1:
-                if topology.ends[transition, 0] > 0:
+                row, column = topology.ends[transition, 0], topology.ends[transition, 1]
+                if row > 0 and row <= column <= min(row + 1, size):
+                    slot = column - row
+                    graph.chain_weights[node + slot, slot] = topology.log_probabilities[transition]
+                    graph.chain_transitions[node + slot, slot] = transition
+                    if slot == ADVANCE:
+                        activate(graph.advancing, node + 1)
+                elif row > 0:
                     _put_transition(topology, arcs, index, transition, 0.0, graph, at)
+                    activate(graph.branching, node)
                     at += 1
                 transition += 1
 
@@ -141,6 +163,10 @@ def _empty_graph(nodes: int, arcs: int) -> Graph:
         sizes=np.zeros(3, np.int64),
         states=np.empty(nodes, np.uint32),
         frames_left=np.empty(nodes, np.int32),
+        chain_weights=np.empty((nodes, 2)),
+        chain_transitions=np.zeros((nodes, 2), np.uint32),
+        advancing=np.zeros(words_for(nodes), np.int64),
+        branching=np.zeros(words_for(nodes), np.int64),
         first_arc=np.empty(nodes + 1, np.uint32),
         targets=np.empty(arcs, np.uint32),
         weights=np.empty(arcs),

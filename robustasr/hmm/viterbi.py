@@ -9,10 +9,10 @@ import numpy as np
 from robustasr import limits
 from robustasr.arrays import Floats, Ints
 from robustasr.errors import UtteranceError
-from robustasr.hmm.active import NEVER, OUT_OF_ROOM, activate, empty_sets, words_for
+from robustasr.hmm.active import DEAD, NEVER, OUT_OF_ROOM, activate, successors, words_for
 from robustasr.hmm.emissions import Emissions, build_emissions, first_stamp, score_state, take_block, usable_features
 from robustasr.hmm.forward_backward import too_short
-from robustasr.hmm.graph import EMITTING, NODES, START, Expander, Graph, fewest_frames
+from robustasr.hmm.graph import ADVANCE, EMITTING, NODES, START, STAY, Expander, Graph, fewest_frames
 from robustasr.hmm.model import Model
 from robustasr.hmm.network import NONE, Network
 from robustasr.native.kernel import kernel
@@ -22,16 +22,17 @@ _ARC, _FRAME, _PREVIOUS = range(3)
 
 
 class _Tokens(NamedTuple):
-    """One token per node, for alternate frames, and the milestones that tokens have passed."""
+    """One token per node. A token's history is the last milestone, the end of a network arc, that it passed."""
 
-    active: Ints
-    scores: Floats  # (2, nodes)
-    histories: Ints  # (2, nodes) the token's latest milestone
-    arrivals: Ints  # (2, nodes) the arc by which it came
+    alive: Ints  # the set of emitting nodes that hold a token
+    scores: Floats
+    histories: Ints
+    offered: Ints  # the set of nodes that a listed arc has reached, with the best such offer to each
+    offered_scores: Floats
+    offered_histories: Ints
+    offered_arcs: Ints
     milestones: Ints  # (room, 3)
     milestone_scores: Floats
-    end_scores: Floats  # (nodes,) for each network node, what reached it after the last frame
-    end_histories: Ints
 
 
 @dataclass(frozen=True)
@@ -41,92 +42,119 @@ class Path:
     arcs: Ints
     ends: Ints
     scores: Floats
-    states: Ints | None = None  # (frames,) the model state of each frame, if asked for
 
     @property
     def score(self) -> float:
         return float(self.scores[-1]) if len(self.scores) else 0.0
 
 
-def _offer(scores: Floats, histories: Ints, arrivals: Ints, node: int, score: float, history: int, arc: int) -> None:
-    """Keep the better token. Which one that is cannot be predicted, so a mask does the choosing and not a branch."""
-    wins = -np.int32(score > scores[node])
-    scores[node] = max(scores[node], score)
-    histories[node] ^= (histories[node] ^ history) & wins
-    arrivals[node] ^= (arrivals[node] ^ arc) & wins
+def _leave(graph: Graph, tokens: _Tokens, node: int, score: float, history: int) -> None:
+    for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
+        target, reached = graph.targets[arc], score + graph.weights[arc]
+        if reached > tokens.offered_scores[target]:
+            tokens.offered_scores[target], tokens.offered_histories[target], tokens.offered_arcs[target] = reached, history, arc
+            activate(tokens.offered, target)
+
+
+def _follow_arcs(graph: Graph, tokens: _Tokens, t: int, frames: int, threshold: float, count: int) -> int:
+    """Take the listed arcs after `t` frames, and on through the nodes that emit nothing. Returns the milestones used."""
+    emitting = graph.sizes[EMITTING]
+    for word in range(words_for(emitting)):
+        bits = tokens.alive[word] & graph.branching[word]
+        while bits:
+            node = np.uint32(word * 64 + lowest_bit(bits))
+            bits &= bits - 1
+            if tokens.scores[node] >= threshold:
+                _leave(graph, tokens, node, tokens.scores[node], tokens.histories[node])
+    for word in range(emitting >> 6, words_for(graph.sizes[NODES])):
+        silent = -1 << max(0, emitting - word * 64)
+        while tokens.offered[word] & silent:
+            bit = lowest_bit(tokens.offered[word] & silent)
+            node = np.uint32(word * 64 + bit)
+            tokens.offered[word] ^= 1 << bit
+            score, history = tokens.offered_scores[node], np.int64(tokens.offered_histories[node])
+            tokens.offered_scores[node] = NEVER
+            if tokens.offered_arcs[node] != NONE:
+                milestone = tokens.milestones[count]
+                milestone[_ARC], milestone[_FRAME], milestone[_PREVIOUS] = graph.finishes[tokens.offered_arcs[node]], t, history
+                tokens.milestone_scores[count], history = score, count
+                count += 1
+            if t == frames:
+                tokens.scores[node], tokens.histories[node] = score, history
+            _leave(graph, tokens, node, score, history)
+    return count
+
+
+def _take_frame(emissions: Emissions, graph: Graph, tokens: _Tokens, lane: int, stamp: int, frames_after: int, threshold: float) -> float:
+    """Move every token one frame on, in place, and return the best score."""
+    best, earlier_bits = NEVER, 0
+    # What the last node visited held a frame ago. If it is not the node just before, that one held nothing.
+    before, before_score, before_history = -2, NEVER, np.int32(0)
+    for word in range(words_for(graph.sizes[EMITTING])):
+        held = tokens.alive[word]
+        kept = bits = held | tokens.offered[word] | (successors(held, earlier_bits) & graph.advancing[word])
+        tokens.offered[word], earlier_bits = 0, held
+        while bits:
+            bit = lowest_bit(bits)
+            bits &= bits - 1
+            node = np.uint32(word * 64 + bit)
+            advanced = (before_score if before + 1 == node else NEVER) + graph.chain_weights[node, ADVANCE]
+            old_score, old_history, offer = tokens.scores[node], tokens.histories[node], tokens.offered_scores[node]
+            score = old_score + graph.chain_weights[node, STAY]
+            # Which arc wins cannot be predicted, so a mask does the choosing and not a branch.
+            history = old_history ^ ((old_history ^ before_history) & -np.int32(advanced > score))
+            score = max(score, advanced)
+            history ^= (history ^ tokens.offered_histories[node]) & -np.int32(offer > score)
+            score = max(score, offer)
+            before, before_score, before_history = np.int64(node), old_score, old_history
+            tokens.offered_scores[node] = NEVER
+            if score < threshold or graph.frames_left[node] > frames_after:
+                tokens.scores[node] = NEVER
+                kept ^= 1 << bit
+                continue
+            state = graph.states[node]
+            if emissions.state_stamps[state] != stamp:
+                score_state(emissions, state, stamp)
+            score += emissions.scores[state, np.uint32(lane)]
+            tokens.scores[node], tokens.histories[node] = score, history
+            best = max(best, score)
+        tokens.alive[word] = kept
+    return best
 
 
 @kernel
-def _search(emissions: Emissions, graph: Graph, tokens: _Tokens, features: Floats, beam: float, every_state: bool) -> float:
-    """Step t handles the nodes reached after t frames. A milestone is the end of a unit, or with `every_state` any move."""
-    frames, emitting, nodes = len(features), graph.sizes[EMITTING], graph.sizes[NODES]
-    stamp, words, start = first_stamp(emissions, frames), words_for(nodes), graph.sizes[START]
-    tokens.active[:, :words] = 0
-    tokens.scores[:, :nodes] = NEVER
-    tokens.end_scores[: nodes - emitting] = NEVER
-    tokens.scores[0, start], tokens.histories[0, start], tokens.arrivals[0, start] = 0.0, NONE, NONE
-    activate(tokens.active[0], start)
-    count, threshold = 0, NEVER
+def _search(emissions: Emissions, graph: Graph, tokens: _Tokens, features: Floats, beam: float) -> float:
+    """Leaves what reached each of the network's nodes after the last frame in `tokens.scores`."""
+    frames, nodes, start = len(features), graph.sizes[NODES], graph.sizes[START]
+    stamp, count, threshold = first_stamp(emissions, frames), 0, DEAD
+    tokens.alive[: words_for(nodes)] = 0
+    tokens.offered[: words_for(nodes)] = 0
+    tokens.scores[:nodes] = NEVER
+    tokens.offered_scores[:nodes] = NEVER
+    tokens.offered_scores[start], tokens.offered_histories[start], tokens.offered_arcs[start] = 0.0, NONE, NONE
+    activate(tokens.offered, start)
     for t in range(frames + 1):
         if count + nodes > len(tokens.milestones):
             return OUT_OF_ROOM
-        now, then = t & 1, ~t & 1
-        active, scores, histories, arrivals = tokens.active[now], tokens.scores[now], tokens.histories[now], tokens.arrivals[now]
-        upcoming, next_scores = tokens.active[then], tokens.scores[then]
-        next_histories, next_arrivals = tokens.histories[then], tokens.arrivals[then]
-        for word in range(words):
-            while active[word]:
-                node = np.uint32(word * 64 + lowest_bit(active[word]))
-                active[word] &= active[word] - 1
-                score, history, arrival = scores[node], histories[node], arrivals[node]
-                scores[node] = NEVER
-                if score < threshold and node < emitting:
-                    continue
-                if arrival != NONE and (every_state or node >= emitting):
-                    tokens.milestones[count, _ARC], tokens.milestones[count, _PREVIOUS] = arrival, history
-                    tokens.milestones[count, _FRAME], tokens.milestone_scores[count] = t - (node < emitting), score
-                    history = count
-                    count += 1
-                if t == frames and node >= emitting:
-                    tokens.end_scores[node - emitting], tokens.end_histories[node - emitting] = score, history
-                for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
-                    target, reached = graph.targets[arc], score + graph.weights[arc]
-                    if target < emitting:
-                        if graph.frames_left[target] < frames - t:
-                            _offer(next_scores, next_histories, next_arrivals, target, reached, history, NONE if target == node else np.int64(arc))
-                            activate(upcoming, target)
-                    elif graph.frames_left[target] <= frames - t:
-                        _offer(scores, histories, arrivals, target, reached, history, np.int64(arc))
-                        activate(active, target)
-        if t == frames:
-            break
-        lane, best, block = np.uint32(t % LANES), NEVER, stamp + t // LANES
-        if lane == 0:
-            take_block(emissions, features, t)
-        for word in range(words):
-            bits = upcoming[word]
-            while bits:
-                node = np.uint32(word * 64 + lowest_bit(bits))
-                bits &= bits - 1
-                state = graph.states[node]
-                if emissions.state_stamps[state] != block:
-                    score_state(emissions, state, block)
-                next_scores[node] += emissions.scores[state, lane]
-                best = max(best, next_scores[node])
-        threshold = best - beam
+        count = _follow_arcs(graph, tokens, t, frames, threshold, count)
+        if t < frames:
+            if t % LANES == 0:
+                take_block(emissions, features, t)
+            threshold = max(DEAD, _take_frame(emissions, graph, tokens, t % LANES, stamp + t // LANES, frames - t - 1, threshold) - beam)
     return 0.0
 
 
 def _empty_tokens(nodes: int, room: int) -> _Tokens:
     return _Tokens(
-        active=empty_sets(nodes),
-        scores=np.empty((2, nodes)),
-        histories=np.empty((2, nodes), np.int32),
-        arrivals=np.empty((2, nodes), np.int32),
+        alive=np.zeros(words_for(nodes), np.int64),
+        scores=np.empty(nodes),
+        histories=np.zeros(nodes, np.int32),
+        offered=np.zeros(words_for(nodes), np.int64),
+        offered_scores=np.empty(nodes),
+        offered_histories=np.zeros(nodes, np.int32),
+        offered_arcs=np.zeros(nodes, np.int32),
         milestones=np.empty((room, 3), np.int32),
         milestone_scores=np.empty(room),
-        end_scores=np.empty(nodes),
-        end_histories=np.empty(nodes, np.int32),
     )
 
 
@@ -138,36 +166,31 @@ class Searcher:
         self.expander = Expander(model)
         self._tokens = _empty_tokens(0, 1 << 20)
 
-    def _trace(self, graph: Graph, history: int, frames: int, with_states: bool) -> Path:
-        milestones, visited = self._tokens.milestones, []
+    def _trace(self, node: int) -> Path:
+        milestones, visited, history = self._tokens.milestones, [], self._tokens.histories.item(node)
         while history != NONE:
             visited.append(history)
             history = milestones.item(history, _PREVIOUS)
         order = np.array(visited[::-1], np.int64)
-        arcs, times = milestones[order, _ARC], milestones[order, _FRAME]
-        finished = graph.finishes[arcs] != NONE
-        states = None
-        if with_states:
-            states = np.repeat(graph.states[graph.targets[arcs[~finished]]], np.diff(times[~finished], append=frames))
-        return Path(graph.finishes[arcs[finished]], times[finished], self._tokens.milestone_scores[order[finished]], states)
+        return Path(milestones[order, _ARC], milestones[order, _FRAME], self._tokens.milestone_scores[order])
 
-    def best_paths(self, features: Floats, network: Network, beam: float = 0.0, count: int = 1, with_states: bool = False) -> list[Path]:
+    def best_paths(self, features: Floats, network: Network, beam: float = 0.0, count: int = 1) -> list[Path]:
         """The best path to each of the `count` best end nodes, best first. A `beam` of 0 prunes nothing."""
         features, graph = usable_features(self.emissions, features), self.expander.expand(network)
         if len(features) < fewest_frames(graph):
             raise too_short(len(features), graph)
-        beam, room, ends = beam or math.inf, len(self._tokens.milestones), network.terminals[2:]
+        beam, room, ends = beam or math.inf, len(self._tokens.milestones), network.terminals[2:] + graph.sizes[EMITTING]
         while True:
-            if len(graph.states) > len(self._tokens.end_scores) or room > len(self._tokens.milestones):
+            if len(graph.states) > len(self._tokens.scores) or room > len(self._tokens.milestones):
                 self._tokens = _empty_tokens(len(graph.states), room)
-            if _search(self.emissions, graph, self._tokens, features, float(beam), with_states) == OUT_OF_ROOM:
+            if _search(self.emissions, graph, self._tokens, features, float(beam)) == OUT_OF_ROOM:
                 if (room := 4 * room) > limits.SEARCH_TOKENS:
                     raise UtteranceError(f"its {len(features):,} frames are too many for one search; cut it into segments")
                 continue
-            scores = self._tokens.end_scores[ends]
-            best = [end for end in ends[np.argsort(-scores, kind="stable")[:count]] if self._tokens.end_scores[end] > NEVER]
+            scores = self._tokens.scores[ends]
+            best = [end for end in ends[np.argsort(-scores, kind="stable")[:count]] if self._tokens.scores[end] > DEAD]
             if best:
-                return [self._trace(graph, int(self._tokens.end_histories[end]), len(features), with_states) for end in best]
+                return [self._trace(end) for end in best]
             if beam == math.inf:
                 raise UtteranceError("no path through the model fits it")
             beam = math.inf
