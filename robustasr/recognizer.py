@@ -1,7 +1,6 @@
 """From a recording to its words, with nothing but a model."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -93,7 +92,7 @@ class Recognizer:
             words = self._decoder.decode(self._front_end(_with_noise_floor(samples, self.sample_rate))).words
         except TooShortError:
             return []
-        return [replace(word, start=word.span[0] + offset, end=word.span[1] + offset) for word in words]
+        return [word._replace(start=word.span[0] + offset, end=word.span[1] + offset) for word in words]
 
     def recognize_blocks(self, blocks: Callable[[], Iterable[Floats]]) -> list[Label]:
         """`blocks` gives the recording in pieces at `sample_rate`. A long one is read again rather than held."""

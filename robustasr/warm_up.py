@@ -49,9 +49,27 @@ def _features() -> None:
 
 def _decoding() -> None:
     from robustasr.hmm.decoder import Decoder
+    from robustasr.scoring.alignment import align_words
 
     Decoder(_model()).decode(_noise(4, 2))
+    align_words("ab", "b")
+
+
+def _compensation() -> None:
+    from robustasr.compensate.environment import Fitter
+    from robustasr.compensate.vts import Domain
+
+    fitter = Fitter(_model(), Domain(np.eye(2), 1), 1.0)
+    fitter.adapt(fitter.first_guess(_noise(4, 2) / 100))
+
+
+def _rate_search() -> None:
+    from robustasr.compensate.mrr_search import MrrSearch
+    from robustasr.hmm.decoder import Decoder
+
+    MrrSearch(Decoder(_model()), ["a"], "0").errors(_noise(4, 2), ["a"])
 
 
 # The slowest first, so that parallel workers finish together.
-EXERCISES: tuple[Callable[[], None], ...] = (_training, _audio, _features, _decoding)
+COMMON: tuple[Callable[[], None], ...] = (_training, _decoding, _audio, _compensation, _features)
+EVERY = (*COMMON, _rate_search)

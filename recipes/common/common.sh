@@ -91,7 +91,7 @@ begin() {
     : >.steps/user.toml
   fi
 
-  robustasr compile-kernels "${conf[@]}" --jobs "$((nj < 4 ? nj : 4))"
+  robustasr compile-kernels "${conf[@]}" --common --jobs "$((nj < 4 ? nj : 4))"
   if [[ $corpus == open && -z $corpus_dir ]]; then
     corpus_dir=$exp/corpora
     robustasr download-corpora "$corpus_dir" "$@"

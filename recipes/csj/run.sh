@@ -86,6 +86,7 @@ fit_rates() {
 }
 
 # adapt_and_decode METHOD single|mixture. Each condition gets its own model, adapted on the analysis speech.
+# The log names the phones that were too rare in each.
 adapt_and_decode() {
   local model=model-$2/model.h5 models=$out/models test='test/noisy.*.h5' labels=(--ctm crr/phones.ctm)
   local crr=(crr-adapt --by-condition --leave-noise-out "$model" "mrr-$2/mrr.json" 'analysis/noisy.*.h5' "$models")
@@ -95,9 +96,9 @@ adapt_and_decode() {
     crr-oracle) whole "${crr[@]}" --oracle ;;
     crr-gated) whole "${crr[@]}" "${labels[@]}" --gate 0.6 ;;
     crr-untranscribed) whole "${crr[@]}" ;;
-    crr-*s) whole "${crr[@]}" "${labels[@]}" --max-seconds "$(tr -dc 0-9 <<<"$1")" --quiet 2>"$out/rare-phones.log" ;;
+    crr-*s) whole "${crr[@]}" "${labels[@]}" --max-seconds "$(tr -dc 0-9 <<<"$1")" ;;
     mllr) whole mllr-adapt --by-condition --text analysis/phones "$model" 'analysis/noisy.*.h5' "$models" ;;
-  esac
+  esac 2>"$out/adaptation.log" || die "$(cat "$out/adaptation.log")"
   sharded decode "$models" "$test" "$out/hyp.JOB.txt"
   cat "$out"/hyp.*.txt | tool score --json --by-condition --confusions -1 test/phones - >"$out/score.json"
 }

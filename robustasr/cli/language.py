@@ -1,7 +1,5 @@
 """Commands for lexicons, labels and language models."""
 
-from dataclasses import replace
-
 import click
 
 from robustasr.cli.base import FILE, command, paths
@@ -45,7 +43,7 @@ def relabel_phones(source: str, target: str, scheme: str, labels: bool) -> None:
         write_lexicon(target, relabel_lexicon(read_lexicon(source), scheme))
         return
     rewritten = {
-        key: [replace(label, name=name) for label, name in zip(phones, relabel([phone.name for phone in phones], scheme), strict=True)]
+        key: [label._replace(name=name) for label, name in zip(phones, relabel([phone.name for phone in phones], scheme), strict=True)]
         for key, phones in read_labels(source).items()
     }
     write_labels(target, rewritten, default=split_format(source)[0])

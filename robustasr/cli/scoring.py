@@ -19,7 +19,9 @@ def _warn_of_slips(scored: "Sequence[Scored]") -> None:
     from robustasr.scoring.counts import confusions
 
     pairs = confusions(scored)
-    if only_case := sum(n for (said, heard), n in pairs.items() if said and heard and said != heard and said.casefold() == heard.casefold()):
+    # Where the references use both spellings, as with the phones n and N, they are different words.
+    strange = {heard for _, heard in pairs} - {said for said, _ in pairs}
+    if only_case := sum(n for (said, heard), n in pairs.items() if said and heard in strange and heard and said.casefold() == heard.casefold()):
         log.warning("%d errors are only of letter case; --ignore-case forgives them", only_case)
     if any(heard == "sil" for _, heard in pairs) and not any(said == "sil" for said, _ in pairs):
         log.warning("the hypotheses hold 'sil' and the references do not; --ignore sil drops it")

@@ -35,15 +35,17 @@ def run_jobs(words: tuple[str, ...], force: bool, creates: str | None, launcher:
 
 @command("--jobs 2")
 @click.option("--jobs", type=click.IntRange(1), default=1, show_default=True, help="Processes to use.")
-def compile_kernels(jobs: int) -> None:
+@click.option("--common", is_flag=True, help="Leave out the kernels that only fit-mrr needs.")
+def compile_kernels(jobs: int, common: bool) -> None:
     """Compile the numerical kernels for this processor now, instead of when each is first needed.
 
     They are kept in $ROBUSTASR_CACHE, or else in ~/.cache/robustasr, or else in the temporary folder.
     """
     from robustasr.jobs.parallel import parallel_map
-    from robustasr.warm_up import EXERCISES
+    from robustasr.warm_up import COMMON, EVERY
 
-    list(parallel_map(lambda index: EXERCISES[index](), range(len(EXERCISES)), jobs, warm_up=False))
+    exercises = COMMON if common else EVERY
+    list(parallel_map(lambda index: exercises[index](), range(len(exercises)), jobs, warm_up=False))
 
 
 @command("bash >> ~/.bashrc")

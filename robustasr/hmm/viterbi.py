@@ -188,7 +188,7 @@ class Searcher:
                     raise UtteranceError(f"its {len(features):,} frames are too many for one search; cut it into segments")
                 continue
             scores = self._tokens.scores[ends]
-            best = [end for end in ends[np.argsort(-scores, kind="stable")[:count]] if self._tokens.scores[end] > DEAD]
+            best = [ends.item(index) for index in (-scores).argsort(kind="stable")[:count].tolist() if scores.item(index) > DEAD]
             if best:
                 return [self._trace(end) for end in best]
             if beam == math.inf:

@@ -1,12 +1,11 @@
 """A word or phone, with its place in time where that is known."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from robustasr.errors import RobustAsrError
 
 
-@dataclass(frozen=True, slots=True)
-class Label:
+class Label(NamedTuple):
     """Times are in seconds. `score` is the log likelihood of the stretch."""
 
     name: str

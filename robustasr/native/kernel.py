@@ -12,6 +12,7 @@ import functools
 import hashlib
 import struct
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import FunctionType, ModuleType
@@ -26,7 +27,9 @@ R = TypeVar("R")
 
 # numba's calling convention: status = f(result pointer, exception pointer, arguments).
 _NATIVE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)
+_ARRAY_WORDS = [struct.Struct(f"P{dimensions}q").pack for dimensions in range(8)]
 _UNSET = object()
+_loading = threading.Lock()
 
 
 def _pack(value: Any) -> tuple[Any, bytes]:
@@ -34,7 +37,7 @@ def _pack(value: Any) -> tuple[Any, bytes]:
     if isinstance(value, np.ndarray):
         if not (value.flags.c_contiguous and value.dtype.isnative):
             raise TypeError("kernels take C-ordered arrays in native byte order")
-        return f"{value.dtype.char}{value.ndim}", struct.pack(f"P{value.ndim}q", value.ctypes.data, *value.shape)
+        return f"{value.dtype.char}{value.ndim}", _ARRAY_WORDS[value.ndim](value.ctypes.data, *value.shape)
     if isinstance(value, tuple):
         kinds, words = zip(*map(_pack, value), strict=True)
         return (type(value), *kinds), b"".join(words)
@@ -125,7 +128,8 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
             words.append(packed[2])
         signature = tuple(kinds)
         if signature not in loaded:
-            loaded[signature] = _load(plain, signature)
+            with _loading:
+                loaded[signature] = loaded.get(signature) or _load(plain, signature)
         result, exception = ctypes.c_double(), ctypes.c_void_p()
         if loaded[signature](ctypes.byref(result), ctypes.byref(exception), b"".join(words)):
             raise RuntimeError(f"kernel {plain.__name__} failed")

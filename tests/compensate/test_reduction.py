@@ -1,0 +1,125 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import random_model, random_pool
+
+from robustasr.cli.main import execute
+from robustasr.compensate.crr import MRR_GRID, Measured, MrrTable, middle_frames, reduce_means, reduction_rates
+from robustasr.compensate.mllr import transformed_means
+from robustasr.compensate.mrr_search import MrrSearch, best_rates
+from robustasr.compensate.options import CrrOptions
+from robustasr.errors import RobustAsrError
+from robustasr.hmm.decoder import Decoder
+from robustasr.hmm.options import SearchOptions
+from robustasr.io.models import load_model
+from robustasr.lang.labels import Label
+from robustasr.scoring.alignment import align_words
+from robustasr.scoring.counts import Counts
+
+
+def test_crr_is_the_shrinkage_about_the_centre_of_the_phones(rng):
+    clean = {phone: rng.normal(size=12) for phone in "aiueo"}
+    assert reduction_rates(clean, {phone: 0.6 * mean + 3 for phone, mean in clean.items()}) == pytest.approx(dict.fromkeys(clean, 0.6))
+    with pytest.raises(RobustAsrError, match="common enough"):
+        reduction_rates(clean, {"a": clean["a"]})
+    labels = [Label("sil", 0, 0.1), Label("a", 0.1, 0.15)]
+    assert [(phone, *frame) for phone, frame in middle_frames(np.arange(20.0)[:, None], labels, 0.01, CrrOptions(columns="0"))] == [("a", 12)]
+
+
+def test_only_the_static_means_of_the_named_phones_move(rng):
+    model = random_model(rng, widths=(2, 2))
+    reduced = reduce_means(model, {"b": 0.5}, "0-2")
+    for index, factors in enumerate(([0.5, 0.5], [0.5, 1])):
+        for state in range(5):
+            before, after = (m.streams[index].state_pool(state) for m in (model, reduced))
+            np.testing.assert_array_equal(after.means, before.means * (factors if state in (2, 3) else 1))
+            np.testing.assert_array_equal(after.covariances, before.covariances)
+    with pytest.raises(RobustAsrError, match="shares Gaussians"):
+        reduce_means(random_model(rng, shared=True), {"b": 0.5}, "0-1")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_search_counts_what_separate_decodings_would(seed):
+    rng = np.random.default_rng(seed)
+    model, search = random_model(rng), SearchOptions(beam=0, word_penalty=-0.5)
+    features, reference = 1.5 * rng.normal(size=(45, 3)), list(rng.choice(["a", "b"], 7))
+    counted = MrrSearch(Decoder(model, None, search), ["a", "b"], "0-2").errors(features, reference)
+    decoded = [[Decoder(reduce_means(model, {phone: rate}, "0-2"), None, search).decode(features).text for rate in MRR_GRID] for phone in "ab"]
+    assert counted.tolist() == [[Counts.of(align_words(reference, words)).errors for words in row] for row in decoded]
+    assert len({tuple(words) for row in decoded for words in row}) > 1
+
+
+def test_the_best_rate_and_its_ties():
+    assert best_rates(np.array([100 * (MRR_GRID - 0.6) ** 2, np.ones(21)]), 0.0).tolist() == [0.6, 1.0]
+
+
+def test_regression_selects_phones_and_leaves_a_noise_out():
+    points = {"a/0": (0.3, 0.4, 1.0), "a/10": (0.5, 0.6, 0.3), "b/0": (0.7, 0.8, 0.9), "b/10": (0.9, 1.0, 0.4), "odd/0": (0.2, 1.2, 0.5)}
+    conditions = {name: Measured({"k": crr, "s": crr}, {}, {"k": steady, "s": erratic}) for name, (crr, steady, erratic) in points.items()}
+    table = MrrTable("", CrrOptions(), 0.85, {"k": np.zeros(12), "s": np.zeros(12)}, conditions)
+    assert not table.selected() and list(table.selected("odd")) == ["k"]
+    assert table.selected("odd")["k"].mrr(0.6) == pytest.approx(0.7)
+
+
+def test_mllr_recovers_an_affine_map(rng):
+    pool = random_pool(rng, 40, 4)
+    moved, counts = pool.means @ rng.normal(size=(4, 4)) + 2, np.full((40, 1), 1e5)
+    np.testing.assert_allclose(transformed_means(pool, np.hstack([counts, counts * moved, 0 * moved]), np.zeros(4)), moved, atol=1e-3)
+
+
+@pytest.fixture(scope="module")
+def fitted(toy, tmp_path_factory):
+    """A phone recogniser on mean-subtracted cepstra, noisy speech, and its MRR table."""
+    root = tmp_path_factory.mktemp("crr")
+    lines = f"""copy-text --spell {toy.lexicon} {toy.train_text} @phones
+        add-noise --noise {toy.noise} --snr 20,10,5,0 --every-condition {toy.train_wav} @noisy-audio.h5
+        compute-mfcc --no-c0 {toy.train_wav} @a.h5
+        compute-mfcc --no-c0 @noisy-audio.h5 @b.h5
+        apply-cmvn @a.h5 @clean.h5
+        apply-cmvn @b.h5 @noisy.h5
+        train-hmm --states 3 --gaussians 1 --no-pause @clean.h5 @phones @untuned.h5
+        tune-penalty @untuned.h5 @noisy.h5 @phones @model.h5
+        align --level phone @model.h5 @clean.h5 @phones @phones.ctm
+        fit-mrr --min-correlation 0.5 @model.h5 @clean.h5 @noisy.h5 @phones.ctm @mrr.json"""
+    for line in lines.replace("@", f"{root}/").splitlines():
+        assert execute([*line.split(), "--quiet"]) == 0, line
+    return root
+
+
+def test_crr_is_one_for_clean_speech_and_falls_with_the_snr(run, fitted):
+    clean, ctm = fitted / "clean.h5", fitted / "phones.ctm"
+    assert set(json.loads(run("compute-crr", clean, clean, ctm, "-"))["crr"].values()) == {1}
+    conditions = json.loads(run("compute-crr", "--by-condition", clean, fitted / "noisy.h5", ctm, "-"))["conditions"]
+    rates = [1, *(conditions[f"white/{snr}"]["mean"] for snr in (20, 10, 5, 0))]
+    assert (np.diff(rates) < 0).all()
+    assert "e" not in json.loads(run("compute-crr", "--min-share", 0.15, clean, clean, ctm, "-"))["crr"] and "too rare" in run.log
+
+
+def test_adaptation_with_labels_transcripts_or_audio_alone(run, fitted):
+    model, table = fitted / "model.h5", fitted / "mrr.json"
+
+    def accuracy(models):
+        run("decode", models, fitted / "noisy.h5", "hyp")
+        return json.loads(run("score", "--json", "--by-condition", fitted / "phones", "hyp"))["conditions"]["white/0"]["accuracy"]
+
+    unadapted = accuracy(model)
+    for number, labels in enumerate((("--ctm", fitted / "phones.ctm"), ("--text", fitted / "phones"), ("--oracle",), ())):
+        run("crr-adapt", "--by-condition", *labels, model, table, fitted / "noisy-audio.h5", f"crr{number}")
+        assert accuracy(f"crr{number}") > unadapted, labels
+    for number, labels in enumerate((("--text", fitted / "phones"), ())):
+        run("mllr-adapt", "--by-condition", *labels, model, fitted / "noisy.h5", f"mllr{number}")
+        assert accuracy(f"mllr{number}") > unadapted, labels
+    run("crr-adapt", "--gate", 0.01, model, table, fitted / "noisy.h5", "gated.h5")
+    assert load_model("gated.h5").fingerprint() == load_model(model).fingerprint()
+
+
+def test_the_wrong_model_or_table_is_refused(run, toy, fitted):
+    assert "mean-subtracted" in run.fails("crr-adapt", toy.phones, fitted / "mrr.json", toy.test, "out.h5")
+    assert "another model" in run.fails("crr-adapt", fitted / "model.h5", _other_table(fitted), fitted / "noisy.h5", "out.h5")
+
+
+def _other_table(fitted):
+    Path("other.json").write_text(json.dumps({**json.loads((fitted / "mrr.json").read_text()), "model": "0"}))
+    return "other.json"

@@ -1,0 +1,100 @@
+import json
+
+import numpy as np
+import pytest
+from support import RATE, read, write_archive
+
+from robustasr.compensate.environment import Fitter
+from robustasr.compensate.vts import Environment, compensate, domain_of
+from robustasr.compensate.vts_decoder import VtsDecoder
+from robustasr.gmm.pool import Pool
+from robustasr.hmm.emissions import whitening_rows
+from robustasr.io.models import load_model
+
+
+@pytest.fixture
+def model(toy):
+    return load_model(toy.words)
+
+
+def blocks(model):
+    pool = model.streams[0].pool
+    return pool.means.reshape(-1, 3, 13), pool.covariances.reshape(-1, 3, 13)
+
+
+@pytest.mark.parametrize("phase", [0.0, 1.0, 2.5])
+def test_agrees_with_monte_carlo_mixing_where_variances_are_small(rng, model, phase):
+    domain, mean = domain_of(model), blocks(model)[0][5]
+    variances, noise_variances = rng.uniform(0.01, 0.05, (2, 3, 13))
+    noise, channel = mean[0] + domain.to_cepstra @ rng.normal(size=23), domain.to_cepstra @ rng.normal(0, 0.3, 23)
+    speech = mean + np.sqrt(variances) * rng.normal(size=(50_000, 3, 13))
+    noises = np.sqrt(noise_variances) * rng.normal(size=speech.shape) + [noise, 0 * noise, 0 * noise]
+
+    def mixed(x, n):
+        x, n = np.exp((x + channel) @ domain.to_bands.T), np.exp(n @ domain.to_bands.T)
+        return np.log(x + n + 2 * phase * np.sqrt(x * n)) @ domain.to_cepstra.T
+
+    static = mixed(speech[:, 0], noises[:, 0])
+    slopes = [(mixed(speech[:, 0] + 1e-5 * speech[:, k], noises[:, 0] + 1e-5 * noises[:, k]) - static) / 1e-5 for k in (1, 2)]
+    samples = np.stack([static, *slopes], axis=1)
+    adapted = compensate(mean[None], variances[None], domain, Environment(noise, channel, noise_variances), phase)
+    np.testing.assert_allclose(adapted.means[0], samples.mean(axis=0), atol=0.02)
+    np.testing.assert_allclose(adapted.variances[0], samples.var(axis=0), rtol=0.05)
+
+
+def test_the_model_is_unchanged_as_the_noise_vanishes(model):
+    domain, (means, variances) = domain_of(model), blocks(model)
+    faint = Environment(domain.to_cepstra @ np.full(23, -60.0), np.zeros(13), np.full((3, 13), 50.0))
+    adapted = compensate(means, variances, domain, faint, 1.0)
+    np.testing.assert_allclose(adapted.means, means, atol=1e-4)
+    np.testing.assert_allclose(adapted.variances, variances, rtol=1e-4)
+
+
+def test_the_kernel_agrees_with_the_equations(rng, model):
+    domain = domain_of(model)
+    environment = Environment(domain.to_cepstra @ rng.normal(16, 1, 23), rng.normal(size=13), rng.uniform(1, 30, (3, 13)))
+    fitter, adapted = Fitter(model, domain, 1.0), compensate(*blocks(model), domain, environment, 1.0)
+    fitter.adapt(environment)
+    expected = whitening_rows(Pool(adapted.means.reshape(-1, 39), adapted.variances.reshape(-1, 39)))
+    np.testing.assert_allclose(fitter.parameters, expected.reshape(-1), rtol=1e-3, atol=1e-3)
+
+
+def test_the_channel_and_the_noise_are_recovered(run, rng, toy, model):
+    clean = read(toy.test_wav)["u00"]
+    noise = 30 * rng.standard_normal(len(clean))
+    run("compute-mfcc", write_archive("in.h5", {"mixed": clean / 10 + noise, "noise": noise}, RATE), "static.h5")
+    run("add-deltas", "static.h5", "feats.h5")
+    found, to_bands = VtsDecoder(model).fit(read("feats.h5")["mixed"]), domain_of(model).to_bands
+    assert (to_bands @ found.channel).mean() == pytest.approx(np.log(0.01), abs=0.7)
+    np.testing.assert_allclose(to_bands @ found.noise, to_bands @ read("static.h5")["noise"].mean(axis=0), atol=0.7)
+
+
+@pytest.mark.parametrize("trim", [0, 2400], ids=["with leading silence", "without"])
+@pytest.mark.parametrize(
+    ("features", "order", "shape"),
+    [((), 2, ()), (("--energy", "--spectrum", "magnitude"), 1, ()), (("--style", "kaldi", "--c0"), 0, ()), ((), 2, ("--streams", "13,26"))],
+)
+def test_vts_recognises_in_noise_where_the_plain_model_fails(run, toy, trim, features, order, shape):
+    run("compute-mfcc", *features, toy.train_wav, "0.h5")
+    if order:
+        run("add-deltas", "--order", order, "0.h5", f"{order}.h5")
+    run("train-hmm", "--states", 8, "--schedule", "1x4,2x3", *shape, f"{order}.h5", toy.train_text, "model.h5")
+    write_archive("clean.h5", {key: data[trim : len(data) - trim] / 5 for key, data in read(toy.test_wav).items()}, RATE)
+    run("add-noise", "--noise", toy.noise, "--snr", 3, "clean.h5", "noisy.h5")
+    accuracy = {}
+    for method in ("none", "vts"):
+        run("decode", "--compensate", method, "--word-penalty", -20, "model.h5", "noisy.h5", "hyp")
+        accuracy[method] = json.loads(run("score", "--json", toy.test_text, "hyp"))["accuracy"]
+    assert accuracy["vts"] >= 90 and accuracy["none"] < 70
+
+
+@pytest.mark.parametrize(
+    ("mfcc", "normalise", "shape", "reason"),
+    [((), True, (), "mean subtraction"), (("--no-c0",), False, (), "lack c0"), ((), False, ("--covariance", "full"), "full covariances")],
+)
+def test_other_models_are_told_how_to_train_one(run, toy, mfcc, normalise, shape, reason):
+    run("compute-mfcc", *mfcc, toy.test_wav, "a.h5")
+    run("apply-cmvn" if normalise else "copy-feats", "a.h5", "b.h5")
+    run("init-hmm", *shape, "b.h5", toy.test_text, "model.h5")
+    message = run.fails("decode", "--compensate", "vts", "model.h5", "b.h5", "hyp")
+    assert reason in message.split(".")[0] and "train-hmm" in message

@@ -1,0 +1,62 @@
+import os
+import subprocess
+import sys
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from support import PROGRAM, assert_same, read
+
+from robustasr.native.kernel import kernel
+from robustasr.native.lanes import LANES, absolute, choose, exp, largest, load, load_at, log, lowest_bit, maximum, sqrt, store, total
+
+
+class Given(NamedTuple):
+    values: np.ndarray
+    scale: float
+
+
+@kernel
+def every_operation(given, word, result) -> float:
+    x = load(given.values, 0)
+    store(result, 0, exp(x * given.scale))
+    store(result, 1, log(absolute(x) * 1e10 + 1e-20))
+    store(result, 2, choose(x, 0.5, sqrt(absolute(x)), 2.0 - maximum(x, load_at(given.values, 3)) / 3.0))
+    return total(x) + largest(x) + lowest_bit(word)
+
+
+def test_compiled_lanes_agree_with_their_numpy_definitions(rng):
+    given, fast, slow = Given(rng.normal(size=(2, LANES)).astype(np.float32), 25.0), *np.zeros((2, 3, LANES), np.float32)
+    assert every_operation(given, 40, fast) == pytest.approx(every_operation.__wrapped__(given, 40, slow), abs=1e-4)
+    np.testing.assert_allclose(fast, slow, rtol=1e-5)
+
+
+def test_strided_arrays_are_refused():
+    with pytest.raises(TypeError):
+        every_operation(Given(np.zeros((2, 2 * LANES), np.float32)[:, ::2], 1.0), 1, np.zeros((3, LANES), np.float32))
+
+
+def smooth(toy, target, **environment):
+    kept = {name: value for name, value in os.environ.items() if name not in ("XDG_CACHE_HOME", "ROBUSTASR_CACHE")}
+    return subprocess.Popen([PROGRAM, "apply-arma", toy.test, target], env={**kept, **environment})
+
+
+def test_jobs_that_start_at_once_share_a_cache_and_mend_a_damaged_one(toy, tmp_path):
+    jobs = [smooth(toy, f"{number}.h5", ROBUSTASR_CACHE=str(tmp_path / "cache")) for number in range(3)]
+    assert [job.wait() for job in jobs] == [0, 0, 0]
+    (cached,) = (tmp_path / "cache").iterdir()
+    cached.write_bytes(cached.read_bytes()[:-100])
+    assert smooth(toy, "3.h5", ROBUSTASR_CACHE=str(tmp_path / "cache")).wait() == 0
+    for number in range(1, 4):
+        assert_same(read("0.h5"), read(f"{number}.h5"))
+
+
+def test_no_home_and_nowhere_to_write(toy):
+    assert smooth(toy, "out.h5", HOME="/dev/null/home", TMPDIR="/dev/null/tmp").wait() == 0
+    assert len(read("out.h5")) == 10
+
+
+def test_a_cached_kernel_runs_without_numba():
+    code = "import sys, numpy; from robustasr.features.arma import apply_arma; apply_arma(numpy.ones((9, 2))); print('numba' in sys.modules)"
+    outputs = [subprocess.check_output([sys.executable, "-c", code], text=True) for _ in range(2)]
+    assert outputs[1].strip() == "False"
