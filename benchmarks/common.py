@@ -46,7 +46,9 @@ def make(target: str, *commands: Command) -> None:
     if not os.path.exists(target):
         import shlex
 
-        subprocess.run(["bash", "-o", "pipefail", "-c", " | ".join(shlex.join(map(str, c)) for c in commands)], check=True)
+        subprocess.run(
+            ["bash", "-o", "pipefail", "-c", " | ".join(shlex.join(map(str, c)) for c in commands)], check=True
+        )
 
 
 def seconds_in(specifier: str) -> float:
@@ -58,8 +60,12 @@ def seconds_in(specifier: str) -> float:
 def parse_arguments(description: str | None, jobs: Sequence[str]) -> argparse.Namespace:
     """Also moves into the work folder, so that every path after this is short."""
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--corpus-dir", type=Path, required=True, help="the open corpora, as download-corpora lays them out")
-    parser.add_argument("--work-dir", type=Path, default=Path("exp/benchmarks"), help="scratch folder, reused between runs")
+    parser.add_argument(
+        "--corpus-dir", type=Path, required=True, help="the open corpora, as download-corpora lays them out"
+    )
+    parser.add_argument(
+        "--work-dir", type=Path, default=Path("exp/benchmarks"), help="scratch folder, reused between runs"
+    )
     parser.add_argument("--repeats", type=int, default=3, help="runs of each short job; the best counts")
     parser.add_argument("--only", nargs="+", choices=jobs, default=list(jobs))
     arguments = parser.parse_args()
@@ -83,9 +89,14 @@ def prepare_digits(corpora: Path) -> None:
     for part, snrs in (("train", ("clean", 35, 25)), ("test", ("clean", 30, 25, 20, 15, 10, 5))):
         for snr in snrs:
             mixing = ("--noise", noise, "--snr", snr, "--key-prefix", f"s{snr}_")
-            make(f"{part}-audio.{snr}.h5", ours("add-noise", *preset, *mixing, f"digits/{part}", f"{part}-audio.{snr}.h5"))
+            make(
+                f"{part}-audio.{snr}.h5",
+                ours("add-noise", *preset, *mixing, f"digits/{part}", f"{part}-audio.{snr}.h5"),
+            )
         make(f"{part}-audio.h5", ours("copy-feats", f"{part}-audio.*.h5", f"{part}-audio.h5"))
-        make(f"{part}.h5", ours("copy-feats", f"{part}-audio.h5", "-"), *features, ours("add-deltas", "-", f"{part}.h5"))
+        make(
+            f"{part}.h5", ours("copy-feats", f"{part}-audio.h5", "-"), *features, ours("add-deltas", "-", f"{part}.h5")
+        )
         copies_of_text(f"digits/{part}/text", f"{part}.txt", [f"s{snr}_" for snr in snrs])
     make("digits.h5", ours("train-hmm", *preset, "train.h5", "train.txt", "digits.h5"))
     make("test-fbank.h5", ours("compute-fbank", *preset, "test-audio.h5", "test-fbank.h5"))

@@ -28,7 +28,9 @@ def commands(copies: int) -> dict[str, tuple[str, list[object]]]:
     repeated("part-audio.h5", audio, copies)
     repeated("part.h5", features, copies)
     keys = {entry.key for entry in open_source("part.h5").entries}
-    Path("part.txt").write_text("".join(line for line in Path("train.txt").read_text().splitlines(True) if line.split()[0] in keys))
+    Path("part.txt").write_text(
+        "".join(line for line in Path("train.txt").read_text().splitlines(True) if line.split()[0] in keys)
+    )
     copies_of_text("part.txt", text, [f"c{copy}_" for copy in range(copies)])
     return {
         "compute-mfcc": (audio, [*ours("compute-mfcc", audio, "out.h5")]),
@@ -40,18 +42,30 @@ def commands(copies: int) -> dict[str, tuple[str, list[object]]]:
 
 
 def growth(repeats: int) -> None:
-    print("| Job | Audio | Time | Memory | Ten times: time | Memory | With --jobs 2 | Speed-up |\n|---|---|---|---|---|---|---|---|")
+    print(
+        "| Job | Audio | Time | Memory | Ten times: time | Memory | With --jobs 2 | Speed-up "
+        "|\n|---|---|---|---|---|---|---|---|"
+    )
     for (job, (source, small)), (_, large) in zip(commands(1).items(), commands(10).values(), strict=True):
         once, tenfold, shared = timed(small, repeats), timed(large), timed([*large, "--jobs", 2])
         sizes = f"{once.seconds:.1f} s | {once.megabytes:.0f} MB | {tenfold.seconds:.1f} s | {tenfold.megabytes:.0f} MB"
-        print(f"| {job} | {seconds_in(source) / 60:.0f} min | {sizes} | {shared.seconds:.1f} s | {tenfold.seconds / shared.seconds:.2f} |", flush=True)
+        print(
+            f"| {job} | {seconds_in(source) / 60:.0f} min | {sizes} | {shared.seconds:.1f} s | "
+            f"{tenfold.seconds / shared.seconds:.2f} |",
+            flush=True,
+        )
 
 
 def many_keys(repeats: int) -> None:
     for count in (10_000, 100_000):
         with open_sink("many.h5", Settings(FEATURES)) as write:
             for index in range(count):
-                write(Record(f"speaker-{index % 997:03d}/a-rather-long-utterance-name-{index:06d}", np.full((50, 13), index, np.float32)))
+                write(
+                    Record(
+                        f"speaker-{index % 997:03d}/a-rather-long-utterance-name-{index:06d}",
+                        np.full((50, 13), index, np.float32),
+                    )
+                )
         cost = timed(ours("copy-feats", "many.h5", "out.h5"), repeats)
         print(f"copy-feats of {count:,} keys: {cost.seconds:.1f} s, {cost.megabytes:.0f} MB")
 

@@ -11,7 +11,19 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from common import ROBUSTASR, Command, copies_of_text, make, ours, output_of, parse_arguments, prepare_digits, prepare_wideband, seconds_in, timed
+from common import (
+    ROBUSTASR,
+    Command,
+    copies_of_text,
+    make,
+    ours,
+    output_of,
+    parse_arguments,
+    prepare_digits,
+    prepare_wideband,
+    seconds_in,
+    timed,
+)
 
 HAS_HTK = all(shutil.which(tool) for tool in ("HCopy", "HERest", "HVite", "HParse"))
 PEERS = Path(__file__).absolute().with_name("fbank_peers.py")
@@ -21,7 +33,10 @@ SCHEDULE = ((1, 1, 3), (1, 2, 3), (2, 3, 3), (3, 6, 7))
 
 def row(job: str, audio: float, seconds: float, peer: str = "", peer_seconds: float = 0.0, remark: str = "") -> None:
     versus = f"{peer} {peer_seconds:.1f} s | {peer_seconds / seconds:.1f}x" if peer else " | "
-    print(f"| {job} | {audio / 60:.0f} min | {seconds:.2f} s | {audio / seconds:,.0f}x | {versus} | {remark} |", flush=True)
+    print(
+        f"| {job} | {audio / 60:.0f} min | {seconds:.2f} s | {audio / seconds:,.0f}x | {versus} | {remark} |",
+        flush=True,
+    )
 
 
 def htk_features(archive: str, folder: str) -> None:
@@ -34,27 +49,53 @@ def export(model: str) -> None:
 
 
 def accuracy(reference: str, hypothesis: str) -> str:
-    return f"{json.loads(output_of(ours('score', '--json', '--ignore', 'sil', reference, hypothesis)))['accuracy']:.2f}%"
+    return (
+        f"{json.loads(output_of(ours('score', '--json', '--ignore', 'sil', reference, hypothesis)))['accuracy']:.2f}%"
+    )
 
 
 def hvite(grammar: str, features: str, beam: float, repeats: int) -> float:
     Path("grammar").write_text(grammar)
     output_of(["HParse", "grammar", "network"])
     pruning = ("-t", float(beam)) if beam else ()
-    return timed(["HVite", *pruning, "-H", "model.mmf", "-S", f"{features}.scp", "-i", "hvite.mlf", "-w", "network", "dict", "list"], repeats).seconds
+    return timed(
+        [
+            "HVite",
+            *pruning,
+            "-H",
+            "model.mmf",
+            "-S",
+            f"{features}.scp",
+            "-i",
+            "hvite.mlf",
+            "-w",
+            "network",
+            "dict",
+            "list",
+        ],
+        repeats,
+    ).seconds
 
 
 def filter_banks(corpora: Path, repeats: int) -> None:
     prepare_wideband(corpora)
-    audio, seconds = seconds_in("wav"), timed(ours("compute-fbank", "--num-bins", 24, "wav", "fbank.h5"), repeats).seconds
+    audio, seconds = (
+        seconds_in("wav"),
+        timed(ours("compute-fbank", "--num-bins", 24, "wav", "fbank.h5"), repeats).seconds,
+    )
     peers: dict[str, Command] = {"numpy": [sys.executable, PEERS, "numpy", "wav"]}
     if importlib.util.find_spec("kaldi_native_fbank"):
         peers["kaldi-native-fbank"] = [sys.executable, PEERS, "kaldi", "wav"]
     if HAS_HTK:
         os.makedirs("hcopy", exist_ok=True)
-        settings = "SOURCEFORMAT=WAV TARGETKIND=FBANK TARGETRATE=100000.0 WINDOWSIZE=250000.0 NUMCHANS=24 USEPOWER=T SAVEWITHCRC=F"
+        settings = (
+            "SOURCEFORMAT=WAV TARGETKIND=FBANK TARGETRATE=100000.0 WINDOWSIZE=250000.0 NUMCHANS=24 USEPOWER=T "
+            "SAVEWITHCRC=F"
+        )
         Path("hcopy.conf").write_text("\n".join(settings.split()) + "\n")
-        Path("hcopy.scp").write_text("".join(f"{path} hcopy/{path.stem}.htk\n" for path in sorted(Path("wav").iterdir())))
+        Path("hcopy.scp").write_text(
+            "".join(f"{path} hcopy/{path.stem}.htk\n" for path in sorted(Path("wav").iterdir()))
+        )
         peers["HCopy"] = ["HCopy", "-C", "hcopy.conf", "-S", "hcopy.scp"]
     for peer, command in reversed(peers.items()):
         row("Filter banks, 16 kHz", audio, seconds, peer, timed(command, repeats if peer == "HCopy" else 1).seconds)
@@ -70,9 +111,26 @@ def herest() -> float:
         output_of(ours("split-hmm", *sizes, "stage.h5", "split.h5"))
         export("split.h5")
         between = "\nsp\n" if number else "\n"
-        Path("train.mlf").write_text("#!MLF!#\n" + "".join(f'"*/{key}.lab"\nsil\n{between.join(words)}\nsil\n.\n' for key, *words in rows))
+        Path("train.mlf").write_text(
+            "#!MLF!#\n" + "".join(f'"*/{key}.lab"\nsil\n{between.join(words)}\nsil\n.\n' for key, *words in rows)
+        )
         for _ in range(passes):
-            total += timed(["HERest", "-t", "250.0", "150.0", "1000.0", "-I", "train.mlf", "-S", "train-htk.scp", "-H", "model.mmf", "list"]).seconds
+            total += timed(
+                [
+                    "HERest",
+                    "-t",
+                    "250.0",
+                    "150.0",
+                    "1000.0",
+                    "-I",
+                    "train.mlf",
+                    "-S",
+                    "train-htk.scp",
+                    "-H",
+                    "model.mmf",
+                    "list",
+                ]
+            ).seconds
         output_of(ours("import-htk-model", "model.mmf", "stage.h5"))
     return total
 
@@ -89,17 +147,24 @@ def digit_training(corpora: Path, repeats: int) -> None:
 
 def digit_decoding(corpora: Path, repeats: int) -> None:
     prepare_digits(corpora)
-    audio, seconds = seconds_in("test.h5"), timed(ours("decode", "--config", "aurora2", "digits.h5", "test.h5", "hyp.txt"), repeats).seconds
+    audio, seconds = (
+        seconds_in("test.h5"),
+        timed(ours("decode", "--config", "aurora2", "digits.h5", "test.h5", "hyp.txt"), repeats).seconds,
+    )
     remark = f"ours {accuracy('test.txt', 'hyp.txt')}"
     if not HAS_HTK:
         row("Digit decoding", audio, seconds, remark=remark)
         return
     htk_features("test.h5", "test-htk")
     export("digits.h5")
-    words = " | ".join(sorted({word for line in Path("test.txt").read_text().splitlines() for word in line.split()[1:]}))
+    words = " | ".join(
+        sorted({word for line in Path("test.txt").read_text().splitlines() for word in line.split()[1:]})
+    )
     for peer, beam in (("HVite, unpruned as in AURORA2,", 0), ("HVite, our beam,", 200)):
         peer_seconds = hvite(f"( [sil] < {words} > [sil] )\n", "test-htk", beam, 1)
-        row("Digit decoding", audio, seconds, peer, peer_seconds, f"{remark}, HVite {accuracy('test.txt', 'hvite.mlf')}")
+        row(
+            "Digit decoding", audio, seconds, peer, peer_seconds, f"{remark}, HVite {accuracy('test.txt', 'hvite.mlf')}"
+        )
 
 
 def word_decoding(corpora: Path, repeats: int) -> None:
@@ -113,7 +178,16 @@ def word_decoding(corpora: Path, repeats: int) -> None:
         copying = ours("add-noise", "--snr", "clean", "--key-prefix", copy, "words/test", "-")
         make(f"words-test.{copy}.h5", copying, *features, ours("add-deltas", "-", f"words-test.{copy}.h5"))
     copies_of_text("words/test/text", "words-test.txt", "ab")
-    decode = ours("decode", "--isolated", "--skip-bad", "--lexicon", "words/test/lexicon", "words.h5", "words-test.*.h5", "hyp.txt")
+    decode = ours(
+        "decode",
+        "--isolated",
+        "--skip-bad",
+        "--lexicon",
+        "words/test/lexicon",
+        "words.h5",
+        "words-test.*.h5",
+        "hyp.txt",
+    )
     output_of([*decode, "--beam", 1000, "--jobs", os.cpu_count()])
     wide, seconds = accuracy("words-test.txt", "hyp.txt"), timed(decode, repeats).seconds
     remark, peer = f"ours {accuracy('words-test.txt', 'hyp.txt')} (beam 1000: {wide})", ()
@@ -121,10 +195,25 @@ def word_decoding(corpora: Path, repeats: int) -> None:
         htk_features("words-test.*.h5", "words-htk")
         export("words.h5")
         units = set(Path("list").read_text().split())
-        spelled = [line.split() for line in Path("words/test/lexicon").read_text().splitlines() if units.issuperset(line.split()[1:])]
+        spelled = [
+            line.split()
+            for line in Path("words/test/lexicon").read_text().splitlines()
+            if units.issuperset(line.split()[1:])
+        ]
         # HParse takes ASCII names, so each word is numbered and prints as its kana.
-        Path("dict").write_text("sil sil\n" + "".join(f"w{n:04d} [{word}] {' '.join(phones)}\n" for n, (word, *phones) in enumerate(spelled)))
-        peer = "HVite, beam 300,", hvite("( [sil] ( " + " |\n".join(f"w{n:04d}" for n in range(len(spelled))) + " ) [sil] )\n", "words-htk", 300, 1)
+        Path("dict").write_text(
+            "sil sil\n"
+            + "".join(f"w{n:04d} [{word}] {' '.join(phones)}\n" for n, (word, *phones) in enumerate(spelled))
+        )
+        peer = (
+            "HVite, beam 300,",
+            hvite(
+                "( [sil] ( " + " |\n".join(f"w{n:04d}" for n in range(len(spelled))) + " ) [sil] )\n",
+                "words-htk",
+                300,
+                1,
+            ),
+        )
         remark += f", HVite {accuracy('words-test.txt', 'hvite.mlf')}"
     row("2,600-word decoding", seconds_in("words-test.*.h5"), seconds, *peer, remark=remark)
 
@@ -137,8 +226,14 @@ def methods(corpora: Path, repeats: int) -> None:
     make("test-plain.h5", ours("compute-mfcc", "test-fbank.h5", "-"), ours("add-deltas", "-", "test-plain.h5"))
     jobs = {
         "svd-enhance, 8 kHz": ("test-audio.h5", ours("svd-enhance", "test-audio.h5", "out.h5")),
-        "gmm-estimate, 64 Gaussians, updated noise": ("test-fbank.h5", ours("gmm-estimate", "--update-noise", "gmm.h5", "test-fbank.h5", "out.h5")),
-        "VTS decoding, 6 Gaussians": ("test-plain.h5", ours("decode", "--config", "aurora2", "--compensate", "vts", "vts.h5", "test-plain.h5", "hyp.txt")),
+        "gmm-estimate, 64 Gaussians, updated noise": (
+            "test-fbank.h5",
+            ours("gmm-estimate", "--update-noise", "gmm.h5", "test-fbank.h5", "out.h5"),
+        ),
+        "VTS decoding, 6 Gaussians": (
+            "test-plain.h5",
+            ours("decode", "--config", "aurora2", "--compensate", "vts", "vts.h5", "test-plain.h5", "hyp.txt"),
+        ),
         "compute-hog, 16 kHz": ("wav", ours("compute-hog", "wav", "out.h5")),
         "vad-mce, 16 kHz": ("wav", ours("vad-mce", "wav", "segments")),
     }
@@ -151,11 +246,15 @@ def start_up(_corpora: Path, repeats: int) -> None:
 
     times = {name: timed([ROBUSTASR, name, "--help"], repeats).seconds for name in MODULES}
     slowest = max(times, key=times.__getitem__)
-    print(f"| --help, slowest of {len(times)} commands | | {times[slowest]:.2f} s | | | | median {sorted(times.values())[len(times) // 2]:.2f} s |")
+    print(
+        f"| --help, slowest of {len(times)} commands | | {times[slowest]:.2f} s | | | | median "
+        f"{sorted(times.values())[len(times) // 2]:.2f} s |"
+    )
 
 
 JOBS: dict[str, Callable[[Path, int], None]] = {
-    job.__name__.replace("_", "-"): job for job in (filter_banks, digit_training, digit_decoding, word_decoding, methods, start_up)
+    job.__name__.replace("_", "-"): job
+    for job in (filter_banks, digit_training, digit_decoding, word_decoding, methods, start_up)
 }
 
 if __name__ == "__main__":

@@ -49,7 +49,9 @@ def silero() -> Scorer:
     def scores(samples: np.ndarray) -> np.ndarray:
         padded, state, found = np.pad(samples / 32768, (context, step)), np.zeros((2, 1, 128), np.float32), []
         for start in range(0, len(samples), step):
-            output, state = session.run(None, {"input": padded[None, start : start + step + context], "state": state, "sr": np.array(RATE)})
+            output, state = session.run(
+                None, {"input": padded[None, start : start + step + context], "state": state, "sr": np.array(RATE)}
+            )
             found.append(output[0, 0])
         return np.array(found)[(np.arange(len(samples) // HOP) * HOP + HOP // 2) // step] - 0.5
 
@@ -74,12 +76,25 @@ def compare(exp: Path) -> None:
             systems[name] = [sys.executable, __file__, name, audio, scores]
         else:
             print(f"{name} is not installed, so it is left out", file=sys.stderr)
-    print("| Detector | " + " | ".join(f"EER, {snr} dB" for snr in SNRS) + " | Babble, 10 dB | Real time |\n" + "|---" * 7 + "|")
+    print(
+        "| Detector | "
+        + " | ".join(f"EER, {snr} dB" for snr in SNRS)
+        + " | Babble, 10 dB | Real time |\n"
+        + "|---" * 7
+        + "|"
+    )
     for name, command in systems.items():
         speed = seconds_in(str(audio)) / timed(command).seconds
-        conditions = json.loads(output_of(ours("score-vad", "--json", "--by-condition", exp / "recordings/test.segments", scores)))["conditions"]
+        conditions = json.loads(
+            output_of(ours("score-vad", "--json", "--by-condition", exp / "recordings/test.segments", scores))
+        )["conditions"]
         rates = [fmean(x["eer"] for key, x in conditions.items() if key.endswith(f"/{snr}")) for snr in SNRS]
-        print(f"| {name} | " + " | ".join(f"{rate:.2f}" for rate in [*rates, conditions["babble/10"]["eer"]]) + f" | {speed:,.0f}x |", flush=True)
+        print(
+            f"| {name} | "
+            + " | ".join(f"{rate:.2f}" for rate in [*rates, conditions["babble/10"]["eer"]])
+            + f" | {speed:,.0f}x |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

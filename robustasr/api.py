@@ -11,20 +11,15 @@ import numpy as np
 
 from robustasr import frontend, recognizer
 from robustasr.arrays import Floats, as_float32
-from robustasr.audio.mixing import add_noise
 from robustasr.audio.resample import resample
 from robustasr.errors import RobustAsrError, located
 from robustasr.features.options import CepstrumOptions, DeltaOptions, FbankOptions
 from robustasr.hmm import training
 from robustasr.hmm.examples import Example, Passes
-from robustasr.hmm.hmmlearn_units import from_hmmlearn, to_hmmlearn
 from robustasr.hmm.model import Model
 from robustasr.hmm.options import ModelOptions, PassOptions, ScheduleOptions
 from robustasr.io import audio
 from robustasr.io.atomic import StrPath
-from robustasr.io.labels import read_transcripts
-from robustasr.io.lexicons import read_lexicon
-from robustasr.io.models import load_model, save_model
 from robustasr.io.options import AudioInput
 from robustasr.io.records import check_values
 from robustasr.io.sources import open_source
@@ -78,7 +73,7 @@ def train(
 ) -> Model:
     """Train a model that VTS can adapt, from clean recordings (N,) at `rate` Hz and their transcripts, joined by key.
 
-    With no `lexicon` each word gets a model of its own, with `states` states: 16 by default, or 3 per unit of a lexicon.
+    With no `lexicon` each word is a unit. Units have `states` states: by default 16 for a word and 3 for a phone.
     """
     start = Settings(AUDIO, rate)
     steps = [*frontend.mfcc_steps(start, FbankOptions(), CepstrumOptions()), Step.of("deltas", DeltaOptions())]
@@ -86,9 +81,13 @@ def train(
     examples = []
     for key, samples in sorted(recordings.items()):
         with located(key):
-            examples.append(Example(key, _words(transcripts.get(key, ())), partial(np.asarray, front_end(_mono(samples)))))
+            examples.append(
+                Example(key, _words(transcripts.get(key, ())), partial(np.asarray, front_end(_mono(samples))))
+            )
     faults = {key: "it has no transcript" for key in recordings if key not in transcripts}
-    model, examples = training.first_model(training.Data(examples, settings, faults), lexicon, ModelOptions(states=states))
+    model, examples = training.first_model(
+        training.Data(examples, settings, faults), lexicon, ModelOptions(states=states)
+    )
     return training.train(model, Passes(examples, PassOptions()), ScheduleOptions(gaussians=gaussians).stages())
 
 

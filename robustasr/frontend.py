@@ -11,7 +11,15 @@ from robustasr.arrays import Floats, as_float32
 from robustasr.audio.options import SubtractionOptions, SvdOptions
 from robustasr.compensate.options import EstimationOptions
 from robustasr.errors import RobustAsrError, UtteranceError
-from robustasr.features.options import ArmaOptions, CepstrumOptions, CmvnOptions, DeltaOptions, FbankOptions, HogOptions, parse_columns
+from robustasr.features.options import (
+    ArmaOptions,
+    CepstrumOptions,
+    CmvnOptions,
+    DeltaOptions,
+    FbankOptions,
+    HogOptions,
+    parse_columns,
+)
 from robustasr.settings import AUDIO, FEATURES, HTK_STEP, SIMULATION_STEPS, Settings, Step
 
 Transform = Callable[[Floats], Floats]
@@ -81,7 +89,11 @@ def build(step: Step, settings: Settings) -> tuple[Transform, Settings]:
         raise RobustAsrError(f"the step '{step.name}' takes {needed}, not {settings.kind}")
     stored = dict(step.options)
     try:
-        transform = _audio_transform(step.name, stored, settings.rate) if needed == AUDIO else _feature_transform(step.name, stored)
+        transform = (
+            _audio_transform(step.name, stored, settings.rate)
+            if needed == AUDIO
+            else _feature_transform(step.name, stored)
+        )
     except (KeyError, TypeError, ValueError) as error:
         raise RobustAsrError(f"the stored settings of '{step.name}' are damaged") from error
     if step.name == "fbank":

@@ -12,7 +12,12 @@ from robustasr.errors import RobustAsrError
 
 
 def option(
-    default: Any, description: str, *, low: float | None = None, high: float | None = None, choices: tuple[str, ...] = ()
+    default: Any,
+    description: str,
+    *,
+    low: float | None = None,
+    high: float | None = None,
+    choices: tuple[str, ...] = (),
 ) -> Any:
     """Declare a field. `low` and `high` are inclusive."""
     return field(default=default, metadata={"help": description, "low": low, "high": high, "choices": choices})

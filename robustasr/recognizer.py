@@ -24,7 +24,7 @@ from robustasr.vad.segments import Span, speech_spans
 
 _LONG_SECONDS = 10.0
 _LONGEST_PIECE = 30.0
-# A missed word is lost for good, and a false alarm only costs a little decoding; the margins hold the noise to adapt to.
+# A missed word is lost for good, and a false alarm costs little. The margins hold the noise to adapt to.
 _CUTTING = SegmentOptions(threshold=-0.15, min_pause=0.5, min_speech=0.08, padding=0.4)
 _FLOOR_DB = 50.0
 
@@ -83,7 +83,9 @@ class Recognizer:
             raise RobustAsrError(f"compensate must be 'auto', 'none' or 'vts', not {compensate!r}")
         self._front_end, self.sample_rate, self._vad = frontend.rebuild(model.features), model.features.rate, vad
         use_vts = compensate == "vts" or (compensate == "auto" and not vts_obstacle(model))
-        self._decoder = VtsDecoder(model, grammar, search, lexicon, vts) if use_vts else Decoder(model, grammar, search, lexicon)
+        self._decoder = (
+            VtsDecoder(model, grammar, search, lexicon, vts) if use_vts else Decoder(model, grammar, search, lexicon)
+        )
 
     def _decode(self, samples: Floats, offset: float) -> list[Label]:
         if not len(samples) or samples.min() == samples.max():

@@ -12,7 +12,9 @@ from support import WORDS, write_corpus, write_wav
 
 from robustasr.cli.main import execute
 
-settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "quick", max_examples=25, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("quick")
 
 
@@ -64,11 +66,21 @@ def toy(tmp_path_factory):
     write_corpus(root / "test", 10, seed=2)
     write_wav(root / "white.wav", 2000 * np.random.default_rng(3).standard_normal(80000))
     (root / "lexicon").write_text("".join(f"{word} {phones}\n" for word, phones in WORDS.items()))
-    lines = [f"compute-mfcc {root}/{part}/wav {root}/{part}.static.h5|add-deltas {root}/{part}.static.h5 {root}/{part}.h5" for part in ("train", "test")]
+    lines = [
+        f"compute-mfcc {root}/{part}/wav {root}/{part}.static.h5|add-deltas {root}/{part}.static.h5 {root}/{part}.h5"
+        for part in ("train", "test")
+    ]
     lines.append(f"train-hmm --states 8 --gaussians 2 {root}/train.h5 {root}/train/text {root}/words.h5")
     lines.append(f"train-hmm --lexicon {root}/lexicon --gaussians 2 {root}/train.h5 {root}/train/text {root}/phones.h5")
     for line in "|".join(lines).split("|"):
         assert execute([*line.split(), "--quiet"]) == 0
-    names = {"train": "train.h5", "test": "test.h5", "words": "words.h5", "phones": "phones.h5", "noise": "white.wav", "lexicon": "lexicon"}
+    names = {
+        "train": "train.h5",
+        "test": "test.h5",
+        "words": "words.h5",
+        "phones": "phones.h5",
+        "noise": "white.wav",
+        "lexicon": "lexicon",
+    }
     names |= {f"{part}_{kind}": f"{part}/{kind}" for part in ("train", "test") for kind in ("wav", "text")}
     return SimpleNamespace(**{name: root / path for name, path in names.items()})

@@ -23,7 +23,11 @@ def make_aurora2(root, lower=False, dtype=">i2"):
     for folder, names in folders.items():
         for name in names:
             samples = say([spoken[digit] for digit in name[4:-1]], rng)
-            noise = 1500 * 10 ** (-int(folder.split("SNR")[1]) / 20) * rng.standard_normal(len(samples)) if "SNR" in folder else 0
+            noise = (
+                1500 * 10 ** (-int(folder.split("SNR")[1]) / 20) * rng.standard_normal(len(samples))
+                if "SNR" in folder
+                else 0
+            )
             audio |= {name: samples} if folder == "TRAIN/CLEAN" else {}
             path = f"SPEECHDATA/{folder}/{name}.08"
             _write_raw(root / (path.lower() if lower else path), samples + noise, dtype)
@@ -37,22 +41,38 @@ def make_atr(root, rate=20000, dtype=">i2", htk_labels=False):
     for name in names:
         word = NAMES[(int(name[-2:]) - 1) % 3]
         speech, quiet, phones = say_word(word, rng, rate), np.zeros(rate // 5), WORDS[word].split()
-        _write_raw(root / f"{name}.ad", np.concatenate([quiet, speech, quiet]) + 10 * rng.standard_normal(len(speech) + 2 * len(quiet)), dtype)
-        times = [0, *np.linspace(200, 200 + 1000 * len(speech) / rate, len(phones) + 1), 400 + 1000 * len(speech) / rate]
+        _write_raw(
+            root / f"{name}.ad",
+            np.concatenate([quiet, speech, quiet]) + 10 * rng.standard_normal(len(speech) + 2 * len(quiet)),
+            dtype,
+        )
+        times = [
+            0,
+            *np.linspace(200, 200 + 1000 * len(speech) / rate, len(phones) + 1),
+            400 + 1000 * len(speech) / rate,
+        ]
         rows = list(zip(times, ["pau", *phones, "pau"], times[1:], strict=False))
         if name.endswith("0003"):
             rows[1:3] = [(rows[1][0], "s,e", rows[2][2])]
         if htk_labels:
-            (root / f"{name}.lab").write_text("".join(f"{start * 1e4:.0f} {end * 1e4:.0f} {label}\n" for start, label, end in rows))
+            (root / f"{name}.lab").write_text(
+                "".join(f"{start * 1e4:.0f} {end * 1e4:.0f} {label}\n" for start, label, end in rows)
+            )
         else:
-            (root / f"{name}.lb").write_text("".join(f"{start:.1f} {label} {end:.1f}\n" for start, label, end in rows) + "#\n0.0 event 9.0\n")
+            (root / f"{name}.lb").write_text(
+                "".join(f"{start:.1f} {label} {end:.1f}\n" for start, label, end in rows) + "#\n0.0 event 9.0\n"
+            )
 
 
 def make_csj(root, layout="usb"):
     rng = np.random.default_rng(0)
     readings = {"ai": "(F アイ)", "usa": "(W ウサ<H>;ウシャ)", "see": "(笑 セイ)"}
     for talk in ("A01M0001", "S00F0002", "D01F0003", "D01M0019", "R00M0001", "A01M0097", "A01M0056", "S00F0019"):
-        folders = {"dvd": (f"dvd3/{talk}",) * 2, "merl": ("CSJ2004/sdb", "CSJ2004/WAV"), "trn": ("TRN/Form1/core", "WAV/core")}
+        folders = {
+            "dvd": (f"dvd3/{talk}",) * 2,
+            "merl": ("CSJ2004/sdb", "CSJ2004/WAV"),
+            "trn": ("TRN/Form1/core", "WAV/core"),
+        }
         text_folder, audio_folder = folders.get(layout, ("MORPH/SDB/noncore", "WAV/noncore"))
         lines = ["%講演ID:" + talk] if layout == "trn" else []
         for channel in "LR" if talk[0] == "D" else "L":
@@ -64,6 +84,12 @@ def make_csj(root, layout="usb"):
                 reading = "(R ××)" if number == 2 else readings[word]
                 columns = ["1", "2", talk, heading + "-001-001", "", "語", "", "", "", "語", reading, "名詞"]
                 lines += [heading, f"語 & {reading}"] if layout == "trn" else ["\t".join(columns)]
-            write_wav(root / audio_folder / f"{talk}{f'-{channel}' if talk[0] == 'D' else ''}.wav", np.concatenate(pieces), 16000)
+            write_wav(
+                root / audio_folder / f"{talk}{f'-{channel}' if talk[0] == 'D' else ''}.wav",
+                np.concatenate(pieces),
+                16000,
+            )
         (root / text_folder).mkdir(parents=True, exist_ok=True)
-        (root / text_folder / f"{talk}.{'trn' if layout == 'trn' else 'sdb'}").write_bytes("\r\n".join(lines).encode("cp932"))
+        (root / text_folder / f"{talk}.{'trn' if layout == 'trn' else 'sdb'}").write_bytes(
+            "\r\n".join(lines).encode("cp932")
+        )

@@ -40,7 +40,13 @@ def process(*arguments, **options):
 
 def shell(line, **options):
     """Run a bash line in which `robustasr` is the installed program."""
-    return subprocess.run(["bash", "-o", "pipefail", "-c", f'PATH="{Path(PROGRAM).parent}:$PATH"; {line}'], capture_output=True, text=True, timeout=900, **options)
+    return subprocess.run(
+        ["bash", "-o", "pipefail", "-c", f'PATH="{Path(PROGRAM).parent}:$PATH"; {line}'],
+        capture_output=True,
+        text=True,
+        timeout=900,
+        **options,
+    )
 
 
 # A toy language: each phone is a pair of resonances on a buzz.
@@ -53,8 +59,14 @@ def say_word(word, rng, rate=RATE):
     for phone in WORDS[word].split():
         times = np.arange(int(rate * rng.uniform(0.11, 0.16))) / rate
         harmonics = pitch * np.arange(1, int(3800 / pitch))
-        gains = sum(1 / (1 + ((harmonics - formant * rng.uniform(0.96, 1.04)) / 120) ** 2) for formant in FORMANTS[phone])
-        pieces.append(gains @ np.sin(2 * np.pi * (harmonics[:, None] * times + rng.random((len(harmonics), 1)))) * np.hanning(len(times)) ** 0.2)
+        gains = sum(
+            1 / (1 + ((harmonics - formant * rng.uniform(0.96, 1.04)) / 120) ** 2) for formant in FORMANTS[phone]
+        )
+        pieces.append(
+            gains
+            @ np.sin(2 * np.pi * (harmonics[:, None] * times + rng.random((len(harmonics), 1))))
+            * np.hanning(len(times)) ** 0.2
+        )
     return 2000 * np.concatenate(pieces)
 
 
@@ -102,7 +114,9 @@ def random_pool(rng, size, dimension, full=False):
     if not full:
         return Pool(rng.normal(size=(size, dimension)), rng.uniform(0.5, 2, (size, dimension)))
     roots = rng.normal(size=(size, dimension, dimension + 2))
-    return Pool(rng.normal(size=(size, dimension)), roots @ roots.transpose(0, 2, 1) / dimension + 0.3 * np.eye(dimension))
+    return Pool(
+        rng.normal(size=(size, dimension)), roots @ roots.transpose(0, 2, 1) / dimension + 0.3 * np.eye(dimension)
+    )
 
 
 def random_unit(rng, states, tee=False):
@@ -122,14 +136,28 @@ def random_model(rng, full=False, shared=False, widths=(3,)):
         pool = random_pool(rng, 4 if shared else count.sum(), width, full)
         weights = np.concatenate([rng.dirichlet(np.full(size, 3.0)) for size in count])
         floor = np.full(width, 1e-6)
-        streams.append(Stream(pool, np.zeros(5, np.int64), count, weights, floor) if shared else continuous_stream(pool, count, weights, floor))
-    units = {"a": random_unit(rng, (0, 1)), "b": random_unit(rng, (2, 3)), "sil": random_unit(rng, (4,)), "sp": random_unit(rng, (4,), tee=True)}
+        streams.append(
+            Stream(pool, np.zeros(5, np.int64), count, weights, floor)
+            if shared
+            else continuous_stream(pool, count, weights, floor)
+        )
+    units = {
+        "a": random_unit(rng, (0, 1)),
+        "b": random_unit(rng, (2, 3)),
+        "sil": random_unit(rng, (4,)),
+        "sp": random_unit(rng, (4,), tee=True),
+    }
     return Model(tuple(streams), units, Lexicon.whole_words("ab"), "sil", "sp").checked()
 
 
 def gaussian_scores(pool, features):
     """(frames, G), by scipy."""
-    return np.column_stack([multivariate_normal(mean, covariance).logpdf(features).reshape(-1) for mean, covariance in zip(pool.means, pool.as_full().covariances, strict=True)])
+    return np.column_stack(
+        [
+            multivariate_normal(mean, covariance).logpdf(features).reshape(-1)
+            for mean, covariance in zip(pool.means, pool.as_full().covariances, strict=True)
+        ]
+    )
 
 
 def literal_state_scores(model, features):
@@ -137,7 +165,9 @@ def literal_state_scores(model, features):
     for stream in model.streams:
         own, column = features[:, column : column + stream.pool.dimension], column + stream.pool.dimension
         for state in range(model.state_count):
-            scores[:, state] += stream.exponent * logsumexp(gaussian_scores(stream.state_pool(state), own) + np.log(stream.state_weights(state)), axis=1)
+            scores[:, state] += stream.exponent * logsumexp(
+                gaussian_scores(stream.state_pool(state), own) + np.log(stream.state_weights(state)), axis=1
+            )
     return scores
 
 
@@ -154,4 +184,8 @@ def every_path(model, names, frames):
             if all(unit.transitions[step] > 0 for step in steps):
                 weight = sum(np.log(unit.transitions[step]) for step in steps)
                 for rest_weight, states, taken in every_path(model, names[1:], frames - length):
-                    yield weight + rest_weight, (*(unit.states[i - 1] for i in inner), *states), (*((names[0], *step) for step in steps), *taken)
+                    yield (
+                        weight + rest_weight,
+                        (*(unit.states[i - 1] for i in inner), *states),
+                        (*((names[0], *step) for step in steps), *taken),
+                    )

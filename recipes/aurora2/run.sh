@@ -150,12 +150,12 @@ for system in "${chosen[@]}"; do
   gmm=
   case $system in
     method5-[0-9]*) gmm=gmm-${system#*-} ;;
-    method[345]*) gmm=gmm-64 ;;
+    method[345]*) gmm="gmm-64" ;;
   esac
   [[ -z $gmm ]] || step 2 "$gmm" data train_gmm "${gmm#*-}"
   # As in the paper, the enhancing methods share the HMMs of unprocessed clean speech.
   if [[ $training/$system =~ ^clean/(method|spectral) ]]; then
-    hmms=hmms-cms
+    hmms="hmms-cms"
     step 2 "$hmms" noisy-train train_hmms cms ""
   else
     hmms=hmms-$system

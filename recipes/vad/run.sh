@@ -7,7 +7,7 @@ set -euo pipefail
 
 recipe=vad
 here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
-split=test
+split="test"
 options=(split)
 # shellcheck source=recipes/common/common.sh
 if [[ -f $here/common.sh ]]; then source "$here/common.sh"; else source "$here/../common/common.sh"; fi

@@ -25,7 +25,7 @@ class Condition:
 
 
 def list_conditions(noises: Collection[str], snrs: str) -> list[Condition]:
-    """Every noise at every SNR of a list such as 'clean,20,10'. 'clean' comes once for each noise, so draws are even."""
+    """Every noise at every SNR of a list such as 'clean,20,10'. 'clean' comes once per noise, so draws are even."""
     conditions = []
     for word in dict.fromkeys(word.strip() for word in snrs.split(",")):
         if word in (CLEAN, "inf"):
@@ -44,10 +44,19 @@ def list_conditions(noises: Collection[str], snrs: str) -> list[Condition]:
 
 
 def corrupt(
-    key: str, samples: Floats, rate: int, noises: Mapping[str, Channelled], conditions: Sequence[Condition], options: MixOptions, every: bool
+    key: str,
+    samples: Floats,
+    rate: int,
+    noises: Mapping[str, Channelled],
+    conditions: Sequence[Condition],
+    options: MixOptions,
+    every: bool,
 ) -> list[tuple[Condition, Mixture]]:
     """The utterance in `every` condition, or in one drawn at random. All draws come from the seed and the key."""
     speech = prepare_speech(samples, rate, options)
-    drawn = conditions[keyed_rng(options.seed, f"condition of {key}").integers(len(conditions))]
+    drawn = conditions[int(keyed_rng(options.seed, f"condition of {key}").integers(len(conditions)))]
     chosen = {condition.name: condition for condition in conditions}.values() if every else [drawn]
-    return [(c, mix(speech, noises[c.noise], c.snr, keyed_rng(options.seed, key)) if c.noise else Mixture(speech.heard)) for c in chosen]
+    return [
+        (c, mix(speech, noises[c.noise], c.snr, keyed_rng(options.seed, key)) if c.noise else Mixture(speech.heard))
+        for c in chosen
+    ]

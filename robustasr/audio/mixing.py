@@ -61,7 +61,9 @@ def prepare_noise(samples: Floats, rate: int, options: MixOptions) -> Channelled
 
 
 def _excerpt(noise: Floats, offset: int, length: int) -> Floats:
-    return noise[offset : offset + length] if offset + length <= len(noise) else np.resize(np.roll(noise, -offset), length)
+    return (
+        noise[offset : offset + length] if offset + length <= len(noise) else np.resize(np.roll(noise, -offset), length)
+    )
 
 
 def mix(speech: Channelled, noise: Channelled, snr: float, rng: "np.random.Generator") -> Mixture:
@@ -82,7 +84,9 @@ def mix(speech: Channelled, noise: Channelled, snr: float, rng: "np.random.Gener
     return Mixture(as_float32(samples * np.float32(scale)), speech.level - level - 20 * math.log10(gain), offset, scale)
 
 
-def add_noise(samples: Floats, noise: Floats, rate: int, snr: float, options: MixOptions | None = None, key: str = "") -> Floats:
+def add_noise(
+    samples: Floats, noise: Floats, rate: int, snr: float, options: MixOptions | None = None, key: str = ""
+) -> Floats:
     """Speech (N,) plus noise (M,), both at `rate` Hz, at `snr` dB. The seed and `key` decide the excerpt."""
     options = options or MixOptions()
     speech = prepare_speech(as_float32(samples), rate, options)

@@ -31,7 +31,9 @@ class SvdOptions(Options):
         choices=("paper", "leading"),
     )
     signal_share: float = option(0.9, "Share of the singular values taken as speech.", low=0, high=1)
-    share_of: str = option("squares", "Take that share of their squares, or of the values.", choices=("squares", "values"))
+    share_of: str = option(
+        "squares", "Take that share of their squares, or of the values.", choices=("squares", "values")
+    )
     gain_floor: float = option(0.2, "Smallest gain of a singular value.", low=0, high=1)
     noise_length: float = option(100.0, "Leading stretch taken as noise alone, ms.", low=10, high=60_000)
 

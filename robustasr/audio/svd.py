@@ -106,7 +106,9 @@ def svd_enhance(samples: Floats, rate: int, options: SvdOptions | None = None) -
     """Samples (N,) at `rate` Hz -> enhanced samples (N,), with no delay."""
     options = options or SvdOptions()
     if not 1000 <= rate <= _HIGHEST_RATE:
-        raise RobustAsrError(f"svd-enhance takes 1000 to {_HIGHEST_RATE} Hz, not {rate} Hz; resample with --sample-rate")
+        raise RobustAsrError(
+            f"svd-enhance takes 1000 to {_HIGHEST_RATE} Hz, not {rate} Hz; resample with --sample-rate"
+        )
     if not len(samples):
         return as_float32(samples)
     hop, order = round(_HOP_SECONDS * rate), round(_ORDER_SECONDS * rate)

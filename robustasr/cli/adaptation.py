@@ -22,8 +22,14 @@ def _adaptation_options(function: Callable[..., Any]) -> Any:
         group("work", Work, without=["shard", "skip_bad"]),
         group("search", SearchOptions),
         group("grammar", GrammarOptions),
-        click.option("--max-seconds", type=click.FloatRange(0, min_open=True), help="Use only about this much of the speech."),
-        click.option("--by-condition", is_flag=True, help="Read keys as CONDITION/KEY, and write a folder with a model for each, for decode."),
+        click.option(
+            "--max-seconds", type=click.FloatRange(0, min_open=True), help="Use only about this much of the speech."
+        ),
+        click.option(
+            "--by-condition",
+            is_flag=True,
+            help="Read keys as CONDITION/KEY, and write a folder with a model for each, for decode.",
+        ),
         click.option("--text", type=FILE, help="The transcripts. Without them, a first decoding pass makes its own."),
     ):
         function = decorate(function)
@@ -32,10 +38,14 @@ def _adaptation_options(function: Callable[..., Any]) -> Any:
 
 @command("clean.h5 noisy.h5 phones.ctm crr.json")
 @paths("clean", "noisy", "ctm", "target=OUT")
-@click.option("--by-condition", is_flag=True, help="Read the keys of NOISY as CONDITION/KEY, and measure each condition.")
+@click.option(
+    "--by-condition", is_flag=True, help="Read the keys of NOISY as CONDITION/KEY, and measure each condition."
+)
 @group("options", CrrOptions)
 @group("work", Work, without=["shard"])
-def compute_crr(clean: str, noisy: str, ctm: str, target: str, by_condition: bool, options: CrrOptions, work: Work) -> None:
+def compute_crr(
+    clean: str, noisy: str, ctm: str, target: str, by_condition: bool, options: CrrOptions, work: Work
+) -> None:
     """Measure each phone's cepstral reduction rate, and write it as JSON.
 
     CTM aligns the phones of the clean speech, as align --level phone writes it. Phones that are too rare are named and
@@ -53,21 +63,48 @@ def compute_crr(clean: str, noisy: str, ctm: str, target: str, by_condition: boo
     if difference := mismatch(reference.settings, source.settings):
         raise RobustAsrError(f"{noisy} does not match {clean}: it has {difference}")
     means = clean_means(reference, labels, ctm, options, work)
-    rates = {name: rates_against(means, found, options, name) for name, found in measure_phones(source, labels, ctm, options, work, by_condition).items()}
+    rates = {
+        name: rates_against(means, found, options, name)
+        for name, found in measure_phones(source, labels, ctm, options, work, by_condition).items()
+    }
     results = {name: {"mean": fmean(crr.values()), "crr": crr} for name, crr in rates.items()}
-    write_lines(target, [json.dumps({"conditions": results} if by_condition else results[""], indent=1, ensure_ascii=False)])
+    write_lines(
+        target, [json.dumps({"conditions": results} if by_condition else results[""], indent=1, ensure_ascii=False)]
+    )
 
 
 @command("--japanese-phones model.h5 clean.h5 'noisy.*.h5' phones.ctm mrr.json")
 @paths("model", "clean", "noisy", "ctm", "target=MRR")
-@click.option("--min-correlation", type=click.FloatRange(-1, 1), default=0.85, show_default=True, help="Adapt the phones whose CRR and MRR correlate more than this.")
-@click.option("--smoothing", type=click.FloatRange(0, 1), default=0.1, show_default=True, help="Width over which the errors at neighbouring rates are averaged; 0 for none.")
+@click.option(
+    "--min-correlation",
+    type=click.FloatRange(-1, 1),
+    default=0.85,
+    show_default=True,
+    help="Adapt the phones whose CRR and MRR correlate more than this.",
+)
+@click.option(
+    "--smoothing",
+    type=click.FloatRange(0, 1),
+    default=0.1,
+    show_default=True,
+    help="Width over which the errors at neighbouring rates are averaged; 0 for none.",
+)
 @group("options", CrrOptions)
 @group("grammar", GrammarOptions)
 @group("search", SearchOptions)
 @group("work", Work, without=["shard"])
 def fit_mrr(
-    model: str, clean: str, noisy: str, ctm: str, target: str, min_correlation: float, smoothing: float, options: CrrOptions, grammar: GrammarOptions, search: SearchOptions, work: Work
+    model: str,
+    clean: str,
+    noisy: str,
+    ctm: str,
+    target: str,
+    min_correlation: float,
+    smoothing: float,
+    options: CrrOptions,
+    grammar: GrammarOptions,
+    search: SearchOptions,
+    work: Work,
 ) -> None:
     """Learn how far to shrink each phone's means for a given CRR.
 
@@ -83,21 +120,35 @@ def fit_mrr(
     labels, (loaded, reference) = read_timed_labels(ctm), open_for_model(model, clean)
     check_reducible(loaded)
     means, decoder = clean_means(reference, labels, ctm, options, work), make_decoder(loaded, grammar, search)
-    conditions = search_conditions(decoder, open_for_model(model, noisy)[1], means, labels, ctm, options, smoothing, work)
+    conditions = search_conditions(
+        decoder, open_for_model(model, noisy)[1], means, labels, ctm, options, smoothing, work
+    )
     table = MrrTable(loaded.fingerprint(), options, min_correlation, means, conditions)
     if selected := table.selected():
         log.info("%d of %d phones are selected: %s", len(selected), len(means), some(selected))
     else:
-        log.warning("no phone's CRR and MRR correlate above %g, so crr-adapt will change nothing; give more conditions or more speech", min_correlation)
+        log.warning(
+            "no phone's CRR and MRR correlate above %g, so crr-adapt will change nothing; give more conditions "
+            "or more speech",
+            min_correlation,
+        )
     save_mrr(target, table)
 
 
 @command("--japanese-phones model.h5 mrr.json noisy.h5 adapted.h5")
 @paths("model", "mrr", "feats", "target=NEW-MODEL")
 @click.option("--ctm", type=FILE, help="The phones' times, where the clean speech could be aligned.")
-@click.option("--gate", type=click.FloatRange(0), help="Adapt only if the mean CRR is below this; the paper suggests 0.6.")
-@click.option("--leave-noise-out", is_flag=True, help="With --by-condition, fit each condition's regression without its own noise.")
-@click.option("--oracle", is_flag=True, help="With --by-condition, use the rates that fit-mrr found in that very condition.")
+@click.option(
+    "--gate", type=click.FloatRange(0), help="Adapt only if the mean CRR is below this; the paper suggests 0.6."
+)
+@click.option(
+    "--leave-noise-out",
+    is_flag=True,
+    help="With --by-condition, fit each condition's regression without its own noise.",
+)
+@click.option(
+    "--oracle", is_flag=True, help="With --by-condition, use the rates that fit-mrr found in that very condition."
+)
 @_adaptation_options
 def crr_adapt(
     model: str,
@@ -126,8 +177,8 @@ def crr_adapt(
     from robustasr.cli.decoding import make_decoder, open_for_model
     from robustasr.cli.reduction import phone_labeller, rates_against, within
     from robustasr.compensate.crr import PhoneMeans, check_reducible, middle_frames, noise_of, reduce_means
-    from robustasr.io.mrr_tables import load_mrr
     from robustasr.io.models import save_model
+    from robustasr.io.mrr_tables import load_mrr
     from robustasr.io.sinks import rereadable
     from robustasr.jobs.parallel import parallel_map
 
@@ -137,7 +188,10 @@ def crr_adapt(
         raise RobustAsrError(f"{mrr} was fitted to another model; run fit-mrr with {model}")
     if (leave_noise_out or oracle) and not by_condition:
         raise RobustAsrError("--leave-noise-out and --oracle need --by-condition")
-    labels_of, shift = phone_labeller(make_decoder(loaded, grammar, search), ctm, text), loaded.features.seconds_per_frame
+    labels_of, shift = (
+        phone_labeller(make_decoder(loaded, grammar, search), ctm, text),
+        loaded.features.seconds_per_frame,
+    )
 
     def rates_for(condition: str) -> dict[str, float]:
         if oracle:
@@ -150,8 +204,14 @@ def crr_adapt(
                 found.add(middle_frames(record.data, labels_of(record), shift, table.options))
         crr = rates_against(table.clean_means, found, table.options, condition)
         lines = table.selected(noise_of(condition) if leave_noise_out else None, first_pass=not (ctm or text))
-        rates = {phone: line.mrr(crr[phone]) for phone, line in lines.items() if phone in crr and (gate is None or fmean(crr.values()) < gate)}
-        log.info("%smean CRR %.2f; %d phones are adapted", condition and f"{condition}: ", fmean(crr.values()), len(rates))
+        rates = {
+            phone: line.mrr(crr[phone])
+            for phone, line in lines.items()
+            if phone in crr and (gate is None or fmean(crr.values()) < gate)
+        }
+        log.info(
+            "%smean CRR %.2f; %d phones are adapted", condition and f"{condition}: ", fmean(crr.values()), len(rates)
+        )
         return rates
 
     with rereadable(source) as opened, model_writer(target, by_condition, save_model) as write:
@@ -165,7 +225,16 @@ def crr_adapt(
 @group("options", MllrOptions)
 @_adaptation_options
 def mllr_adapt(
-    model: str, feats: str, target: str, options: MllrOptions, text: str | None, by_condition: bool, max_seconds: float | None, grammar: GrammarOptions, search: SearchOptions, work: Work
+    model: str,
+    feats: str,
+    target: str,
+    options: MllrOptions,
+    text: str | None,
+    by_condition: bool,
+    max_seconds: float | None,
+    grammar: GrammarOptions,
+    search: SearchOptions,
+    work: Work,
 ) -> None:
     """Adapt a model's means to some speech by MLLR, with one transform for speech and one for silence."""
     from robustasr.cli.conditions import group_entries, look_up, model_writer
@@ -187,7 +256,11 @@ def mllr_adapt(
             accumulator, decoder = Accumulator(adapted), make_decoder(adapted, grammar, search)
             for record in within(groups[condition], max_seconds, loaded.features.seconds_per_frame):
                 with located(record.key):
-                    network = decoder.speller.transcript(look_up(transcripts, record.key, text)) if text else decoder.best_units(record.data)
+                    network = (
+                        decoder.speller.transcript(look_up(transcripts, record.key, text))
+                        if text
+                        else decoder.best_units(record.data)
+                    )
                     accumulator.add(record.data, network)
             adapted = mllr.mllr_adapt(loaded, accumulator.take(), options.blocks)
         return adapted

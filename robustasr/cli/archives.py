@@ -16,10 +16,23 @@ from robustasr.settings import FEATURES, Step
 @click.option("--keys", type=FILE, help="Copy only the keys that start the lines of this file; all must be there.")
 @click.option("--columns", help="Keep these columns, in this order, such as 0-11,13-25.")
 @click.option("--compress", is_flag=True, help="Use the lossy compression of Kaldi or HTK for ark: or htk: output.")
-@click.option("--frame-shift", type=click.FloatRange(0.01, 1000), help="Frame shift of features that do not record one, ms.  [default: 10]")
+@click.option(
+    "--frame-shift",
+    type=click.FloatRange(0.01, 1000),
+    help="Frame shift of features that do not record one, ms.  [default: 10]",
+)
 @group("audio", AudioInput)
 @group("work", Work)
-def copy_feats(source: str, target: str, keys: str | None, columns: str | None, compress: bool, frame_shift: float | None, audio: AudioInput, work: Work) -> None:
+def copy_feats(
+    source: str,
+    target: str,
+    keys: str | None,
+    columns: str | None,
+    compress: bool,
+    frame_shift: float | None,
+    audio: AudioInput,
+    work: Work,
+) -> None:
     """Copy features or audio between formats, merge shards, or select keys and columns."""
     from robustasr.cli.runner import run_steps
     from robustasr.io.joining import select_keys
@@ -37,7 +50,13 @@ def copy_feats(source: str, target: str, keys: str | None, columns: str | None, 
 
 @command("hog.h5 mfcc.h5 both.h5")
 @paths("sources=IN...", "target=OUT")
-@click.option("--length-tolerance", type=click.IntRange(0), default=0, show_default=True, help="Frames by which the inputs may differ; the longer are cut.")
+@click.option(
+    "--length-tolerance",
+    type=click.IntRange(0),
+    default=0,
+    show_default=True,
+    help="Frames by which the inputs may differ; the longer are cut.",
+)
 @group("work", Work)
 def paste_feats(sources: tuple[str, ...], target: str, length_tolerance: int, work: Work) -> None:
     """Put the columns of several inputs side by side, joined by key. Only the first streams; the rest are looked up."""
@@ -56,7 +75,16 @@ def paste_feats(sources: tuple[str, ...], target: str, length_tolerance: int, wo
 @click.option("--by-condition", is_flag=True, help="Read keys as CONDITION/KEY, and cut each by the labels of KEY.")
 @group("audio", AudioInput, without=["segments"])
 @group("work", Work)
-def cut_segments(labels: str, source: str, target: str, text: str | None, exclude: str, by_condition: bool, audio: AudioInput, work: Work) -> None:
+def cut_segments(
+    labels: str,
+    source: str,
+    target: str,
+    text: str | None,
+    exclude: str,
+    by_condition: bool,
+    audio: AudioInput,
+    work: Work,
+) -> None:
     """Cut features or audio at time-aligned labels: CTM, an MLF or a folder of .lab files.
 
     A segment's key is that of its utterance with the label's number after it. For a Kaldi segments file, use
@@ -74,7 +102,11 @@ def cut_segments(labels: str, source: str, target: str, text: str | None, exclud
     labelled, opened, excluded = read_timed_labels(labels), open_source(source, None, audio), set(exclude.split(","))
     with label_writer(text) if text else nullcontext(None) as write_label, open_sink(target, opened.settings) as write:
         for _, pieces in each_record(
-            opened, work, lambda r: cut_at_labels(r, labelled.get(r.key.rpartition("/")[2] if by_condition else r.key), opened.settings, excluded)
+            opened,
+            work,
+            lambda r: cut_at_labels(
+                r, labelled.get(r.key.rpartition("/")[2] if by_condition else r.key), opened.settings, excluded
+            ),
         ):
             for name, record in pieces:
                 write(record)

@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
-def _read_noises(specifiers: tuple[str, ...], rate: int, audio: AudioInput, options: MixOptions) -> "dict[str, Channelled]":
+def _read_noises(
+    specifiers: tuple[str, ...], rate: int, audio: AudioInput, options: MixOptions
+) -> "dict[str, Channelled]":
     from robustasr.audio.mixing import prepare_noise
     from robustasr.io.sources import open_source
 
@@ -35,15 +37,29 @@ def _read_noises(specifiers: tuple[str, ...], rate: int, audio: AudioInput, opti
 
 @command("--noise cafe.wav --snr 10 clean.h5 noisy.h5")
 @paths("source=IN", "target=OUT")
-@click.option("--noise", multiple=True, type=FILE, help="Noise recording, at any rate; stereo is mixed down. May be repeated.")
-@click.option("--snr", required=True, metavar="DB", help="Signal-to-noise ratio in dB, or 'clean'; several with commas between.")
-@click.option("--every-condition", is_flag=True, help="Write each noise at each SNR, keyed NOISE/SNR/KEY, instead of drawing one.")
+@click.option(
+    "--noise", multiple=True, type=FILE, help="Noise recording, at any rate; stereo is mixed down. May be repeated."
+)
+@click.option(
+    "--snr", required=True, metavar="DB", help="Signal-to-noise ratio in dB, or 'clean'; several with commas between."
+)
+@click.option(
+    "--every-condition", is_flag=True, help="Write each noise at each SNR, keyed NOISE/SNR/KEY, instead of drawing one."
+)
 @click.option("--key-prefix", default="", help="Text to put in front of each key written.")
 @group("options", MixOptions)
 @group("audio", AudioInput)
 @group("work", Work)
 def add_noise(
-    source: str, target: str, noise: tuple[str, ...], snr: str, every_condition: bool, key_prefix: str, options: MixOptions, audio: AudioInput, work: Work
+    source: str,
+    target: str,
+    noise: tuple[str, ...],
+    snr: str,
+    every_condition: bool,
+    key_prefix: str,
+    options: MixOptions,
+    audio: AudioInput,
+    work: Work,
 ) -> None:
     """Add noise at a set SNR, optionally through a telephone channel.
 
@@ -62,11 +78,18 @@ def add_noise(
     conditions = list_conditions(noises, snr)
     step = Step.of("add-noise", options, snr=snr, noises=sorted(noises))
     with open_sink(target, opened.settings.then(step)) as write:
-        for key, mixed in each_record(opened, work, lambda r: corrupt(r.key, r.data, rate, noises, conditions, options, every_condition)):
+        for key, mixed in each_record(
+            opened, work, lambda r: corrupt(r.key, r.data, rate, noises, conditions, options, every_condition)
+        ):
             if any(condition.noise and mixture.snr is None for condition, mixture in mixed):
                 log.warning("%s is silent, so it has no SNR and gets no noise", key)
             for condition, mixture in mixed:
-                notes = {"noise": condition.noise, "snr": mixture.snr, "offset": mixture.offset / rate, "scale": mixture.scale}
+                notes = {
+                    "noise": condition.noise,
+                    "snr": mixture.snr,
+                    "offset": mixture.offset / rate,
+                    "scale": mixture.scale,
+                }
                 name = key_prefix + (f"{condition.name}/" if every_condition else "") + key
                 write(Record(name, mixture.samples, notes if condition.noise else {}))
 
@@ -76,10 +99,14 @@ def add_noise(
 @paths("target=OUT")
 @click.option("--seconds", type=click.FloatRange(0.1, 3600), default=60.0, show_default=True, help="Length.")
 @click.option("--speech", type=FILE, help="For babble: the audio to mix it from.")
-@click.option("--talkers", type=click.IntRange(1, 1000), default=8, show_default=True, help="For babble: voices at once.")
+@click.option(
+    "--talkers", type=click.IntRange(1, 1000), default=8, show_default=True, help="For babble: voices at once."
+)
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Seed of the random numbers.")
 @group("audio", AudioInput, sample_rate=16000)
-def make_noise(kind: str, target: str, seconds: float, speech: str | None, talkers: int, seed: int, audio: AudioInput) -> None:
+def make_noise(
+    kind: str, target: str, seconds: float, speech: str | None, talkers: int, seed: int, audio: AudioInput
+) -> None:
     """Generate noise, or mix babble from speech."""
     from robustasr import limits
     from robustasr.arrays import keyed_rng

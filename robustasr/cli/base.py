@@ -24,7 +24,11 @@ def flags_of(group: type[Options], without: Collection[str] = (), **defaults: An
         if kind is bool:
             made.append(click.Option([f"{flag}/--no-{flag[2:]}"], **shared))
         else:
-            made.append(click.Option([flag], type=click.Choice(spec.metadata["choices"]) if spec.metadata["choices"] else kind, **shared))
+            made.append(
+                click.Option(
+                    [flag], type=click.Choice(spec.metadata["choices"]) if spec.metadata["choices"] else kind, **shared
+                )
+            )
     return made
 
 
@@ -48,7 +52,9 @@ def paths(*names: str) -> Decorator:
             parameter, _, shown = name.removesuffix("...").partition("=")
             many = name.endswith("...")
             metavar = (shown or parameter.upper()) + ("..." if many else "")
-            function = click.argument(parameter, metavar=metavar, nargs=-1 if many else 1, required=True, type=FILE)(function)
+            function = click.argument(parameter, metavar=metavar, nargs=-1 if many else 1, required=True, type=FILE)(
+                function
+            )
         return function
 
     return decorate
@@ -76,7 +82,9 @@ class Command(click.Command):
         if values.pop("quiet"):
             logging.getLogger("robustasr").setLevel(logging.WARNING)
         groups = getattr(self.callback, "groups", {}).items()
-        made = {parameter: options(**{name: values.pop(name) for name in names}) for parameter, (options, names) in groups}
+        made = {
+            parameter: options(**{name: values.pop(name) for name in names}) for parameter, (options, names) in groups
+        }
         assert self.callback is not None
         with guarding_inputs(), legacy_encoding(values.pop("encoding")):
             for config in values.pop("config"):
@@ -84,7 +92,9 @@ class Command(click.Command):
             try:
                 return self.callback(**values, **made)
             except BrokenPipeError as error:  # click would exit without a word
-                raise RobustAsrError("the output pipe was closed before all was written; the stage after this one stopped") from error
+                raise RobustAsrError(
+                    "the output pipe was closed before all was written; the stage after this one stopped"
+                ) from error
 
 
 def command(example: str, **settings: Any) -> Decorator:
@@ -92,9 +102,17 @@ def command(example: str, **settings: Any) -> Decorator:
 
     def decorate(function: Callable[..., Any]) -> click.Command:
         name = function.__name__.replace("_", "-")
-        made = click.command(name, cls=Command, epilog=f"\b\nExample:\n  robustasr {name} {example}", **settings)(function)
+        made = click.command(name, cls=Command, epilog=f"\b\nExample:\n  robustasr {name} {example}", **settings)(
+            function
+        )
         made.params += [
-            click.Option(["--config"], multiple=True, metavar="FILE-OR-PRESET", type=FILE, help="TOML settings; the command line wins. May be repeated."),
+            click.Option(
+                ["--config"],
+                multiple=True,
+                metavar="FILE-OR-PRESET",
+                type=FILE,
+                help="TOML settings; the command line wins. May be repeated.",
+            ),
             click.Option(["--encoding"], help="Encoding of text files that are not Unicode, such as cp932 or euc-jp."),
             click.Option(["--quiet"], is_flag=True, help="Log only warnings and errors."),
         ]

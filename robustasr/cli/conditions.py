@@ -29,7 +29,9 @@ def look_up(table: Mapping[str, T], key: str, path: str) -> T:
 
 def required_condition(key: str) -> str:
     if not (condition := condition_of(key)):
-        raise RobustAsrError(f"the key {key} names no condition; add-noise --every-condition writes keys such as rain/10/KEY")
+        raise RobustAsrError(
+            f"the key {key} names no condition; add-noise --every-condition writes keys such as rain/10/KEY"
+        )
     return condition
 
 
@@ -68,7 +70,9 @@ def model_paths(model: str) -> list[str]:
 
 
 @contextmanager
-def model_writer(target: str, by_condition: bool, save: Callable[[StrPath, T], None]) -> Iterator[Callable[[str, T], None]]:
+def model_writer(
+    target: str, by_condition: bool, save: Callable[[StrPath, T], None]
+) -> Iterator[Callable[[str, T], None]]:
     """Yields write(condition, model), into the folder `target` or else to the one file of that name."""
     if not by_condition:
         yield lambda _condition, model: save(target, model)

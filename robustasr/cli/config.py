@@ -16,9 +16,13 @@ from robustasr.resources import presets
 def _load(name: str) -> dict[str, Any]:
     path = name if os.path.exists(name) and not os.path.isdir(name) else presets().get(name)
     if path is None:
-        raise RobustAsrError(f"--config {name} is neither a file nor a preset ({', '.join(presets())}).{suggestion(name, presets())}")
+        raise RobustAsrError(
+            f"--config {name} is neither a file nor a preset ({', '.join(presets())}).{suggestion(name, presets())}"
+        )
     # An input method leaves full-width spaces, which TOML does not take as white space, around keys and values.
-    lines = (line if '"' in line or "'" in line else line.replace("\u3000", " ") for line in read_text(path).split("\n"))
+    lines = (
+        line if '"' in line or "'" in line else line.replace("\u3000", " ") for line in read_text(path).split("\n")
+    )
     try:
         return tomllib.loads("\n".join(line.strip() for line in lines))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -31,7 +35,9 @@ def _value(option: click.Option, key: str, value: Any) -> Any:
     if isinstance(value, list) and option.type is click.STRING:
         return ",".join(map(str, value))
     if isinstance(value, dict | list) or (isinstance(value, bool) != option.is_flag):
-        raise RobustAsrError(f"{key} takes {'true or false' if option.is_flag else 'one number or string'}, not {value!r}")
+        raise RobustAsrError(
+            f"{key} takes {'true or false' if option.is_flag else 'one number or string'}, not {value!r}"
+        )
     try:
         return value if option.is_flag else option.type.convert(str(value), None, None)
     except click.BadParameter as error:
@@ -40,8 +46,12 @@ def _value(option: click.Option, key: str, value: Any) -> Any:
 
 def _defaults(command: str, table: Any) -> dict[str, Any]:
     if command not in MODULES or not isinstance(table, dict):
-        raise RobustAsrError(f"'{command}' is not a command's table, such as [compute-mfcc].{suggestion(command, MODULES)}")
-    options = {p.opts[0][2:]: p for p in find_command(command).params if isinstance(p, click.Option) and p.name != "config"}
+        raise RobustAsrError(
+            f"'{command}' is not a command's table, such as [compute-mfcc].{suggestion(command, MODULES)}"
+        )
+    options = {
+        p.opts[0][2:]: p for p in find_command(command).params if isinstance(p, click.Option) and p.name != "config"
+    }
     with located(f"[{command}]"):
         for key in table.keys() - options.keys():
             raise RobustAsrError(f"unknown key '{key}'.{suggestion(key, options)}")
@@ -55,6 +65,8 @@ def read_configs(names: Sequence[str], command: str, encoding: str | None) -> di
         with legacy_encoding(encoding):
             tables = _load(name)
         with located(name):
-            checked = {key: _defaults(key, table) for key, table in tables.items() if key == command or os.path.isfile(name)}
+            checked = {
+                key: _defaults(key, table) for key, table in tables.items() if key == command or os.path.isfile(name)
+            }
         defaults |= checked.get(command, {})
     return defaults

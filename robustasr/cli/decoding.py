@@ -24,7 +24,11 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _COMPENSATE = click.option(
-    "--compensate", type=click.Choice(["none", "vts"]), default="none", show_default=True, help="Adapt the model to each utterance's noise and channel."
+    "--compensate",
+    type=click.Choice(["none", "vts"]),
+    default="none",
+    show_default=True,
+    help="Adapt the model to each utterance's noise and channel.",
 )
 
 
@@ -43,7 +47,14 @@ def open_for_model(model: str, feats: str) -> "tuple[Model, Source]":
     return replace(loaded, features=replace(loaded.features, frame_shift=shift)), source
 
 
-def make_decoder(model: "Model", grammar: GrammarOptions, search: SearchOptions, vts: VtsOptions | None = None, nbest: int = 1, skip_bad: bool = False) -> "Decoder":
+def make_decoder(
+    model: "Model",
+    grammar: GrammarOptions,
+    search: SearchOptions,
+    vts: VtsOptions | None = None,
+    nbest: int = 1,
+    skip_bad: bool = False,
+) -> "Decoder":
     from robustasr.hmm.decoder import Decoder, without_unsayable
 
     graph, lexicon = grammar.load(model, nbest)
@@ -58,12 +69,28 @@ def make_decoder(model: "Model", grammar: GrammarOptions, search: SearchOptions,
 
 @command("--level phone model.h5 feats.h5 text phones.ctm")
 @paths("model", "feats", "text", "target=CTM")
-@click.option("--level", type=click.Choice(["word", "phone"]), default="word", show_default=True, help="Write words, or the units that spell them.")
+@click.option(
+    "--level",
+    type=click.Choice(["word", "phone"]),
+    default="word",
+    show_default=True,
+    help="Write words, or the units that spell them.",
+)
 @click.option("--keep-silence", is_flag=True, help="Write silences and pauses too.")
 @click.option("--lexicon", type=FILE, help="Use this lexicon instead of the model's.")
 @group("search", SearchOptions, without=["word_penalty", "lm_scale"], beam=500.0)
 @group("work", Work)
-def align(model: str, feats: str, text: str, target: str, level: str, keep_silence: bool, lexicon: str | None, search: SearchOptions, work: Work) -> None:
+def align(
+    model: str,
+    feats: str,
+    text: str,
+    target: str,
+    level: str,
+    keep_silence: bool,
+    lexicon: str | None,
+    search: SearchOptions,
+    work: Work,
+) -> None:
     """Find the times of known transcripts. The output is CTM, or mlf:FILE or lab:DIR."""
     from robustasr.cli.runner import each_record
     from robustasr.hmm.decoder import Aligner
@@ -73,7 +100,10 @@ def align(model: str, feats: str, text: str, target: str, level: str, keep_silen
     from robustasr.lang.labels import Label
 
     loaded, source = open_for_model(model, feats)
-    transcripts, aligner = read_transcripts(text), Aligner(loaded, read_lexicon(lexicon) if lexicon else None, search.beam)
+    transcripts, aligner = (
+        read_transcripts(text),
+        Aligner(loaded, read_lexicon(lexicon) if lexicon else None, search.beam),
+    )
 
     def labels_of(record: Record) -> list[Label]:
         if record.key not in transcripts:
@@ -91,7 +121,12 @@ def align(model: str, feats: str, text: str, target: str, level: str, keep_silen
 @paths("model", "feats", "target=HYP")
 @click.option("--ctm", type=FILE, help="Also write the words' times here.")
 @click.option("--scores", type=FILE, help="Also write each result's log likelihood here.")
-@click.option("--nbest", type=click.IntRange(1), default=1, help="With a word list, write this many results per utterance, keyed KEY-RANK.")
+@click.option(
+    "--nbest",
+    type=click.IntRange(1),
+    default=1,
+    help="With a word list, write this many results per utterance, keyed KEY-RANK.",
+)
 @group("grammar", GrammarOptions)
 @group("search", SearchOptions)
 @_COMPENSATE
@@ -135,7 +170,9 @@ def decode(
         write = stack.enter_context(label_writer(target))
         write_times = stack.enter_context(label_writer(ctm, default="ctm")) if ctm else None
         write_score = stack.enter_context(label_writer(f"text:{scores}")) if scores else None
-        for key, results in each_record(source, work, lambda record: decoder_for(record.key).decode_nbest(record.data, nbest)):
+        for key, results in each_record(
+            source, work, lambda record: decoder_for(record.key).decode_nbest(record.data, nbest)
+        ):
             for rank, result in enumerate(results, 1):
                 name = f"{key}-{rank}" if nbest > 1 else key
                 write(name, result.words_and_silences if with_silences else result.words)
@@ -147,14 +184,25 @@ def decode(
 
 @command("model.h5 dev.h5 data/dev/text tuned.h5")
 @paths("model", "feats", "text", "target=NEW-MODEL")
-@click.option("--penalties", default="-160:40:10", show_default=True, metavar="FIRST:LAST:STEP", help="The word penalties to try.")
+@click.option(
+    "--penalties", default="-160:40:10", show_default=True, metavar="FIRST:LAST:STEP", help="The word penalties to try."
+)
 @group("grammar", GrammarOptions)
 @group("search", SearchOptions, without=["word_penalty"])
 @_COMPENSATE
 @group("vts", VtsOptions)
 @group("work", Work, without=["shard"])
 def tune_penalty(
-    model: str, feats: str, text: str, target: str, penalties: str, grammar: GrammarOptions, search: SearchOptions, compensate: str, vts: VtsOptions, work: Work
+    model: str,
+    feats: str,
+    text: str,
+    target: str,
+    penalties: str,
+    grammar: GrammarOptions,
+    search: SearchOptions,
+    compensate: str,
+    vts: VtsOptions,
+    work: Work,
 ) -> None:
     """Find the word penalty with the fewest errors on development data, and store it as the model's default.
 
@@ -186,14 +234,25 @@ def tune_penalty(
     log.info("word penalty %g gives an accuracy of %.2f%%", grid[chosen], 100 * (1 - totals[1 + chosen] / totals[0]))
     if chosen in (0, len(grid) - 1):
         log.warning("the best penalty is at the end of the range; try wider --penalties")
-    save_model(target, replace(loaded, word_penalty=grid[chosen], features=with_enhancement_of(loaded.features, source.settings)))
+    save_model(
+        target,
+        replace(loaded, word_penalty=grid[chosen], features=with_enhancement_of(loaded.features, source.settings)),
+    )
 
 
 @command("--times model.h5 recording.wav")
 @paths("model", "sources=AUDIO...")
 @click.option("--times", is_flag=True, help="Print CTM lines, with each word's start and duration in seconds.")
-@click.option("--keys/--no-keys", default=None, help="Start each line with its key.  [default: unless AUDIO is one audio file]")
-@click.option("--compensate", type=click.Choice(["auto", "none", "vts"]), default="auto", show_default=True, help="auto is VTS if the model allows it.")
+@click.option(
+    "--keys/--no-keys", default=None, help="Start each line with its key.  [default: unless AUDIO is one audio file]"
+)
+@click.option(
+    "--compensate",
+    type=click.Choice(["auto", "none", "vts"]),
+    default="auto",
+    show_default=True,
+    help="auto is VTS if the model allows it.",
+)
 @click.option("--vad-model", type=FILE, help="Cut long recordings with this model instead of the default one.")
 @group("grammar", GrammarOptions)
 @group("search", SearchOptions)
@@ -232,7 +291,9 @@ def recognize(
     loaded = load_model(model)
     graph, lexicon = grammar.load(loaded)
     detector = load_vad(vad_model)
-    recognizer = Recognizer(loaded, grammar=graph, lexicon=lexicon, search=search, compensate=compensate, vts=vts, vad=detector)
+    recognizer = Recognizer(
+        loaded, grammar=graph, lexicon=lexicon, search=search, compensate=compensate, vts=vts, vad=detector
+    )
     source = open_sources(sources, AUDIO, replace(audio, sample_rate=recognizer.sample_rate))
     results = each_entry(source, work, lambda entry: recognizer.recognize_blocks(entry.blocks))
     one_file = len(sources) == 1 and os.path.isfile(sources[0]) and os.path.splitext(sources[0])[1].lower() in SUFFIXES

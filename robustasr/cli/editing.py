@@ -11,7 +11,9 @@ _SIZE = click.IntRange(1, MOST_GAUSSIANS)
 
 @command("--gaussians 2 --silence-gaussians 3 6.h5 6-split.h5")
 @paths("model", "target=NEW-MODEL")
-@click.option("--gaussians", type=_SIZE, default=1, show_default=True, help="Give each state at least this many Gaussians.")
+@click.option(
+    "--gaussians", type=_SIZE, default=1, show_default=True, help="Give each state at least this many Gaussians."
+)
 @click.option("--silence-gaussians", type=_SIZE, help="The same for silence.  [default: --gaussians]")
 @click.option("--add-pause", is_flag=True, help="Also add the tee model 'sp', tied to the middle of 'sil'.")
 def split_hmm(model: str, target: str, gaussians: int, silence_gaussians: int | None, add_pause: bool) -> None:
@@ -42,7 +44,13 @@ def share_gaussians(model: str, target: str, pool_sizes: str, full: bool) -> Non
 
 @command("shared.h5 mora.lexicon data/train/text cloned.h5")
 @paths("model", "lexicon", "text", "target=NEW-MODEL")
-@click.option("--min-count", type=click.IntRange(1), default=1, show_default=True, help="Clone labels that occur this often in TEXT.")
+@click.option(
+    "--min-count",
+    type=click.IntRange(1),
+    default=1,
+    show_default=True,
+    help="Clone labels that occur this often in TEXT.",
+)
 def clone_hmm(model: str, lexicon: str, text: str, target: str, min_count: int) -> None:
     """Clone plain phones for the mora labels or triphones of a lexicon from relabel-phones.
 
@@ -57,5 +65,7 @@ def clone_hmm(model: str, lexicon: str, text: str, target: str, min_count: int) 
     from robustasr.io.models import load_model, save_model
 
     loaded, spellings = load_model(model), read_lexicon(lexicon)
-    counts = Counter(unit for words in read_transcripts(text).values() for word in words for unit in spellings.units([word]))
+    counts = Counter(
+        unit for words in read_transcripts(text).values() for word in words for unit in spellings.units([word])
+    )
     save_model(target, clone_units(loaded, spellings, [unit for unit, count in counts.items() if count >= min_count]))

@@ -11,7 +11,9 @@ from robustasr.io.options import AudioInput
 from robustasr.jobs.options import Work
 from robustasr.settings import AUDIO, FEATURES, Settings, Step, mismatch
 
-_HTK_CONFIG = click.option("--htk-config", type=FILE, help="Take all settings from an HCopy configuration, deltas and _Z too.")
+_HTK_CONFIG = click.option(
+    "--htk-config", type=FILE, help="Take all settings from an HCopy configuration, deltas and _Z too."
+)
 
 
 def _run_htk_config(path: str, base_kind: str, source: str, target: str, audio: AudioInput, work: Work) -> None:
@@ -26,12 +28,16 @@ def _run_htk_config(path: str, base_kind: str, source: str, target: str, audio: 
         raise RobustAsrError(f"{path} has TARGETKIND = {config.base_kind}; use compute-{config.base_kind.lower()}")
     if config.raw_rate and not audio.raw_rate:
         audio = replace(audio, raw_rate=config.raw_rate, raw_byte_order=config.raw_byte_order)
-    run_steps(open_source(source, AUDIO, audio), config.steps, target, work, config.compress and target.startswith("htk:"))
+    run_steps(
+        open_source(source, AUDIO, audio), config.steps, target, work, config.compress and target.startswith("htk:")
+    )
 
 
 def _refuse_fbank_flags(settings: Settings) -> None:
     if settings.kind == FEATURES and (flags := sorted(set(given_explicitly(FbankOptions)) - {"--energy"})):
-        raise RobustAsrError(f"the input is features already, so {', '.join(flags)} can have no effect; give it to compute-fbank")
+        raise RobustAsrError(
+            f"the input is features already, so {', '.join(flags)} can have no effect; give it to compute-fbank"
+        )
 
 
 def _run_on_features(step: Step, source: str, target: str, work: Work) -> None:
@@ -47,7 +53,9 @@ def _run_on_features(step: Step, source: str, target: str, work: Work) -> None:
 @group("options", FbankOptions)
 @group("audio", AudioInput)
 @group("work", Work)
-def compute_fbank(source: str, target: str, htk_config: str | None, options: FbankOptions, audio: AudioInput, work: Work) -> None:
+def compute_fbank(
+    source: str, target: str, htk_config: str | None, options: FbankOptions, audio: AudioInput, work: Work
+) -> None:
     """Compute log mel filter banks."""
     from robustasr.cli.runner import run_steps
     from robustasr.frontend import fbank_step
@@ -66,7 +74,15 @@ def compute_fbank(source: str, target: str, htk_config: str | None, options: Fba
 @group("fbank", FbankOptions)
 @group("audio", AudioInput)
 @group("work", Work)
-def compute_mfcc(source: str, target: str, htk_config: str | None, cepstrum: CepstrumOptions, fbank: FbankOptions, audio: AudioInput, work: Work) -> None:
+def compute_mfcc(
+    source: str,
+    target: str,
+    htk_config: str | None,
+    cepstrum: CepstrumOptions,
+    fbank: FbankOptions,
+    audio: AudioInput,
+    work: Work,
+) -> None:
     """Compute mel cepstra from audio, or from log filter banks.
 
     The columns are c1 to c12, c0 and energy, as in HTK; with --style kaldi, energy or c0 comes first.
@@ -89,7 +105,9 @@ def compute_mfcc(source: str, target: str, htk_config: str | None, cepstrum: Cep
 @group("fbank", FbankOptions, num_bins=64)
 @group("audio", AudioInput)
 @group("work", Work)
-def compute_hog(source: str, target: str, options: HogOptions, fbank: FbankOptions, audio: AudioInput, work: Work) -> None:
+def compute_hog(
+    source: str, target: str, options: HogOptions, fbank: FbankOptions, audio: AudioInput, work: Work
+) -> None:
     """Compute gradient histograms from audio, or from log filter banks."""
     from robustasr.cli.runner import run_steps
     from robustasr.frontend import fbank_layout, fbank_step
@@ -113,7 +131,9 @@ def add_deltas(source: str, target: str, options: DeltaOptions, work: Work) -> N
 
 @command("--norm-vars --utt2spk data/utt2spk mfcc.h5 normalised.h5")
 @paths("source=IN", "target=OUT")
-@click.option("--utt2spk", type=FILE, help="Normalise per speaker, by this table. A --shard still measures the whole input.")
+@click.option(
+    "--utt2spk", type=FILE, help="Normalise per speaker, by this table. A --shard still measures the whole input."
+)
 @group("options", CmvnOptions)
 @group("work", Work)
 def apply_cmvn(source: str, target: str, utt2spk: str | None, options: CmvnOptions, work: Work) -> None:
@@ -139,7 +159,9 @@ def apply_cmvn(source: str, target: str, utt2spk: str | None, options: CmvnOptio
     with rereadable(open_source(source, FEATURES)) as opened:
         entries = list(opened.entries)
         in_order = replace(opened, entries=iter(sorted(entries, key=lambda entry: entry.key)))
-        measured = each_record(in_order, replace(work, shard=None), lambda r: (speaker_of(r), normalise.moments(r.data)))
+        measured = each_record(
+            in_order, replace(work, shard=None), lambda r: (speaker_of(r), normalise.moments(r.data))
+        )
         statistics = normalise.sum_moments(pair for _, pair in measured)
 
         def normalised(record: Record) -> Record:

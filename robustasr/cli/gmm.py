@@ -40,7 +40,10 @@ def init_gmm(feats: str, gmm: str, options: GmmOptions) -> None:
     from robustasr.io.sources import open_source
 
     source = open_source(feats, FEATURES)
-    save_gmm(gmm, single_gaussian((record.data for record in source.records()), replace(options, components=1), source.settings))
+    save_gmm(
+        gmm,
+        single_gaussian((record.data for record in source.records()), replace(options, components=1), source.settings),
+    )
 
 
 @command("--shard 1/4 0.h5 fbank.h5 1.stats.h5")
@@ -52,7 +55,10 @@ def acc_gmm(gmm: str, feats: str, stats: str, work: Work) -> None:
     from robustasr.io.models import gmm_fingerprint, load_gmm, save_stats
 
     model = load_gmm(gmm)
-    with open_entries(feats, work) as (settings, entries), gmm_passes(entries, feats, stats, work, FanOut()) as one_pass:
+    with (
+        open_entries(feats, work) as (settings, entries),
+        gmm_passes(entries, feats, stats, work, FanOut()) as one_pass,
+    ):
         if difference := mismatch(model.features, settings):
             raise RobustAsrError(f"the features do not match {gmm}: they have {difference}")
         save_stats(stats, one_pass(model), gmm_fingerprint(model))
@@ -60,7 +66,12 @@ def acc_gmm(gmm: str, feats: str, stats: str, work: Work) -> None:
 
 @command("--components 2 0.h5 '*.stats.h5' 1.h5")
 @paths("gmm", "stats...", "target=NEW-GMM")
-@click.option("--components", type=click.IntRange(1, MOST_GAUSSIANS), default=1, help="After the update, split to at least this many.")
+@click.option(
+    "--components",
+    type=click.IntRange(1, MOST_GAUSSIANS),
+    default=1,
+    help="After the update, split to at least this many.",
+)
 def update_gmm(gmm: str, stats: tuple[str, ...], target: str, components: int) -> None:
     """Re-estimate a GMM from the statistics of acc-gmm."""
     from robustasr.io.models import gmm_fingerprint, load_gmm, save_gmm, sum_stats

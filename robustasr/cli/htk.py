@@ -12,9 +12,18 @@ from robustasr.errors import RobustAsrError
 @paths("mmfs=MMF...", "target=MODEL")
 @click.option("--dict", "dictionary", type=FILE, help="The HTK dictionary.  [default: each HMM is a word]")
 @click.option("--model-list", type=FILE, help="The HMM list, with any logical names.  [default: all HMMs]")
-@click.option("--htk-config", type=FILE, help="The HCopy configuration of its features, so that recognize and VTS can work.")
+@click.option(
+    "--htk-config", type=FILE, help="The HCopy configuration of its features, so that recognize and VTS can work."
+)
 @click.option("--sample-rate", type=click.IntRange(1000), help="With --htk-config, the rate of the training audio, Hz.")
-def import_htk_model(mmfs: tuple[str, ...], target: str, dictionary: str | None, model_list: str | None, htk_config: str | None, sample_rate: int | None) -> None:
+def import_htk_model(
+    mmfs: tuple[str, ...],
+    target: str,
+    dictionary: str | None,
+    model_list: str | None,
+    htk_config: str | None,
+    sample_rate: int | None,
+) -> None:
     """Convert text MMF files into a model. Tied states and tied mixtures stay tied."""
     from robustasr import frontend
     from robustasr.io.htk_config import read_htk_config
@@ -26,11 +35,15 @@ def import_htk_model(mmfs: tuple[str, ...], target: str, dictionary: str | None,
 
     if bool(htk_config) != bool(sample_rate):
         raise RobustAsrError("--htk-config and --sample-rate go together")
-    model = read_mmf(mmfs, read_lexicon(dictionary) if dictionary else None, read_model_list(model_list) if model_list else None)
+    model = read_mmf(
+        mmfs, read_lexicon(dictionary) if dictionary else None, read_model_list(model_list) if model_list else None
+    )
     if htk_config:
         features = frontend.chain(read_htk_config(htk_config).steps, Settings(AUDIO, sample_rate))[1]
         if kind_of(model.features) not in ("USER", kind_of(features)):
-            raise RobustAsrError(f"the model expects {kind_of(model.features)}, and {htk_config} makes {kind_of(features)}")
+            raise RobustAsrError(
+                f"the model expects {kind_of(model.features)}, and {htk_config} makes {kind_of(features)}"
+            )
         model = replace(model, features=features)
     save_model(target, model)
 

@@ -25,7 +25,11 @@ def info(file: str, as_json: bool, keys: bool, audio: AudioInput) -> None:
 
     about = describe(file, audio, keys)
     listed = {} if as_json else about.pop("keys", {})
-    lines = [f"{name.replace('_', ' ')}:" + ("\n  ".join(["", *value]) if isinstance(value, list) else f" {value}") for name, value in about.items() if value not in (None, [], "")]
+    lines = [
+        f"{name.replace('_', ' ')}:" + ("\n  ".join(["", *value]) if isinstance(value, list) else f" {value}")
+        for name, value in about.items()
+        if value not in (None, [], "")
+    ]
     lines += [" ".join([key, *(f"{name}={value}" for name, value in facts.items())]) for key, facts in listed.items()]
     write_lines("-", [json.dumps(about, ensure_ascii=False)] if as_json else lines)
 
@@ -33,7 +37,9 @@ def info(file: str, as_json: bool, keys: bool, audio: AudioInput) -> None:
 @command("--alignment words.ctm utt1 audio.h5 fbank.h5 utt1.png")
 @click.argument("key")
 @paths("sources=IN...", "target=PICTURE")
-@click.option("--alignment", type=FILE, help="Draw these time-aligned labels too: CTM, an MLF or a folder of .lab files.")
+@click.option(
+    "--alignment", type=FILE, help="Draw these time-aligned labels too: CTM, an MLF or a folder of .lab files."
+)
 @group("audio", AudioInput)
 def plot(key: str, sources: tuple[str, ...], target: str, alignment: str | None, audio: AudioInput) -> None:
     """Draw a key's waveform, features and alignment as PNG, SVG or PDF. Each IN is audio or features."""
@@ -54,7 +60,9 @@ def plot(key: str, sources: tuple[str, ...], target: str, alignment: str | None,
             seen.append(entry.key)
             found = load(entry) if entry.key == key else found
         if found is None or not len(found.data):
-            raise RobustAsrError(f"{specifier} has no data for the key {key}.{suggestion(key, seen[:5000]) if found is None else ''}")
+            raise RobustAsrError(
+                f"{specifier} has no data for the key {key}.{suggestion(key, seen[:5000]) if found is None else ''}"
+            )
         tracks.append((specifier, found, source.settings))
     labels = read_timed_labels(alignment).get(key) if alignment else []
     if labels is None:

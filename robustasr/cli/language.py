@@ -8,7 +8,13 @@ from robustasr.errors import RobustAsrError, raise_problems
 
 @command("data/train/text data/test/text lexicon.txt")
 @paths("texts=TEXT...", "target=LEXICON")
-@click.option("--long-vowels", type=click.Choice(["double", "colon"]), default="double", show_default=True, help="Write a long vowel as 'a a' or 'a:'.")
+@click.option(
+    "--long-vowels",
+    type=click.Choice(["double", "colon"]),
+    default="double",
+    show_default=True,
+    help="Write a long vowel as 'a a' or 'a:'.",
+)
 def make_lexicon(texts: tuple[str, ...], target: str, long_vowels: str) -> None:
     """Spell the kana words of transcripts as phones.
 
@@ -28,7 +34,9 @@ def make_lexicon(texts: tuple[str, ...], target: str, long_vowels: str) -> None:
 
 @command("--scheme mora lexicon.txt mora.lexicon")
 @paths("source=IN", "target=OUT")
-@click.option("--scheme", type=click.Choice(["mora", "triphone"]), required=True, help="Labels such as 3a1, or such as k-a+t.")
+@click.option(
+    "--scheme", type=click.Choice(["mora", "triphone"]), required=True, help="Labels such as 3a1, or such as k-a+t."
+)
 @click.option("--labels", is_flag=True, help="IN is phone transcripts or time-aligned labels, not a lexicon.")
 def relabel_phones(source: str, target: str, scheme: str, labels: bool) -> None:
     """Rewrite a lexicon, or labels, with mora count and position or as triphones.
@@ -43,7 +51,10 @@ def relabel_phones(source: str, target: str, scheme: str, labels: bool) -> None:
         write_lexicon(target, relabel_lexicon(read_lexicon(source), scheme))
         return
     rewritten = {
-        key: [label._replace(name=name) for label, name in zip(phones, relabel([phone.name for phone in phones], scheme), strict=True)]
+        key: [
+            label._replace(name=name)
+            for label, name in zip(phones, relabel([phone.name for phone in phones], scheme), strict=True)
+        ]
         for key, phones in read_labels(source).items()
     }
     write_labels(target, rewritten, default=split_format(source)[0])
@@ -75,10 +86,17 @@ def copy_text(sources: tuple[str, ...], target: str, spell: str | None) -> None:
     merged: dict[str, list[Label]] = {}
     for source in sources:
         labelled = read_labels(source)
-        raise_problems("duplicate keys", [f"{source}: {key} is in an earlier input too" for key in labelled if key in merged])
+        raise_problems(
+            "duplicate keys", [f"{source}: {key} is in an earlier input too" for key in labelled if key in merged]
+        )
         merged |= labelled
     if spell:
         words = read_lexicon(spell).words
-        raise_problems(f"words are missing from {spell}", [f"{key}: {x.name}" for key, row in merged.items() for x in row if x.name not in words])
-        merged = {key: [Label(unit) for label in row for unit in words[label.name][0].units] for key, row in merged.items()}
+        raise_problems(
+            f"words are missing from {spell}",
+            [f"{key}: {x.name}" for key, row in merged.items() for x in row if x.name not in words],
+        )
+        merged = {
+            key: [Label(unit) for label in row for unit in words[label.name][0].units] for key, row in merged.items()
+        }
     write_labels(target, merged)

@@ -14,10 +14,19 @@ from robustasr import __version__
 from robustasr.errors import RobustAsrError, suggestion
 
 # Section of the help -> module -> its commands.
-SECTIONS = {
+SECTIONS: dict[str, dict[str, tuple[str, ...]]] = {
     "Audio": {"audio": ("add-noise", "make-noise", "svd-enhance", "spectral-subtract")},
     "Features": {
-        "features": ("compute-fbank", "compute-mfcc", "compute-hog", "add-deltas", "apply-cmvn", "apply-arma", "train-pca", "apply-pca"),
+        "features": (
+            "compute-fbank",
+            "compute-mfcc",
+            "compute-hog",
+            "add-deltas",
+            "apply-cmvn",
+            "apply-arma",
+            "train-pca",
+            "apply-pca",
+        ),
         "archives": ("copy-feats", "paste-feats", "cut-segments"),
     },
     "GMMs": {"gmm": ("train-gmm", "init-gmm", "acc-gmm", "update-gmm", "gmm-estimate")},
@@ -56,7 +65,9 @@ class _Program(click.Group):
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, modules in SECTIONS.items():
             with formatter.section(title):
-                formatter.write_dl([(name, find_command(name).get_short_help_str(90)) for names in modules.values() for name in names])
+                formatter.write_dl(
+                    [(name, find_command(name).get_short_help_str(90)) for names in modules.values() for name in names]
+                )
 
 
 @click.group(cls=_Program, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})
@@ -87,7 +98,9 @@ def _message(error: Exception) -> str:
         return f"{error.filename or 'input or output failed'}: {error.strerror or error}"
     if isinstance(error, MemoryError):
         return "out of memory; use fewer --jobs, or cut long recordings with --segments"
-    return f"internal fault ({type(error).__name__}: {error}); please report it, with the output under ROBUSTASR_DEBUG=1"
+    return (
+        f"internal fault ({type(error).__name__}: {error}); please report it, with the output under ROBUSTASR_DEBUG=1"
+    )
 
 
 def execute(arguments: Sequence[str]) -> int:

@@ -13,7 +13,13 @@ from robustasr.resources import presets, recipes, shared_folder
 
 # Corpus -> the module that has its `prepare_<corpus>` function.
 _READERS = {
-    **{"demo-digits": "digits", "fsdd": "digits", "aurora2": "aurora2", "demo-words": "japanese_words", "ja-words": "japanese_words"},
+    **{
+        "demo-digits": "digits",
+        "fsdd": "digits",
+        "aurora2": "aurora2",
+        "demo-words": "japanese_words",
+        "ja-words": "japanese_words",
+    },
     **{"atr-words": "atr", "atr-sentences": "atr", "csj": "csj", "demo-sentences": "an4", "an4": "an4"},
 }
 
@@ -37,7 +43,9 @@ def _copy_recipe(name: str, target: Path) -> None:
 @command("aurora2 --corpus open --corpus-dir corpora", context_settings={"ignore_unknown_options": True})
 @click.argument("name", type=click.Choice(list(recipes())))
 @click.argument("arguments", nargs=-1, type=click.UNPROCESSED, metavar="[RECIPE-OPTIONS]...")
-@click.option("--copy", type=FILE, metavar="DIR", help="Write an editable copy into this new folder instead of running it.")
+@click.option(
+    "--copy", type=FILE, metavar="DIR", help="Write an editable copy into this new folder instead of running it."
+)
 def recipe(name: str, arguments: tuple[str, ...], copy: str | None) -> None:
     """Run a recipe; by default its synthetic demo. `recipe NAME --usage` lists a recipe's own options."""
     import signal
@@ -52,14 +60,20 @@ def recipe(name: str, arguments: tuple[str, ...], copy: str | None) -> None:
     folders = [sysconfig.get_path("scripts"), os.path.dirname(os.path.abspath(sys.argv[0]))]
     own = [folder for folder in folders if os.path.isfile(os.path.join(folder, "robustasr"))]
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-    environment = {**os.environ, "PATH": os.pathsep.join([*own, os.environ.get("PATH", os.defpath)]), "ROBUSTASR_ON_PATH": "1"}
+    environment = {
+        **os.environ,
+        "PATH": os.pathsep.join([*own, os.environ.get("PATH", os.defpath)]),
+        "ROBUSTASR_ON_PATH": "1",
+    }
     os.execvpe("bash", ["bash", str(recipes()[name] / "run.sh"), *configs, *arguments], environment)
 
 
 @command("corpora fsdd noise")
 @paths("folder=DIR")
 @click.argument("names", nargs=-1, required=True, type=click.Choice(["fsdd", "ja-words", "an4", "noise"]))
-@click.option("--server", default="https://github.com", show_default=True, help="GitHub, or a mirror with the same paths.")
+@click.option(
+    "--server", default="https://github.com", show_default=True, help="GitHub, or a mirror with the same paths."
+)
 def download_corpora(folder: str, names: tuple[str, ...], server: str) -> None:
     """Download open corpora at their pinned commits. DIR then serves as --corpus-dir."""
     from robustasr.corpora.download import download

@@ -23,10 +23,14 @@ log = logging.getLogger(__name__)
 Labels = Mapping[str, Sequence[Label]]
 
 
-def measure_phones(source: Source, labels: Labels, path: str, options: CrrOptions, work: Work, by_condition: bool) -> dict[str, PhoneMeans]:
+def measure_phones(
+    source: Source, labels: Labels, path: str, options: CrrOptions, work: Work, by_condition: bool
+) -> dict[str, PhoneMeans]:
     found: dict[str, PhoneMeans] = {} if by_condition else {"": PhoneMeans()}
     shift = source.settings.seconds_per_frame
-    for key, middles in each_record(source, work, lambda record: middle_frames(record.data, look_up(labels, record.key, path), shift, options)):
+    for key, middles in each_record(
+        source, work, lambda record: middle_frames(record.data, look_up(labels, record.key, path), shift, options)
+    ):
         found.setdefault(required_condition(key) if by_condition else "", PhoneMeans()).add(middles)
     return found
 
@@ -35,29 +39,48 @@ def clean_means(source: Source, labels: Labels, path: str, options: CrrOptions, 
     found = measure_phones(source, labels, path, options, work, by_condition=False)[""]
     means = found.means(options.min_count, options.min_share)
     if rare := sorted(found.counts.keys() - means.keys()):
-        log.warning("too rare for a CRR, and left out (see --min-count and --min-share): %s", some(f"{p} ({found.counts[p]})" for p in rare))
+        log.warning(
+            "too rare for a CRR, and left out (see --min-count and --min-share): %s",
+            some(f"{p} ({found.counts[p]})" for p in rare),
+        )
     return means
 
 
-def rates_against(clean: Mapping[str, Floats], found: PhoneMeans, options: CrrOptions, condition: str) -> dict[str, float]:
+def rates_against(
+    clean: Mapping[str, Floats], found: PhoneMeans, options: CrrOptions, condition: str
+) -> dict[str, float]:
     noisy, place = found.means(options.min_count), condition or "the noisy speech"
     with located(place):
         rates = reduction_rates(clean, noisy)
     if rare := sorted(clean.keys() - noisy.keys()):
-        log.warning("%s: too rare for a CRR, and left as they are: %s", place, some(f"{p} ({found.counts[p]})" for p in rare))
+        log.warning(
+            "%s: too rare for a CRR, and left as they are: %s", place, some(f"{p} ({found.counts[p]})" for p in rare)
+        )
     return rates
 
 
 def search_conditions(
-    decoder: Decoder, source: Source, clean: Mapping[str, Floats], labels: Labels, path: str, options: CrrOptions, smoothing: float, work: Work
+    decoder: Decoder,
+    source: Source,
+    clean: Mapping[str, Floats],
+    labels: Labels,
+    path: str,
+    options: CrrOptions,
+    smoothing: float,
+    work: Work,
 ) -> dict[str, Measured]:
     if strangers := sorted(clean.keys() - (decoder.model.units.keys() & set(decoder.network.labels))):
-        raise RobustAsrError(f"the phones of {path} must be both units and words of the model, and these are not: {some(strangers)}")
+        raise RobustAsrError(
+            f"the phones of {path} must be both units and words of the model, and these are not: {some(strangers)}"
+        )
     search, shift = MrrSearch(decoder, list(clean), options.columns), decoder.seconds_per_frame
 
     def examine(record: Record) -> tuple[Any, ...]:
         aligned = look_up(labels, record.key, path)
-        middles = [middle_frames(record.data, phones, shift, options) for phones in (aligned, decoder.decode(record.data).units)]
+        middles = [
+            middle_frames(record.data, phones, shift, options)
+            for phones in (aligned, decoder.decode(record.data).units)
+        ]
         return *middles, search.errors(record.data, [label.name for label in aligned if label.name not in SILENCES])
 
     means: dict[str, tuple[PhoneMeans, PhoneMeans]] = {}

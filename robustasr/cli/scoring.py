@@ -21,7 +21,11 @@ def _warn_of_slips(scored: "Sequence[Scored]") -> None:
     pairs = confusions(scored)
     # Where the references use both spellings, as with the phones n and N, they are different words.
     strange = {heard for _, heard in pairs} - {said for said, _ in pairs}
-    if only_case := sum(n for (said, heard), n in pairs.items() if said and heard in strange and heard and said.casefold() == heard.casefold()):
+    if only_case := sum(
+        n
+        for (said, heard), n in pairs.items()
+        if said and heard in strange and heard and said.casefold() == heard.casefold()
+    ):
         log.warning("%d errors are only of letter case; --ignore-case forgives them", only_case)
     if any(heard == "sil" for _, heard in pairs) and not any(said == "sil" for said, _ in pairs):
         log.warning("the hypotheses hold 'sil' and the references do not; --ignore sil drops it")
@@ -33,9 +37,23 @@ def _warn_of_slips(scored: "Sequence[Scored]") -> None:
 @click.option("--compare", type=FILE, help="A second system's hypotheses, for a paired significance test.")
 @click.option("--utt2spk", type=FILE, help="Also score each speaker of this table.")
 @click.option("--detail", type=FILE, help="Write each utterance's alignment here.")
-@click.option("--confusions", type=click.IntRange(-1), default=0, help="List this many of the commonest errors; -1 for the whole matrix.")
+@click.option(
+    "--confusions",
+    type=click.IntRange(-1),
+    default=0,
+    help="List this many of the commonest errors; -1 for the whole matrix.",
+)
 @group("options", ScoreOptions)
-def score(ref: str, hyp: str, as_json: bool, compare: str | None, utt2spk: str | None, detail: str | None, confusions: int, options: ScoreOptions) -> None:
+def score(
+    ref: str,
+    hyp: str,
+    as_json: bool,
+    compare: str | None,
+    utt2spk: str | None,
+    detail: str | None,
+    confusions: int,
+    options: ScoreOptions,
+) -> None:
     """Count word errors, with a bootstrap interval.
 
     REF and HYP are Kaldi text files, or trn, CTM, MLF or folders of .lab files. Accuracy is (N - S - D - I) / N.
@@ -58,9 +76,16 @@ def score(ref: str, hyp: str, as_json: bool, compare: str | None, utt2spk: str |
 
     scored = scored_against(hyp)
     _warn_of_slips(scored)
-    summary = summarise(scored, read_mapping(utt2spk) if utt2spk else None, scored_against(compare) if compare else None, confusions)
+    summary = summarise(
+        scored, read_mapping(utt2spk) if utt2spk else None, scored_against(compare) if compare else None, confusions
+    )
     if options.characters:
         summary["cer"] = summary["wer"]
     if detail:
         write_lines(detail, detail_lines(scored))
-    write_lines("-", [json.dumps(summary, ensure_ascii=False)] if as_json else summary_lines(summary, "CER" if options.characters else "WER"))
+    write_lines(
+        "-",
+        [json.dumps(summary, ensure_ascii=False)]
+        if as_json
+        else summary_lines(summary, "CER" if options.characters else "WER"),
+    )

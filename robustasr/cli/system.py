@@ -30,7 +30,12 @@ def run_jobs(words: tuple[str, ...], force: bool, creates: str | None, launcher:
     rest = words[1:] if ranged else words
     if len(rest) < 2:
         raise RobustAsrError("give a log file and then a command")
-    run_array(Array(ranged[0] if ranged else None, rest[0], list(rest[1:]), os.getcwd(), creates), ranged[1] if ranged else [1], launcher, force)
+    run_array(
+        Array(ranged[0] if ranged else None, rest[0], list(rest[1:]), os.getcwd(), creates),
+        ranged[1] if ranged else [1],
+        launcher,
+        force,
+    )
 
 
 @command("--jobs 2")

@@ -22,7 +22,9 @@ _LISTED_ONLY = click.option("--listed-only", is_flag=True, help="Pass over featu
 def _start_options(function: Callable[..., Any]) -> Any:
     for decorate in (
         group("shape", ModelOptions),
-        click.option("--labels", type=FILE, help="Start from these time-aligned units (CTM, MLF or .lab folder) instead of flat."),
+        click.option(
+            "--labels", type=FILE, help="Start from these time-aligned units (CTM, MLF or .lab folder) instead of flat."
+        ),
         click.option("--kana", is_flag=True, help="The words are kana: make the lexicon from them."),
         click.option("--lexicon", type=FILE, help="Spell words with these units.  [default: each word is a unit]"),
     ):
@@ -30,7 +32,9 @@ def _start_options(function: Callable[..., Any]) -> Any:
     return function
 
 
-def _first_model(data: "Data", lexicon: str | None, kana: bool, labels: str | None, shape: ModelOptions) -> "tuple[Model, list[Example]]":
+def _first_model(
+    data: "Data", lexicon: str | None, kana: bool, labels: str | None, shape: ModelOptions
+) -> "tuple[Model, list[Example]]":
     from robustasr.hmm.training import first_model
     from robustasr.io.labels import read_timed_labels
     from robustasr.io.lexicons import read_lexicon
@@ -94,7 +98,9 @@ def train_hmm(
         else:
             model, examples = _first_model(data, lexicon, kana, labels, shape)
         with hmm_passes(examples, passes, feats, target, work, fan_out) as one_pass:
-            save_model(target, train(model, one_pass, stages_for(model, schedule, trained=bool(init)), update, schedule.pause))
+            save_model(
+                target, train(model, one_pass, stages_for(model, schedule, trained=bool(init)), update, schedule.pause)
+            )
 
 
 @command("--lexicon lexicon.txt train.h5 text 0.h5")
@@ -102,7 +108,17 @@ def train_hmm(
 @_start_options
 @_LISTED_ONLY
 @group("work", Work, without=["jobs", "shard"])
-def init_hmm(feats: str, text: str, target: str, lexicon: str | None, kana: bool, labels: str | None, shape: ModelOptions, listed_only: bool, work: Work) -> None:
+def init_hmm(
+    feats: str,
+    text: str,
+    target: str,
+    lexicon: str | None,
+    kana: bool,
+    labels: str | None,
+    shape: ModelOptions,
+    listed_only: bool,
+    work: Work,
+) -> None:
     """Check the training data and write the first model, with one Gaussian per state."""
     from robustasr.cli.training_data import open_data
     from robustasr.io.labels import read_transcripts
@@ -154,7 +170,9 @@ def update_hmm(model: str, stats: tuple[str, ...], target: str, update: UpdateOp
     from robustasr.io.sources import expand
 
     loaded = models.load_model(model)
-    total = models.sum_stats([path for pattern in stats for path in expand(pattern)], "hmm-stats", loaded.fingerprint())[0]
+    total = models.sum_stats(
+        [path for pattern in stats for path in expand(pattern)], "hmm-stats", loaded.fingerprint()
+    )[0]
     models.save_model(target, update_model(loaded, total, update))
     logging.getLogger(__name__).info("log likelihood %.4f per frame", total.log_likelihood / total.frames)
     warn_of_starved_units(loaded, total)

@@ -39,10 +39,14 @@ def _features(entry: Entry) -> Floats:
 
 
 @contextmanager
-def open_data(feats: str, transcripts: Mapping[str, Sequence[str]], work: Work, listed_only: bool = False) -> Iterator[Data]:
+def open_data(
+    feats: str, transcripts: Mapping[str, Sequence[str]], work: Work, listed_only: bool = False
+) -> Iterator[Data]:
     with open_entries(feats, work) as (settings, entries):
         kept = [entry for entry in entries if entry.key in transcripts or not listed_only]
-        examples = [Example(entry.key, tuple(transcripts.get(entry.key, ())), partial(_features, entry)) for entry in kept]
+        examples = [
+            Example(entry.key, tuple(transcripts.get(entry.key, ())), partial(_features, entry)) for entry in kept
+        ]
         unused = transcripts.keys() - {entry.key for entry in entries}
         if unused and work.shard is None:
             log.warning("%d transcripts have no features and are not used: %s", len(unused), some(sorted(unused)))
@@ -55,9 +59,16 @@ def _digest(entries: Sequence[object]) -> str:
 
 
 @contextmanager
-def gmm_passes(entries: Sequence[Entry], feats: str, output: str, work: Work, fan_out: FanOut) -> Iterator[Callable[[Gmm], GmmStats]]:
+def gmm_passes(
+    entries: Sequence[Entry], feats: str, output: str, work: Work, fan_out: FanOut
+) -> Iterator[Callable[[Gmm], GmmStats]]:
     def here(gmm: Gmm) -> GmmStats:
-        parts = parallel_map(lambda batch: gmm.accumulate(load(entry).data for entry in batch), batches(entries), work.jobs, warm_up=False)
+        parts = parallel_map(
+            lambda batch: gmm.accumulate(load(entry).data for entry in batch),
+            batches(entries),
+            work.jobs,
+            warm_up=False,
+        )
         return reduce(add, parts, gmm.accumulate([]))
 
     if not fan_out.cmd:
@@ -82,7 +93,12 @@ def hmm_passes(
     with job_folder(fan_out, output, feats) as folder:
         # The jobs get just the transcripts that passed the checks.
         write_table(folder / "checked-text", {example.key: example.words for example in examples})
-        flags = ["acc-hmm", "--listed-only", f"--beam={options.beam}", "--viterbi" if options.viterbi else "--no-viterbi"]
+        flags = [
+            "acc-hmm",
+            "--listed-only",
+            f"--beam={options.beam}",
+            "--viterbi" if options.viterbi else "--no-viterbi",
+        ]
         digest = _digest([(example.key, example.words, float(example.load().sum())) for example in examples])
         remote = RemotePasses(folder, fan_out, flags, [feats, f"text:{folder / 'checked-text'}"], digest)
         yield lambda model: remote.run(partial(save_model, model=model), model.fingerprint())

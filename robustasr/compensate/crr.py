@@ -1,4 +1,4 @@
-"""Cepstral reduction (Beppu, Shinoda and Furui): measuring how phones shrink in noise, and shrinking a model to match."""
+"""Cepstral reduction (Beppu, Shinoda and Furui): how phones shrink in noise, and shrinking a model to match."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -39,7 +39,9 @@ class PhoneMeans:
         return {phone: self.sums[phone] / count for phone, count in sorted(self.counts.items()) if count >= needed}
 
 
-def middle_frames(features: Floats, labels: Sequence[Label], seconds_per_frame: float, options: CrrOptions) -> list[tuple[str, Floats]]:
+def middle_frames(
+    features: Floats, labels: Sequence[Label], seconds_per_frame: float, options: CrrOptions
+) -> list[tuple[str, Floats]]:
     """(phone, its middle frame's static cepstra) for each label that is not silence."""
     columns, middles = parse_columns(options.columns, features.shape[1]), []
     for label in labels:
@@ -56,7 +58,8 @@ def reduction_rates(clean: Mapping[str, Floats], noisy: Mapping[str, Floats]) ->
     phones = sorted(clean.keys() & noisy.keys())
     if len(phones) < _FEWEST_PHONES:
         raise RobustAsrError(
-            f"only {len(phones)} phones are common enough for a CRR, and {_FEWEST_PHONES} are needed; give more speech or a lower --min-count"
+            f"only {len(phones)} phones are common enough for a CRR, and {_FEWEST_PHONES} are needed; give more "
+            "speech or a lower --min-count"
         )
     before, after = (np.array([means[phone] for phone in phones]) for means in (clean, noisy))
     distances = [np.linalg.norm(vectors - vectors.mean(axis=0), axis=1) for vectors in (before, after)]
@@ -106,12 +109,18 @@ class MrrTable:
         """Each phone's regression of MRR on CRR, over all conditions but those of one noise."""
         kept = [measured for name, measured in self.conditions.items() if noise_of(name) != without_noise]
         rates = [(measured.first_pass_crr if first_pass else measured.crr, measured.mrr) for measured in kept]
-        return {p: fit_line([(crr[p], mrr[p]) for crr, mrr in rates if p in crr and p in mrr]) for p in self.clean_means}
+        return {
+            p: fit_line([(crr[p], mrr[p]) for crr, mrr in rates if p in crr and p in mrr]) for p in self.clean_means
+        }
 
     def selected(self, without_noise: str | None = None, first_pass: bool = False) -> dict[str, Line]:
         """The lines of the phones whose true CRR predicts their MRR well."""
         lines = self.lines(without_noise, first_pass)
-        return {phone: lines[phone] for phone, line in self.lines(without_noise).items() if line.correlation > self.min_correlation}
+        return {
+            phone: lines[phone]
+            for phone, line in self.lines(without_noise).items()
+            if line.correlation > self.min_correlation
+        }
 
 
 def noise_of(condition: str) -> str:
@@ -121,7 +130,9 @@ def noise_of(condition: str) -> str:
 def check_reducible(model: Model) -> None:
     """Multiplying a mean moves it towards zero, which is the centre of the phones only after mean subtraction."""
     if model.features.starts_from_audio() and "cmvn" not in [step.name for step in model.features.steps]:
-        raise RobustAsrError("cepstral reduction needs a model trained on mean-subtracted cepstra; put apply-cmvn in its front end")
+        raise RobustAsrError(
+            "cepstral reduction needs a model trained on mean-subtracted cepstra; put apply-cmvn in its front end"
+        )
 
 
 def reduce_means(model: Model, rates: Mapping[str, float], columns: str) -> Model:
@@ -136,7 +147,10 @@ def reduce_means(model: Model, rates: Mapping[str, float], columns: str) -> Mode
             for state in unit.states:
                 own = slice(stream.first[state], stream.first[state] + stream.count[state])
                 if ((owners[own] >= 0) & (owners[own] != number) & (factors[own] != rates.get(name, 1.0))).any():
-                    raise RobustAsrError(f"'{name}' shares Gaussians with another unit; cepstral reduction needs a continuous, untied model")
+                    raise RobustAsrError(
+                        f"'{name}' shares Gaussians with another unit; cepstral reduction needs a continuous, "
+                        "untied model"
+                    )
                 factors[own], owners[own] = rates.get(name, 1.0), number
         scaled = stream.pool.means * np.where(is_static[start : start + stream.pool.dimension], factors[:, None], 1)
         streams.append(replace(stream, pool=Pool(scaled, stream.pool.covariances)))

@@ -68,7 +68,11 @@ def _noise_frames(loudness: Floats) -> Flags:
 
     The quietest alone would do without leading silence, but they understate both the noise and its variance.
     """
-    smoothed = np.convolve(loudness.take(np.arange(len(loudness) + _SMOOTHED_FRAMES - 1) - _SMOOTHED_FRAMES // 2, mode="clip"), np.ones(_SMOOTHED_FRAMES), "valid")
+    smoothed = np.convolve(
+        loudness.take(np.arange(len(loudness) + _SMOOTHED_FRAMES - 1) - _SMOOTHED_FRAMES // 2, mode="clip"),
+        np.ones(_SMOOTHED_FRAMES),
+        "valid",
+    )
     ranked, chosen = np.argsort(smoothed, kind="stable"), np.zeros(len(loudness), bool)
     chosen[ranked[: max(1, round(_QUIET_SHARE * len(ranked)))]] = True
     limit = smoothed[ranked[round(_EDGE_QUANTILE * (len(ranked) - 1))]] / _SMOOTHED_FRAMES
@@ -111,15 +115,20 @@ class Fitter:
         self._quiet_variances = np.median(variances[np.argsort(powers)[: 1 + len(powers) // 100]], axis=0)
 
     def first_guess(self, features: Floats) -> Environment:
-        """Noise from the frames that seem to hold no speech, and a flat channel that matches the loudest to the model's."""
+        """Noise from frames that seem free of speech, and a flat channel that matches the loudest to the model's."""
         domain = self.domain
         frames = features.reshape(len(features), domain.blocks, domain.size).astype(np.float64)
         quiet = frames[_noise_frames(frames[:, 0] @ domain.to_bands.mean(axis=0))]
         noise = quiet[:, 0].mean(axis=0)
         quiet[:, 0] -= noise
-        variances = ((quiet**2).sum(axis=0) + _VARIANCE_PRIOR_FRAMES * self._quiet_variances) / (len(quiet) + _VARIANCE_PRIOR_FRAMES)
+        variances = ((quiet**2).sum(axis=0) + _VARIANCE_PRIOR_FRAMES * self._quiet_variances) / (
+            len(quiet) + _VARIANCE_PRIOR_FRAMES
+        )
         powers = _total_powers(frames[:, 0], domain)
-        gain = _loud_level(np.maximum(powers - _total_powers(noise, domain), 0.1 * powers), np.ones(len(powers))) - self._level
+        gain = (
+            _loud_level(np.maximum(powers - _total_powers(noise, domain), 0.1 * powers), np.ones(len(powers)))
+            - self._level
+        )
         return Environment(noise, gain * domain.to_cepstra.sum(axis=1), variances)
 
     def adapt(self, environment: Environment) -> None:
@@ -147,7 +156,9 @@ class Fitter:
         residuals = seen.sums - seen.counts * adapted.means
 
         slopes = np.concatenate([noise_slopes, adapted.jacobians], axis=2).reshape(-1, 2 * size)
-        hessian = (slopes.T @ (slopes * as_float32(seen.counts[:, 0] * precisions[:, 0]).reshape(-1, 1))).astype(np.float64)
+        hessian = (slopes.T @ (slopes * as_float32(seen.counts[:, 0] * precisions[:, 0]).reshape(-1, 1))).astype(
+            np.float64
+        )
         gradient = (as_float32(residuals[:, 0] * precisions[:, 0]).reshape(-1) @ slopes).astype(np.float64)
         hessian[:size, :size] += self._mean_square
         hessian[size:, size:] += self._mean_square / _CHANNEL_SPREAD**2
@@ -157,11 +168,17 @@ class Fitter:
 
         scatter = np.maximum(seen.squares - adapted.means * (seen.sums + residuals), 0)
         both = np.stack([scatter * precisions * precisions, seen.counts * precisions]).transpose(0, 2, 1, 3)
-        observed, expected = as_float32(both).reshape(2, blocks, -1) @ (noise_slopes**2).reshape(-1, size) * environment.noise_variances
-        variances = (environment.noise_variances * observed + _VARIANCE_PRIOR_FRAMES * first.noise_variances) / (expected + _VARIANCE_PRIOR_FRAMES)
+        observed, expected = (
+            as_float32(both).reshape(2, blocks, -1) @ (noise_slopes**2).reshape(-1, size) * environment.noise_variances
+        )
+        variances = (environment.noise_variances * observed + _VARIANCE_PRIOR_FRAMES * first.noise_variances) / (
+            expected + _VARIANCE_PRIOR_FRAMES
+        )
         return Environment(environment.noise + steps[0], environment.channel + steps[1], variances)
 
-    def improve(self, features: Floats, transcript: Network, environment: Environment, first: Environment) -> Environment:
+    def improve(
+        self, features: Floats, transcript: Network, environment: Environment, first: Environment
+    ) -> Environment:
         """One EM iteration from `environment`, to which the model must be adapted. `first` centres the priors."""
         self._accumulator.add(features, transcript)
         seen = self._seen()

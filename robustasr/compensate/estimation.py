@@ -79,7 +79,9 @@ class SpeechEstimator:
         constants = in_lanes(np.log(gmm.weights) + log_normalisers(gmm.pool.covariances), -1e37)
         means = in_lanes(gmm.pool.means, 0.0)
         half_precisions = in_lanes(0.5 / gmm.pool.covariances, 0.0)
-        self._tables = _Tables(means, half_precisions, constants, aligned_zeros(means.shape), aligned_zeros(constants.shape))
+        self._tables = _Tables(
+            means, half_precisions, constants, aligned_zeros(means.shape), aligned_zeros(constants.shape)
+        )
 
     def estimate(self, noisy: Floats) -> Floats:
         """Noisy log filter banks (frames, bands) -> the estimate of the clean ones."""
@@ -94,7 +96,11 @@ class SpeechEstimator:
 
 def gmm_as_lists(gmm: Gmm) -> dict[str, Any]:
     """The GMM as JSON values, so that features, and the models trained on them, carry it in their settings."""
-    return {"weights": gmm.weights.tolist(), "means": gmm.pool.means.tolist(), "variances": gmm.pool.covariances.tolist()}
+    return {
+        "weights": gmm.weights.tolist(),
+        "means": gmm.pool.means.tolist(),
+        "variances": gmm.pool.covariances.tolist(),
+    }
 
 
 def gmm_from_lists(stored: dict[str, Any]) -> Gmm:

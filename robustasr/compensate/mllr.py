@@ -25,8 +25,12 @@ def transformed_means(pool: Pool, moments: Floats, blocks: Floats) -> Floats:
     for column in range(pool.dimension):
         inputs = np.column_stack([np.ones(len(pool)), standard[:, blocks == blocks[column]]])
         precisions = 1 / pool.covariances[:, column]
-        normal = inputs.T @ (inputs * (counts * precisions)[:, None]) + _PRIOR_FRAMES * precisions.mean() * np.eye(inputs.shape[1])
-        adapted[:, column] += inputs @ np.linalg.solve(normal, inputs.T @ ((sums[:, column] - counts * pool.means[:, column]) * precisions))
+        normal = inputs.T @ (inputs * (counts * precisions)[:, None]) + _PRIOR_FRAMES * precisions.mean() * np.eye(
+            inputs.shape[1]
+        )
+        adapted[:, column] += inputs @ np.linalg.solve(
+            normal, inputs.T @ ((sums[:, column] - counts * pool.means[:, column]) * precisions)
+        )
     return adapted
 
 
@@ -40,7 +44,9 @@ def mllr_adapt(model: Model, stats: HmmStats, blocks: str | None = None) -> Mode
     numbers, silent, streams = np.repeat(np.arange(len(widths)), widths), sorted(model.silence_states()), []
     for stream, (moments, _) in zip(model.streams, stats.of_streams(model), strict=True):
         own, numbers = numbers[: stream.pool.dimension], numbers[stream.pool.dimension :]
-        is_silence = np.isin(np.arange(len(stream.pool)), concatenated_ranges(stream.first[silent], stream.count[silent]))
+        is_silence = np.isin(
+            np.arange(len(stream.pool)), concatenated_ranges(stream.first[silent], stream.count[silent])
+        )
         means = stream.pool.means.copy()
         for members in (np.flatnonzero(is_silence), np.flatnonzero(~is_silence)):
             if len(members):

@@ -20,7 +20,7 @@ from robustasr.hmm.emissions import build_emissions, state_log_likelihoods
 from robustasr.hmm.graph import ADVANCE, EMITTING, NODES, START, STAY, Graph
 from robustasr.hmm.model import Model
 from robustasr.hmm.network import LABEL, NONE
-from robustasr.native.kernel import kernel
+from robustasr.native.kernel import kernel, signed
 from robustasr.native.lanes import LANES, Lanes, aligned_zeros, choose, load, load_at, maximum, splat, store
 
 _NEVER = np.float32(-1e30)
@@ -39,18 +39,28 @@ class _Lattice(NamedTuple):
     distances: Ints  # (reference words + 1,)
 
 
-def _leave(graph: Graph, arc_words: Floats, lattice: _Lattice, node: int, score: Lanes, history: Lanes, passages: int) -> None:
+def _leave(
+    graph: Graph, arc_words: Floats, lattice: _Lattice, node: int, score: Lanes, history: Lanes, passages: int
+) -> None:
     for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
-        target, reached = np.int64(graph.targets[arc]), score + graph.weights[arc]
+        target, reached = signed(graph.targets[arc]), score + graph.weights[arc]
         held = load(lattice.offered_scores, target)
-        store(lattice.offered_histories, target, choose(held, reached, history, load(lattice.offered_histories, target)))
+        store(
+            lattice.offered_histories, target, choose(held, reached, history, load(lattice.offered_histories, target))
+        )
         store(lattice.offered_scores, target, maximum(held, reached))
         lattice.offered[target] = True
         if target >= graph.sizes[EMITTING]:
-            store(lattice.words, passages + target, choose(held, reached, arc_words[arc], load(lattice.words, passages + target)))
+            store(
+                lattice.words,
+                passages + target,
+                choose(held, reached, arc_words[arc], load(lattice.words, passages + target)),
+            )
 
 
-def _decode_lanes(graph: Graph, arc_words: Floats, plain: Floats, varied: Floats, places: Ints, lattice: _Lattice) -> None:
+def _decode_lanes(
+    graph: Graph, arc_words: Floats, plain: Floats, varied: Floats, places: Ints, lattice: _Lattice
+) -> None:
     """`places` gives, for each state that varies, where its rates start in a row of `varied`, and else NONE."""
     frames, emitting, nodes = len(plain), graph.sizes[EMITTING], graph.sizes[NODES]
     lattice.scores[:] = _NEVER
@@ -65,26 +75,49 @@ def _decode_lanes(graph: Graph, arc_words: Floats, plain: Floats, varied: Floats
                 store(lattice.earlier, passages + node, load(lattice.offered_histories, node))
                 store(lattice.histories, node, splat(np.float32(passages + node)))
             if graph.first_arc[node] < graph.first_arc[node + 1]:
-                _leave(graph, arc_words, lattice, node, load(lattice.scores, node), load(lattice.histories, node), passages)
+                _leave(
+                    graph, arc_words, lattice, node, load(lattice.scores, node), load(lattice.histories, node), passages
+                )
         for node in range(emitting - 1 if t < frames else -1, -1, -1):
-            score, history = load(lattice.scores, node) + max(graph.chain_weights[node, STAY], _NEVER), load(lattice.histories, node)
+            score, history = (
+                load(lattice.scores, node) + max(graph.chain_weights[node, STAY], _NEVER),
+                load(lattice.histories, node),
+            )
             if graph.chain_weights[node, ADVANCE] > DEAD:
                 advanced = load(lattice.scores, node - 1) + graph.chain_weights[node, ADVANCE]
-                score, history = maximum(score, advanced), choose(score, advanced, load(lattice.histories, node - 1), history)
+                score, history = (
+                    maximum(score, advanced),
+                    choose(score, advanced, load(lattice.histories, node - 1), history),
+                )
             if lattice.offered[node]:
                 offer = load(lattice.offered_scores, node)
-                score, history = maximum(score, offer), choose(score, offer, load(lattice.offered_histories, node), history)
+                score, history = (
+                    maximum(score, offer),
+                    choose(score, offer, load(lattice.offered_histories, node), history),
+                )
                 store(lattice.offered_scores, node, splat(_NEVER))
             state = graph.states[node]
-            store(lattice.scores, node, score + (splat(plain[t, state]) if places[state] == NONE else load_at(varied[t], places[state])))
+            store(
+                lattice.scores,
+                node,
+                score + (splat(plain[t, state]) if places[state] == NONE else load_at(varied[t], places[state])),
+            )
             store(lattice.histories, node, history)
 
 
 @kernel
 def _count_errors(
-    graph: Graph, arc_words: Floats, ends: Ints, plain: Floats, varied: Floats, places: Ints, reference: Ints, lattice: _Lattice, errors: Ints
+    graph: Graph,
+    arc_words: Floats,
+    ends: Ints,
+    plain: Floats,
+    varied: Floats,
+    places: Ints,
+    reference: Ints,
+    lattice: _Lattice,
+    errors: Ints,
 ) -> None:
-    """Fill `errors` (phones, rates) with the edit distance of each decoding from the reference, which comes reversed."""
+    """Fill `errors` (phones, rates) with each decoding's edit distance from the reference, which comes reversed."""
     emitting, frames, distances = graph.sizes[EMITTING], len(plain), lattice.distances
     for phone in range(len(errors)):
         _decode_lanes(graph, arc_words, plain, varied, places[phone], lattice)
@@ -102,7 +135,7 @@ def _count_errors(
                     for i in range(1, len(distances)):
                         cost = min(diagonal + (reference[i - 1] != word), min(distances[i], distances[i - 1]) + 1)
                         diagonal, distances[i] = distances[i], cost
-                passage = np.int64(lattice.earlier[passage, lane])
+                passage = signed(lattice.earlier[passage, lane])
             errors[phone, lane] = distances[len(reference)]
 
 
@@ -130,11 +163,17 @@ class MrrSearch:
         self._varied = build_emissions(_all_rates(model, phones, columns))
         states = [state for phone in phones for state in model.units[phone].states]
         # The last few columns are there only so that a whole vector can be loaded at the end of a row.
-        self._columns = np.pad(np.add.outer(states, model.state_count * np.arange(len(MRR_GRID))).reshape(-1), (0, LANES))
+        self._columns = np.pad(
+            np.add.outer(states, model.state_count * np.arange(len(MRR_GRID))).reshape(-1), (0, LANES)
+        )
         self._places = np.full((len(phones), model.state_count), NONE)
         for row, phone in zip(self._places, phones, strict=True):
-            row[list(model.units[phone].states)] = [len(MRR_GRID) * states.index(state) for state in model.units[phone].states]
-        self._word_numbers = {word: number for number, word in enumerate(decoder.network.labels) if word not in model.fillers}
+            row[list(model.units[phone].states)] = [
+                len(MRR_GRID) * states.index(state) for state in model.units[phone].states
+            ]
+        self._word_numbers = {
+            word: number for number, word in enumerate(decoder.network.labels) if word not in model.fillers
+        }
 
     def errors(self, features: Floats, reference: Sequence[str]) -> Ints:
         """Features (frames, D) -> (phones, rates)."""
@@ -143,18 +182,33 @@ class MrrSearch:
         nodes = int(graph.sizes[NODES])
         finishes = graph.finishes[: graph.first_arc[nodes]]
         labels = network.arcs[finishes, LABEL]
-        arc_words = np.where((finishes != NONE) & np.isin(labels, list(self._word_numbers.values())), labels, NONE).astype(np.float32)
+        arc_words = np.where(
+            (finishes != NONE) & np.isin(labels, list(self._word_numbers.values())), labels, NONE
+        ).astype(np.float32)
         passages = (len(features) + 1) * int(network.terminals[0])
         limits.check_record(passages, 4 * LANES)
         limits.check_record(len(features), len(self._columns))
         tables = [aligned_zeros((rows, LANES)) for rows in (nodes, nodes, nodes, nodes, passages, passages)]
         lattice = _Lattice._make([*tables, np.zeros(nodes, np.uint8), np.zeros(len(reference) + 1, np.int64)])
-        plain, varied = state_log_likelihoods(searcher.emissions, features), state_log_likelihoods(self._varied, features, self._columns)
+        plain, varied = (
+            state_log_likelihoods(searcher.emissions, features),
+            state_log_likelihoods(self._varied, features, self._columns),
+        )
         # Scores stay small, and so precise in float32, if each frame's best is taken out.
         best = plain.max(axis=1, keepdims=True)
         numbered = np.array([self._word_numbers.get(word, -2) for word in reversed(reference)], np.int64)
         errors = np.zeros((len(self.phones), len(MRR_GRID)), np.int64)
-        _count_errors(graph, arc_words, network.terminals[2:], plain - best, varied - best, self._places, numbered, lattice, errors)
+        _count_errors(
+            graph,
+            arc_words,
+            network.terminals[2:],
+            plain - best,
+            varied - best,
+            self._places,
+            numbered,
+            lattice,
+            errors,
+        )
         return errors
 
 

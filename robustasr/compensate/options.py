@@ -23,10 +23,16 @@ class VtsOptions(Options):
 class CrrOptions(Options):
     columns: str = option("0-11", "The static cepstra c1 to c12.")
     min_count: int = option(5, "A phone with fewer examples than this is too rare for a CRR.", low=1)
-    min_share: float = option(0.005, "So is a phone that makes up less than this share of the clean speech.", low=0, high=1)
+    min_share: float = option(
+        0.005, "So is a phone that makes up less than this share of the clean speech.", low=0, high=1
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class MllrOptions(Options):
-    blocks: str | None = option(None, "Widths of column blocks to transform apart, such as 13,13,13.  [default: one block]")
-    mllr_passes: int = option(2, "Times that the transform is estimated, each from the model adapted so far.", low=1, high=50)
+    blocks: str | None = option(
+        None, "Widths of column blocks to transform apart, such as 13,13,13.  [default: one block]"
+    )
+    mllr_passes: int = option(
+        2, "Times that the transform is estimated, each from the model adapted so far.", low=1, high=50
+    )

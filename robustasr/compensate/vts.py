@@ -91,29 +91,37 @@ def domain_of(model: Model) -> Domain:
         matrix[(-1, -1) if style == "htk" else (0, 0)] = 1
     domain = Domain(matrix, 1 + (deltas[0]["order"] if deltas else 0))
     if domain.size * domain.blocks != model.dimension:
-        raise RobustAsrError(f"the model has {model.dimension} columns, and its settings describe {domain.size * domain.blocks}")
+        raise RobustAsrError(
+            f"the model has {model.dimension} columns, and its settings describe {domain.size * domain.blocks}"
+        )
     return domain
 
 
 class Compensated(NamedTuple):
-    """`means` and `variances` are (G, blocks, C). `jacobians` (G, C, C) is the slope of a static mean in the channel."""
+    """`means` and `variances` are (G, blocks, C). `jacobians` (G, C, C) holds J for each Gaussian."""
 
     means: Floats
     variances: Floats
     jacobians: Floats
 
 
-def compensate(means: Floats, variances: Floats, domain: Domain, environment: Environment, phase_factor: float) -> Compensated:
+def compensate(
+    means: Floats, variances: Floats, domain: Domain, environment: Environment, phase_factor: float
+) -> Compensated:
     """Adapt clean Gaussians (G, blocks, C)."""
     gap = np.clip((environment.noise - environment.channel - means[:, 0]) @ domain.to_bands.T, -60, 60)
     root = np.exp(gap / 2)
     growth = 1 + root * (root + 2 * phase_factor)
-    jacobians = (as_float32((1 + phase_factor * root) / growth) @ domain.jacobian_terms.T).reshape(-1, domain.size, domain.size)
+    jacobians = (as_float32((1 + phase_factor * root) / growth) @ domain.jacobian_terms.T).reshape(
+        -1, domain.size, domain.size
+    )
     noise_slopes = np.eye(domain.size, dtype=np.float32) - jacobians
     adapted = as_float32(means) @ jacobians.transpose(0, 2, 1)
     adapted[:, 0] = means[:, 0] + environment.channel + np.log(growth) @ domain.to_cepstra.T
     from_noise = (noise_slopes**2).reshape(-1, domain.size) @ as_float32(environment.noise_variances.T)
-    spread = as_float32(variances) @ (jacobians**2).transpose(0, 2, 1) + from_noise.reshape(len(means), domain.size, -1).transpose(0, 2, 1)
+    spread = as_float32(variances) @ (jacobians**2).transpose(0, 2, 1) + from_noise.reshape(
+        len(means), domain.size, -1
+    ).transpose(0, 2, 1)
     return Compensated(adapted, spread, jacobians)
 
 
@@ -145,7 +153,9 @@ def lane_tables(means: Floats, variances: Floats, domain: Domain, column: int) -
     )
 
 
-def _adapt_cepstrum(tables: LaneTables, group: int, i: int, channel: Floats, noise_variances: Floats, dimension: int) -> None:
+def _adapt_cepstrum(
+    tables: LaneTables, group: int, i: int, channel: Floats, noise_variances: Floats, dimension: int
+) -> None:
     """Row i of J, and from it cepstrum i of every block."""
     blocks, size = noise_variances.shape
     means, variances = tables.means[group], tables.variances[group]
@@ -163,7 +173,10 @@ def _adapt_cepstrum(tables: LaneTables, group: int, i: int, channel: Floats, noi
             slope = load(tables.slopes, j)
             noise_slope = (1.0 if i == j else 0.0) - slope
             mean += slope * load(means, block * size + j)
-            variance += slope * slope * load(variances, block * size + j) + noise_slope * noise_slope * noise_variances[block, j]
+            variance += (
+                slope * slope * load(variances, block * size + j)
+                + noise_slope * noise_slope * noise_variances[block, j]
+            )
         if block == 0:
             mean = load(means, i) + channel[i]
             for band in range(len(tables.growths)):
@@ -175,7 +188,9 @@ def _adapt_cepstrum(tables: LaneTables, group: int, i: int, channel: Floats, noi
 
 
 @kernel
-def compensate_rows(tables: LaneTables, noise_bands: Floats, channel: Floats, noise_variances: Floats, phase_factor: float, rows: Floats) -> None:
+def compensate_rows(
+    tables: LaneTables, noise_bands: Floats, channel: Floats, noise_variances: Floats, phase_factor: float, rows: Floats
+) -> None:
     """`compensate` for a whole pool, written straight into its `whitening_rows`. `noise_bands` is C+ (n - h)."""
     for group in range(len(tables.means)):
         for band in range(len(noise_bands)):

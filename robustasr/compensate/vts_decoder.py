@@ -41,7 +41,9 @@ class VtsDecoder(Decoder):
         self._fitter.adapt(environment)
         for _ in range(self.vts.vts_passes):
             path = self.searcher.best_paths(features, self._fitting_network, self._fitting_beam)[0]
-            environment = self._fitter.improve(features, unit_sequence(self._fitting_network, path.arcs), environment, first)
+            environment = self._fitter.improve(
+                features, unit_sequence(self._fitting_network, path.arcs), environment, first
+            )
             self._fitter.adapt(environment)
         return environment
 

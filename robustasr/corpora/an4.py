@@ -47,10 +47,15 @@ def prepare_an4(target: Path, options: CorpusOptions, _jobs: int) -> None:
         "test": list(_listed(root, "test")),
     }
     for part, items in parts.items():
-        read = (Utterance(path.stem, read_audio(path, AudioInput(sample_rate=RATE))[0], words, who) for who, path, words in items)
+        read = (
+            Utterance(path.stem, read_audio(path, AudioInput(sample_rate=RATE))[0], words, who)
+            for who, path, words in items
+        )
         write_data_dir(target / part, read, RATE)
     lexicon = read_lexicon(root / "etc/an4.dic")
-    write_lexicon(target / "lexicon", lexicon.within(lexicon.units(word for _, _, words in parts["train"] for word in words)))
+    write_lexicon(
+        target / "lexicon", lexicon.within(lexicon.units(word for _, _, words in parts["train"] for word in words))
+    )
 
 
 def prepare_demo_sentences(target: Path, _options: CorpusOptions, _jobs: int) -> None:
@@ -62,6 +67,12 @@ def prepare_demo_sentences(target: Path, _options: CorpusOptions, _jobs: int) ->
                 samples = with_quiet([espeak.speak(" ".join(words), "en-us", voice, RATE, rng)], RATE, rng)
                 yield Utterance(f"{voice}-{number:02d}", samples, words, voice)
 
-    for part, voices, count in (("train", espeak.TRAINING_VOICES, 8), ("dev", espeak.DEVELOPMENT_VOICES, 5), ("test", espeak.TEST_VOICES, 5)):
+    for part, voices, count in (
+        ("train", espeak.TRAINING_VOICES, 8),
+        ("dev", espeak.DEVELOPMENT_VOICES, 5),
+        ("test", espeak.TEST_VOICES, 5),
+    ):
         write_data_dir(target / part, sentences(part, voices, count), RATE)
-    write_lexicon(target / "lexicon", Lexicon.from_units({word: phones.split() for word, phones in _DEMO_WORDS.items()}))
+    write_lexicon(
+        target / "lexicon", Lexicon.from_units({word: phones.split() for word, phones in _DEMO_WORDS.items()})
+    )

@@ -50,8 +50,14 @@ def _read_labels(path: Path, options: CorpusOptions) -> tuple[tuple[str, ...], l
         fields = dict(zip(columns, line.split(), strict=False))
         if len(fields) < len(set(columns)):
             raise RobustAsrError(f"{place}: expected the columns {options.label_columns}; see --label-columns")
-        start, end = (to_number(fields[side], f"{place} (see --label-columns)") * options.label_unit / 1000 for side in ("start", "end"))
-        names = [SILENCE if name in SILENCES else name for name in re.sub(r"\b([aiueo])\1\b", r"\1,\1", fields["label"]).split(",")]
+        start, end = (
+            to_number(fields[side], f"{place} (see --label-columns)") * options.label_unit / 1000
+            for side in ("start", "end")
+        )
+        names = [
+            SILENCE if name in SILENCES else name
+            for name in re.sub(r"\b([aiueo])\1\b", r"\1,\1", fields["label"]).split(",")
+        ]
         phones += [name for name in names if name != SILENCE]
         labels += [Label(names[0], start, end)] if len(set(names)) == 1 else []
     if not phones:
@@ -77,10 +83,14 @@ def _find(options: CorpusOptions, default_pattern: str) -> list[_Item]:
         candidates = label_files.get(path.stem.lower(), [])
         candidates = [other for other in candidates if other.parent == path.parent] or candidates
         if len(candidates) != 1:
-            raise RobustAsrError(f"{path} has {len(candidates)} label files named {path.stem}{options.label_suffix}; see --label-suffix")
+            raise RobustAsrError(
+                f"{path} has {len(candidates)} label files named {path.stem}{options.label_suffix}; see --label-suffix"
+            )
         speaker, subset = match["speaker"].lower(), match.groupdict().get("subset", "").lower()
         is_test = subset == "j" if subset else int(match["number"]) % 2 == 0
-        items.append(_Item(f"{speaker}-{subset}{match['number']}", speaker, is_test, path, *_read_labels(candidates[0], options)))
+        items.append(
+            _Item(f"{speaker}-{subset}{match['number']}", speaker, is_test, path, *_read_labels(candidates[0], options))
+        )
     if not items:
         raise RobustAsrError(f"no audio file under {root} matches {pattern.pattern}; see --pattern")
     return items
@@ -90,7 +100,10 @@ def _write(target: Path, items: Sequence[_Item], options: CorpusOptions, as_word
     reading = AudioInput(sample_rate=RATE, raw_rate=options.raw_rate, raw_byte_order=options.byte_order)
     for part in ("train", "test"):
         chosen = [item for item in items if item.is_test == (part == "test")]
-        utterances = (Utterance(x.key, read_audio(x.path, reading)[0], ("_".join(x.phones),) if as_words else x.phones, x.speaker) for x in chosen)
+        utterances = (
+            Utterance(x.key, read_audio(x.path, reading)[0], ("_".join(x.phones),) if as_words else x.phones, x.speaker)
+            for x in chosen
+        )
         write_data_dir(target / part, utterances, RATE)
         write_labels(target / part / "labels.ctm", {item.key: item.labels for item in chosen})
         if as_words:

@@ -13,8 +13,14 @@ from robustasr.io.options import AudioInput
 from robustasr.io.paths import files_under
 
 _WORDS = {**dict(zip("Z123456789", DIGITS, strict=True)), "O": "oh"}
-_NOISES = {"A": ("subway", "babble", "car", "exhibition"), "B": ("restaurant", "street", "airport", "station"), "C": ("subway", "street")}
-_FOLDER = re.compile(r"(?:^|/)(?:TRAIN(?:/MULTI)?|TEST(?P<set>[ABC]))/(?:CLEAN(?P<clean>[1-4]?)|N(?P<noise>[1-4])_SNR(?P<snr>-?\d+))$")
+_NOISES = {
+    "A": ("subway", "babble", "car", "exhibition"),
+    "B": ("restaurant", "street", "airport", "station"),
+    "C": ("subway", "street"),
+}
+_FOLDER = re.compile(
+    r"(?:^|/)(?:TRAIN(?:/MULTI)?|TEST(?P<set>[ABC]))/(?:CLEAN(?P<clean>[1-4]?)|N(?P<noise>[1-4])_SNR(?P<snr>-?\d+))$"
+)
 _DEVELOPMENT_STRIDE = 5
 
 
@@ -38,7 +44,9 @@ def _utterances(files: Sequence[tuple[str, Path]], reading: AudioInput) -> Itera
         name = re.fullmatch(r"([A-Z]{3})_([1-9OZ]+)[AB]", path.stem.upper())
         if not name:
             raise RobustAsrError(f"{path}: expected a name such as FAC_1A.08")
-        yield Utterance(prefix + name[0], read_audio(path, reading)[0], tuple(_WORDS[digit] for digit in name[2]), name[1])
+        yield Utterance(
+            prefix + name[0], read_audio(path, reading)[0], tuple(_WORDS[digit] for digit in name[2]), name[1]
+        )
 
 
 def prepare_aurora2(target: Path, options: CorpusOptions, _jobs: int) -> None:
@@ -49,7 +57,10 @@ def prepare_aurora2(target: Path, options: CorpusOptions, _jobs: int) -> None:
         if place := _place(path.parent):
             parts[place[0]].append((place[1], path))
     if missing := [part for part, files in parts.items() if not files]:
-        raise RobustAsrError(f"{root} has no .08 files for {', '.join(missing)}; expected TRAIN/CLEAN, TRAIN/N1_SNR20, TESTA/N1_SNR20 and so on")
+        raise RobustAsrError(
+            f"{root} has no .08 files for {', '.join(missing)}; expected TRAIN/CLEAN, TRAIN/N1_SNR20, "
+            "TESTA/N1_SNR20 and so on"
+        )
     order = options.byte_order
     if order == "auto":  # clean speech tells; noise at -5 dB might not
         with located("give --byte-order"):

@@ -70,11 +70,17 @@ def _utterances(units: list[_Unit], long_vowels: str, dropped: list[str], talk: 
     for unit, text in zip(units, resolve_tags([unit.text for unit in units]), strict=True):
         try:
             # Pronunciations mark long vowels themselves, so each word is read just as it is written.
-            phones = kana_to_phones(text.replace(" ", ""), long_vowels, as_written=True) if text and MASKED not in text else []
+            phones = (
+                kana_to_phones(text.replace(" ", ""), long_vowels, as_written=True)
+                if text and MASKED not in text
+                else []
+            )
         except RobustAsrError as error:
             phones = []
             dropped.append(f"{talk} at {unit.start:g} s ({error})")
-        if current and (not phones or unit.start - current.end > _LONGEST_GAP or current.end - current.start > _LONGEST_UTTERANCE):
+        if current and (
+            not phones or unit.start - current.end > _LONGEST_GAP or current.end - current.start > _LONGEST_UTTERANCE
+        ):
             yield current
             current = None
         if phones:
@@ -86,7 +92,9 @@ def _utterances(units: list[_Unit], long_vowels: str, dropped: list[str], talk: 
 
 def _part_of(talk: str, options: CorpusOptions) -> str | None:
     listed = next((name for name, talks in EVAL_SETS.items() if talk in talks.split()), None)
-    return listed or ("train" if talk[0] in options.talk_types.split(",") and talk not in NOT_FOR_TRAINING.split() else None)
+    return listed or (
+        "train" if talk[0] in options.talk_types.split(",") and talk not in NOT_FOR_TRAINING.split() else None
+    )
 
 
 def prepare_csj(target: Path, options: CorpusOptions, _jobs: int) -> None:
@@ -94,7 +102,11 @@ def prepare_csj(target: Path, options: CorpusOptions, _jobs: int) -> None:
     root = corpus_folder(options).absolute()
     found = files_under(root, {".sdb", ".trn", ".wav"})
     audio = {path.stem.upper(): path for path in found if path.suffix.lower() == ".wav"}
-    transcripts = {path.stem.upper(): path for path in found if path.suffix.lower() == ".trn" and "form2" not in path.relative_to(root).as_posix().lower()}
+    transcripts = {
+        path.stem.upper(): path
+        for path in found
+        if path.suffix.lower() == ".trn" and "form2" not in path.relative_to(root).as_posix().lower()
+    }
     transcripts |= {path.stem.upper(): path for path in found if path.suffix.lower() == ".sdb"}
     tables: dict[str, dict[str, dict[str, str]]] = {}
     dropped: list[str] = []
@@ -106,19 +118,30 @@ def prepare_csj(target: Path, options: CorpusOptions, _jobs: int) -> None:
             recording = f"{talk}-{channel}" if f"{talk}-{channel}" in audio else talk
             if recording not in audio:
                 raise RobustAsrError(f"{path} has no {talk}.wav or {talk}-{channel}.wav under {root}")
-            for utterance in _utterances([unit for unit in units if unit.channel == channel], options.long_vowels, dropped, talk):
+            for utterance in _utterances(
+                [unit for unit in units if unit.channel == channel], options.long_vowels, dropped, talk
+            ):
                 key = f"{recording}-{round(utterance.start * 1000):08d}"
-                rows = {"segments": f"{recording} {utterance.start:.3f} {utterance.end:.3f}", "text": utterance.text, "utt2spk": recording}
+                rows = {
+                    "segments": f"{recording} {utterance.start:.3f} {utterance.end:.3f}",
+                    "text": utterance.text,
+                    "utt2spk": recording,
+                }
                 for name in [part] if part == "train" else [part, "test"]:
                     tables.setdefault(name, {}).setdefault("wav.scp", {})[recording] = str(audio[recording])
                     for table, row in rows.items():
                         tables[name].setdefault(table, {})[key] = row
     if not {"train", "test"} <= tables.keys():
-        raise RobustAsrError(f"{root} lacks .sdb or Form1 .trn files for training or for the eval sets; check --corpus-dir")
+        raise RobustAsrError(
+            f"{root} lacks .sdb or Form1 .trn files for training or for the eval sets; check --corpus-dir"
+        )
     if dropped:
         log.warning("%d units are left out: %s", len(dropped), some(dropped))
     for name, part_tables in tables.items():
         (target / name).mkdir(parents=True, exist_ok=True)
         for table, rows in part_tables.items():
             write_table(target / name / table, rows)
-        write_lexicon(target / name / "lexicon", Lexicon.whole_words(p for text in part_tables["text"].values() for p in text.split()))
+        write_lexicon(
+            target / name / "lexicon",
+            Lexicon.whole_words(p for text in part_tables["text"].values() for p in text.split()),
+        )

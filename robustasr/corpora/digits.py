@@ -45,7 +45,14 @@ def prepare_fsdd(target: Path, options: CorpusOptions, _jobs: int) -> None:
 
 
 def prepare_demo_digits(target: Path, _options: CorpusOptions, _jobs: int) -> None:
-    for part, voices, takes in (("train", espeak.TRAINING_VOICES, 2), ("dev", espeak.DEVELOPMENT_VOICES, 1), ("test", espeak.TEST_VOICES, 1)):
+    for part, voices, takes in (
+        ("train", espeak.TRAINING_VOICES, 2),
+        ("dev", espeak.DEVELOPMENT_VOICES, 1),
+        ("test", espeak.TEST_VOICES, 1),
+    ):
         rng = keyed_rng(0, part)
-        spoken = {voice: [(word, espeak.speak(word, "en-us", voice, RATE, rng)) for word in DIGITS * takes] for voice in voices}
+        spoken = {
+            voice: [(word, espeak.speak(word, "en-us", voice, RATE, rng)) for word in DIGITS * takes]
+            for voice in voices
+        }
         write_data_dir(target / part, _strings(spoken, part), RATE)

@@ -13,7 +13,19 @@ from robustasr.io.atomic import atomic_folder
 
 log = logging.getLogger(__name__)
 
-RECORDED_NOISES = ("birds", "boat", "city", "coffee-shop", "fireplace", "rain", "storm", "summer-night", "train", "waves", "wind")
+RECORDED_NOISES = (
+    "birds",
+    "boat",
+    "city",
+    "coffee-shop",
+    "fireplace",
+    "rain",
+    "storm",
+    "summer-night",
+    "train",
+    "waves",
+    "wind",
+)
 
 
 class Pinned(NamedTuple):
@@ -40,7 +52,10 @@ CORPORA = {
         "Japanese vocabulary audio by Tofugu and WaniKani (CC BY-SA 4.0)",
     ),
     "an4": Pinned(
-        "cmusphinx/an4", "b567d132f43304e70a2b2eca6077f22255311812", ("etc/", "wav/", "LICENSE"), "AN4 by Carnegie Mellon University (BSD-style licence)"
+        "cmusphinx/an4",
+        "b567d132f43304e70a2b2eca6077f22255311812",
+        ("etc/", "wav/", "LICENSE"),
+        "AN4 by Carnegie Mellon University (BSD-style licence)",
     ),
     "noise": Pinned(
         "rafaelmardojai/blanket",
@@ -62,11 +77,18 @@ def download(name: str, folder: Path, server: str) -> None:
     log.info("fetching %s from %s", corpus.credit, url)
     with atomic_folder(folder / name) as scratch:
         try:
-            with urllib.request.urlopen(url, timeout=60) as response, tarfile.open(fileobj=response, mode="r|gz") as archive:
+            with (
+                urllib.request.urlopen(url, timeout=60) as response,
+                tarfile.open(fileobj=response, mode="r|gz") as archive,
+            ):
                 for member in archive:
                     path = member.name.partition("/")[2]
                     relative = PurePosixPath(path.removeprefix(corpus.inside))
-                    chosen = path.startswith(corpus.inside) and str(relative).startswith(corpus.wanted) and ".." not in relative.parts
+                    chosen = (
+                        path.startswith(corpus.inside)
+                        and str(relative).startswith(corpus.wanted)
+                        and ".." not in relative.parts
+                    )
                     if chosen and member.isfile() and (content := archive.extractfile(member)):
                         (scratch / relative).parent.mkdir(parents=True, exist_ok=True)
                         with open(scratch / relative, "wb") as file:

@@ -13,7 +13,24 @@ from robustasr.audio.resample import resample
 from robustasr.errors import RobustAsrError
 
 # Variants of espeak-ng's voices. No test or development voice is heard in training.
-TRAINING_VOICES = ("m1", "m2", "m3", "m5", "m6", "m8", "f1", "f2", "f4", "f5", "adam", "linda", "john", "steph", "paul", "aunty")
+TRAINING_VOICES = (
+    "m1",
+    "m2",
+    "m3",
+    "m5",
+    "m6",
+    "m8",
+    "f1",
+    "f2",
+    "f4",
+    "f5",
+    "adam",
+    "linda",
+    "john",
+    "steph",
+    "paul",
+    "aunty",
+)
 DEVELOPMENT_VOICES = ("max", "belinda")
 TEST_VOICES = ("m4", "m7", "f3", "steph2")
 

@@ -25,7 +25,14 @@ _DEMO_ENDINGS = ("", "", "", "", "ん", "ー")
 _DEMO_WORDS = {"train": 240, "test": 60}
 
 
-def _write(target: Path, readings: dict[str, str], parts: dict[str, Sequence[str]], samples_of: Callable[[str], Floats], options: CorpusOptions, jobs: int) -> None:
+def _write(
+    target: Path,
+    readings: dict[str, str],
+    parts: dict[str, Sequence[str]],
+    samples_of: Callable[[str], Floats],
+    options: CorpusOptions,
+    jobs: int,
+) -> None:
     """Homophones cannot be told apart by sound, so each pronunciation goes by one of its spellings."""
     lexicon, faults = kana_lexicon({key: [kana] for key, kana in readings.items()}, options.long_vowels)
     raise_problems("some readings are not kana", [f"{key}: {fault}" for key, fault in faults.items()])
@@ -35,7 +42,11 @@ def _write(target: Path, readings: dict[str, str], parts: dict[str, Sequence[str
         parts = {"test": parts["train"][::4], "train": [key for index, key in enumerate(parts["train"]) if index % 4]}
     for part, keys in parts.items():
         audio = parallel_map(samples_of, keys, jobs)
-        write_data_dir(target / part, (Utterance(key, samples, (word_of[key],)) for key, samples in zip(keys, audio, strict=True)), RATE)
+        write_data_dir(
+            target / part,
+            (Utterance(key, samples, (word_of[key],)) for key, samples in zip(keys, audio, strict=True)),
+            RATE,
+        )
         words = sorted({word_of[key] for key in keys})
         write_lines(target / part / "words", words)
         write_lexicon(target / part / "lexicon", Lexicon({word: lexicon.words[word] for word in words}))
@@ -43,7 +54,10 @@ def _write(target: Path, readings: dict[str, str], parts: dict[str, Sequence[str
 
 def prepare_ja_words(target: Path, options: CorpusOptions, jobs: int) -> None:
     """All files, sorted by name, go alternately to training and test."""
-    paths = sorted(corpus_folder(options, "ja-words/lib/ogg").glob("*.ogg"), key=lambda path: unicodedata.normalize("NFC", path.name))
+    paths = sorted(
+        corpus_folder(options, "ja-words/lib/ogg").glob("*.ogg"),
+        key=lambda path: unicodedata.normalize("NFC", path.name),
+    )
     files = {f"w{number:04d}": path for number, path in enumerate(paths, 1)}
     readings = {}
     for key, path in files.items():
@@ -51,7 +65,14 @@ def prepare_ja_words(target: Path, options: CorpusOptions, jobs: int) -> None:
             raise RobustAsrError(f"{path}: expected a name of the form SPELLING【KANA】.ogg")
         readings[key] = name[1]
     reading, keys = AudioInput(sample_rate=RATE, channel="mix"), list(files)
-    _write(target, readings, {"train": keys[0::2], "test": keys[1::2]}, lambda key: read_audio(files[key], reading)[0], options, jobs)
+    _write(
+        target,
+        readings,
+        {"train": keys[0::2], "test": keys[1::2]},
+        lambda key: read_audio(files[key], reading)[0],
+        options,
+        jobs,
+    )
 
 
 def prepare_demo_words(target: Path, options: CorpusOptions, _jobs: int) -> None:
@@ -61,10 +82,19 @@ def prepare_demo_words(target: Path, options: CorpusOptions, _jobs: int) -> None
     for part, speakers in (("train", espeak.TRAINING_VOICES), ("test", espeak.TEST_VOICES)):
         for number in range(_DEMO_WORDS[part]):
             key = f"{part}{number:03d}"
-            readings[key] = "".join(rng.choice(syllables) + rng.choice(_DEMO_ENDINGS) for _ in range(rng.integers(2, 5)))
+            readings[key] = "".join(
+                rng.choice(syllables) + rng.choice(_DEMO_ENDINGS) for _ in range(rng.integers(2, 5))
+            )
             voices[key] = speakers[number % len(speakers)]
 
     def samples_of(key: str) -> Floats:
         return with_quiet([espeak.speak(readings[key], "ja", voices[key], RATE, rng)], RATE, rng, margin=0.1)
 
-    _write(target, readings, {part: [key for key in readings if key.startswith(part)] for part in _DEMO_WORDS}, samples_of, options, 1)
+    _write(
+        target,
+        readings,
+        {part: [key for key in readings if key.startswith(part)] for part in _DEMO_WORDS},
+        samples_of,
+        options,
+        1,
+    )

@@ -7,13 +7,20 @@ from robustasr.options import Options, option
 
 @dataclass(frozen=True, kw_only=True)
 class CorpusOptions(Options):
-    corpus_dir: str | None = option(None, "Root of the corpus. For the open ones, the folder that download-corpora fills.")
+    corpus_dir: str | None = option(
+        None, "Root of the corpus. For the open ones, the folder that download-corpora fills."
+    )
     development: bool = option(False, "Japanese words: test on every fourth training word, and train on the rest.")
-    long_vowels: str = option("double", "Japanese: write a long vowel as 'a a' or as 'a:'.", choices=("double", "colon"))
-    byte_order: str = option("auto", "AURORA2 and ATR: byte order of headerless audio.", choices=("auto", "little", "big"))
+    long_vowels: str = option(
+        "double", "Japanese: write a long vowel as 'a a' or as 'a:'.", choices=("double", "colon")
+    )
+    byte_order: str = option(
+        "auto", "AURORA2 and ATR: byte order of headerless audio.", choices=("auto", "little", "big")
+    )
     raw_rate: int = option(20000, "ATR: rate of headerless audio, Hz.", low=1000)
     pattern: str | None = option(
-        None, "ATR: regular expression for the audio paths, with groups 'speaker', 'number' and, in the B-set, 'subset'."
+        None,
+        "ATR: regular expression for the audio paths, with groups 'speaker', 'number' and, in the B-set, 'subset'.",
     )
     label_suffix: str = option(".lb", "ATR: suffix of the label file that has each audio file's name.")
     label_columns: str = option("start,label,end", "ATR: order of the columns in a label file.")

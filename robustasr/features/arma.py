@@ -18,7 +18,7 @@ def _smooth_in_place(features: Floats, order: int) -> None:
 
 
 def apply_arma(features: Floats, options: ArmaOptions | None = None) -> Floats:
-    """(frames, D) -> the mean of the last `order` outputs, this input and the next `order`. The ends stay as they are."""
+    """(frames, D) -> the mean of the last `order` outputs, this input and the next `order`. The ends are kept."""
     smoothed = np.array(features, np.float32, order="C")
     _smooth_in_place(smoothed, (options or ArmaOptions()).order)
     return smoothed

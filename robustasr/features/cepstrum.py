@@ -30,7 +30,9 @@ def band_columns(style: str, energy: bool) -> slice:
     return slice(None, -1) if style == "htk" else slice(1, None)
 
 
-def compute_cepstra(fbank: Floats, options: CepstrumOptions | None = None, style: str = "htk", energy: bool = False) -> Floats:
+def compute_cepstra(
+    fbank: Floats, options: CepstrumOptions | None = None, style: str = "htk", energy: bool = False
+) -> Floats:
     """Log filter banks (frames, bands [+ 1]) -> cepstra (frames, C [+ 1]). An energy column keeps its place."""
     bands = fbank[:, band_columns(style, energy)]
     cepstra = bands @ cepstrum_matrix(bands.shape[1], options or CepstrumOptions(), style).T

@@ -39,6 +39,8 @@ def sum_moments(named: Iterable[tuple[str, Floats]]) -> dict[str, Floats]:
     sums: dict[str, Floats] = {}
     for name, values in named:
         if sums.setdefault(name, 0 * values).shape != values.shape:
-            raise RobustAsrError(f"the features of {name} have both {sums[name].shape[1]} and {values.shape[1]} columns")
+            raise RobustAsrError(
+                f"the features of {name} have both {sums[name].shape[1]} and {values.shape[1]} columns"
+            )
         sums[name] += values
     return sums

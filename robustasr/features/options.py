@@ -30,7 +30,9 @@ class FbankOptions(Options):
     warp: float = option(1.0, "Frequency warping factor, as HTK's WARPFREQ.", low=0.5, high=2)
     warp_low: float = option(0.0, "Lower knee of the warping, Hz.", low=0)
     warp_high: float = option(0.0, "Upper knee of the warping, Hz.", low=0)
-    energy: bool | None = option(None, "Add log energy: last column, or first for kaldi.  [default: no; kaldi MFCC: yes]")
+    energy: bool | None = option(
+        None, "Add log energy: last column, or first for kaldi.  [default: no; kaldi MFCC: yes]"
+    )
     raw_energy: bool = option(True, "Measure energy before pre-emphasis and windowing.")
     normalise_energy: bool = option(False, "Shift log energy so that its peak is 1, as HTK's ENORMALISE.")
     energy_scale: float = option(0.1, "Scale of normalised log energy.", low=0, high=1000)
@@ -48,7 +50,9 @@ class FbankOptions(Options):
 @dataclass(frozen=True, kw_only=True)
 class CepstrumOptions(Options):
     num_ceps: int = option(12, "Number of cepstra, not counting c0.", low=1, high=511)
-    c0: bool | None = option(None, "Include c0: after the others, or first for kaldi.  [default: yes; kaldi: unless energy]")
+    c0: bool | None = option(
+        None, "Include c0: after the others, or first for kaldi.  [default: yes; kaldi: unless energy]"
+    )
     lifter: float = option(22.0, "Liftering coefficient; 0 for none.", low=0, high=1000)
 
 
@@ -73,7 +77,9 @@ class ArmaOptions(Options):
 class HogOptions(Options):
     space_sigma: float = option(1.0, "Width of the bilateral filter in frames and bands.", low=0.01, high=10)
     power_sigma: float = option(1.0, "Width of the bilateral filter in log power.", low=0.01, high=1000)
-    window_sigma: float = option(4.0, "Width of the Gaussian window on a patch, in frames and bands.", low=0.1, high=1000)
+    window_sigma: float = option(
+        4.0, "Width of the Gaussian window on a patch, in frames and bands.", low=0.1, high=1000
+    )
     points: int = option(8, "Reference points along frequency; each gives 32 columns.", low=1, high=128)
 
 

@@ -10,7 +10,15 @@ import numpy as np
 from robustasr.arrays import Floats, as_float32
 from robustasr.errors import RobustAsrError
 from robustasr.gmm.options import GmmOptions
-from robustasr.gmm.pool import SMALLEST_VARIANCE, Pool, frame_moments, log_normalisers, pool_from_moments, split_heaviest, update_pool
+from robustasr.gmm.pool import (
+    SMALLEST_VARIANCE,
+    Pool,
+    frame_moments,
+    log_normalisers,
+    pool_from_moments,
+    split_heaviest,
+    update_pool,
+)
 from robustasr.settings import FEATURES, Settings
 
 log = logging.getLogger(__name__)
@@ -29,7 +37,9 @@ class GmmStats:
     frames: int = 0
 
     def __add__(self, other: "GmmStats") -> "GmmStats":
-        return GmmStats(self.moments + other.moments, self.log_likelihood + other.log_likelihood, self.frames + other.frames)
+        return GmmStats(
+            self.moments + other.moments, self.log_likelihood + other.log_likelihood, self.frames + other.frames
+        )
 
 
 @dataclass(frozen=True)
@@ -57,7 +67,9 @@ class Gmm:
 
     def check_width(self, features: Floats) -> None:
         if features.shape[1] != self.pool.dimension:
-            raise RobustAsrError(f"the features have {features.shape[1]} columns and the GMM expects {self.pool.dimension}")
+            raise RobustAsrError(
+                f"the features have {features.shape[1]} columns and the GMM expects {self.pool.dimension}"
+            )
 
     def _posteriors(self, features: Floats) -> tuple[Floats, Floats]:
         """Posteriors (G, frames) and log likelihoods (frames,)."""
@@ -90,7 +102,9 @@ class Gmm:
         if not stats.frames:
             raise RobustAsrError("the statistics hold no frames")
         weights = np.maximum(stats.moments[:, 0] / stats.frames, _SMALLEST_WEIGHT)
-        return replace(self, weights=weights / weights.sum(), pool=update_pool(self.pool, stats.moments, self.variance_floor))
+        return replace(
+            self, weights=weights / weights.sum(), pool=update_pool(self.pool, stats.moments, self.variance_floor)
+        )
 
     def split(self, components: int) -> "Gmm":
         pool, weights = split_heaviest(self.pool, self.weights[None], components)

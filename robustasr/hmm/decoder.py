@@ -70,7 +70,12 @@ class Aligner:
         everything: list[Label] = []
         units: list[Label] = []
         word_start = unit_start = word_score = unit_score = 0.0
-        crossed = zip(network.arcs[path.arcs].tolist(), (path.ends * self.seconds_per_frame).tolist(), path.scores.tolist(), strict=True)
+        crossed = zip(
+            network.arcs[path.arcs].tolist(),
+            (path.ends * self.seconds_per_frame).tolist(),
+            path.scores.tolist(),
+            strict=True,
+        )
         for arc, end, score in crossed:
             if arc[UNIT] != NONE and end > unit_start:
                 units.append(Label(self._unit_names[arc[UNIT]], unit_start, end, score - unit_score))
@@ -90,15 +95,23 @@ class Decoder(Aligner):
     """Recognises utterances under a grammar; by default a loop over the model's words."""
 
     def __init__(
-        self, model: Model, grammar: WordGraph | None = None, options: SearchOptions | None = None, lexicon: Lexicon | None = None
+        self,
+        model: Model,
+        grammar: WordGraph | None = None,
+        options: SearchOptions | None = None,
+        lexicon: Lexicon | None = None,
     ) -> None:
         super().__init__(model, lexicon)
         self.options, self.grammar = options or SearchOptions(), grammar or default_grammar(model, lexicon)
-        self.network, self.beam = self.with_penalty(model.word_penalty if self.options.word_penalty is None else self.options.word_penalty)
+        self.network, self.beam = self.with_penalty(
+            model.word_penalty if self.options.word_penalty is None else self.options.word_penalty
+        )
 
     def with_penalty(self, penalty: float) -> tuple[Network, float]:
         """The network, and a beam widened so that a path does not fall out of it just for having paid the penalty."""
-        return self.speller.grammar(self.grammar, penalty, self.options.lm_scale), self.options.beam and self.options.beam + abs(penalty)
+        return self.speller.grammar(
+            self.grammar, penalty, self.options.lm_scale
+        ), self.options.beam and self.options.beam + abs(penalty)
 
     def best_units(self, features: Floats) -> Network:
         """What the model hears as it stands, as a transcript to gather statistics on."""
@@ -110,7 +123,10 @@ class Decoder(Aligner):
     def decode_nbest(self, features: Floats, count: int) -> list[Hypothesis]:
         """Up to `count` results, one for each end node of the grammar that the beam keeps."""
         self.prepare(features)
-        found = [self.hypothesis(path, self.network) for path in self.searcher.best_paths(features, self.network, self.beam, count)]
+        found = [
+            self.hypothesis(path, self.network)
+            for path in self.searcher.best_paths(features, self.network, self.beam, count)
+        ]
         # After mean subtraction digital silence looks like average speech, so it is told by not changing at all.
         if (features[-1] == features[0]).all() and len(features) > 1 and (features == features[0]).all():
             return [Hypothesis([], [], [], found[0].score)]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from robustasr import limits
-from robustasr.arrays import Ints, concatenated_ranges, offsets_of
+from robustasr.arrays import Floats, Ints, concatenated_ranges, offsets_of
 from robustasr.errors import RobustAsrError, some
 from robustasr.gmm.merging import merge_pool
 from robustasr.gmm.pool import join_pools, split_heaviest
@@ -27,8 +27,10 @@ def _split_stream(stream: Stream, sizes: Ints) -> Stream:
     sharing: dict[tuple[int, int], list[int]] = {}
     for state, codebook in enumerate(zip(stream.first.tolist(), stream.count.tolist(), strict=True)):
         sharing.setdefault(codebook, []).append(state)
-    limits.check("the size of the model in bytes", int(sizes.sum()) * stream.pool.covariances[0].nbytes, limits.TABLE_BYTES)
-    pools, weights = [], {}
+    limits.check(
+        "the size of the model in bytes", int(sizes.sum()) * stream.pool.covariances[0].nbytes, limits.TABLE_BYTES
+    )
+    pools, weights = [], dict[int, Floats]()
     first, position = np.empty_like(stream.first), 0
     for states in sharing.values():
         old_weights = np.array([stream.state_weights(state) for state in states])
@@ -59,7 +61,11 @@ def add_pause(model: Model) -> Model:
             transitions[row] *= 1 - _SILENCE_SKIP
             transitions[row, column] += _SILENCE_SKIP
     tee = np.array([[0, 1 - _PAUSE_SKIP, _PAUSE_SKIP], [0, 0.6, 0.4], [0, 0, 0]])
-    units = {**model.units, model.silence: Unit(silence.states, transitions), PAUSE: Unit((silence.states[last // 2],), tee)}
+    units = {
+        **model.units,
+        model.silence: Unit(silence.states, transitions),
+        PAUSE: Unit((silence.states[last // 2],), tee),
+    }
     return replace(model, units=units, pause=PAUSE)
 
 
@@ -74,14 +80,18 @@ def _shared_stream(stream: Stream, size: int, full: bool) -> Stream:
     else:
         pool, weights = split_heaviest(pool, weights, size)
     weights = (1 - _SPREAD_WEIGHT) * weights + _SPREAD_WEIGHT / size
-    return replace(stream, pool=pool, first=np.zeros(states, np.int64), count=np.full(states, size), weights=weights.reshape(-1))
+    return replace(
+        stream, pool=pool, first=np.zeros(states, np.int64), count=np.full(states, size), weights=weights.reshape(-1)
+    )
 
 
 def share_gaussians(model: Model, sizes: Sequence[int], full: bool = False) -> Model:
     """A semi-continuous model: in each stream, all states weight one pool of the given size."""
     if len(sizes) != len(model.streams):
         raise RobustAsrError(f"--pool-sizes needs one size for each of the model's {len(model.streams)} streams")
-    return replace(model, streams=tuple(_shared_stream(s, size, full) for s, size in zip(model.streams, sizes, strict=True)))
+    return replace(
+        model, streams=tuple(_shared_stream(s, size, full) for s, size in zip(model.streams, sizes, strict=True))
+    )
 
 
 def clone_units(model: Model, lexicon: Lexicon, labels: Iterable[str]) -> Model:

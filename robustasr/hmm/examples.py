@@ -60,7 +60,9 @@ def survey(examples: Iterable[Example], full: bool = False) -> Survey:
         if not len(features):
             found.faults[example.key] = "it has no frames"
         elif features.ndim != 2 or found.dimension not in (0, features.shape[1]) or not features.size:
-            found.faults[example.key] = f"its features have shape {features.shape}, and others have {found.dimension} columns"
+            found.faults[example.key] = (
+                f"its features have shape {features.shape}, and others have {found.dimension} columns"
+            )
         elif not np.isfinite(moments := frame_moments(features, full)).all():
             found.faults[example.key] = "its features hold NaN or infinity"
         else:
@@ -73,7 +75,9 @@ def shortness(frames: int, needed: int) -> str:
     return f"it has {frames} frames, shorter than the {needed} that its model needs (fewer --states would fit)"
 
 
-def settle(examples: Sequence[Example], faults: Mapping[str, str], others: Sequence[str], skip_bad: bool) -> list[Example]:
+def settle(
+    examples: Sequence[Example], faults: Mapping[str, str], others: Sequence[str], skip_bad: bool
+) -> list[Example]:
     """The examples to train on. All `faults` and `others` are reported at once: as an error, or as what is skipped."""
     problems = [*(f"{key}: {fault}" for key, fault in faults.items()), *others]
     if not skip_bad:
@@ -85,7 +89,11 @@ def settle(examples: Sequence[Example], faults: Mapping[str, str], others: Seque
 
 def units_without_data(lexicon_units: Mapping[str, list[str]], seen: set[str]) -> list[str]:
     """`lexicon_units` maps each unit to the words that use it."""
-    return [f"unit '{unit}' has no training data; it is used by {some(words[:5])}" for unit, words in sorted(lexicon_units.items()) if unit not in seen]
+    return [
+        f"unit '{unit}' has no training data; it is used by {some(words[:5])}"
+        for unit, words in sorted(lexicon_units.items())
+        if unit not in seen
+    ]
 
 
 def batches(items: Sequence[T]) -> list[Sequence[T]]:
@@ -97,7 +105,9 @@ def batches(items: Sequence[T]) -> list[Sequence[T]]:
 class Passes:
     """Callable that makes one Baum-Welch pass over `examples` with the model it is given."""
 
-    def __init__(self, examples: Iterable[Example], options: PassOptions, mapper: Mapper = map, silence: bool = True) -> None:
+    def __init__(
+        self, examples: Iterable[Example], options: PassOptions, mapper: Mapper = map, silence: bool = True
+    ) -> None:
         self.examples = sorted(examples, key=lambda example: example.key)
         self.options, self.mapper, self.silence = options, mapper, silence
         self._networks: dict[tuple[str, ...], Network] = {}

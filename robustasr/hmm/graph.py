@@ -6,6 +6,7 @@ import numpy as np
 
 from robustasr import limits
 from robustasr.arrays import Floats, Ints, offsets_of
+from robustasr.errors import TooShortError
 from robustasr.hmm.active import NEVER, activate, words_for
 from robustasr.hmm.model import Model, Unit
 from robustasr.hmm.network import NONE, SOURCE, TARGET, UNIT, Network
@@ -93,7 +94,9 @@ def _distances(topology: Topology, arcs: Ints, terminals: Ints, frames_left: Int
                 frames_left[arc[SOURCE]], changed = frames, True
 
 
-def _put_transition(topology: Topology, arcs: Ints, index: int, transition: int, weight: float, graph: Graph, at: int) -> None:
+def _put_transition(
+    topology: Topology, arcs: Ints, index: int, transition: int, weight: float, graph: Graph, at: int
+) -> None:
     unit, column = arcs[index, UNIT], topology.ends[transition, 1]
     leaves = column > topology.first_state[unit + 1] - topology.first_state[unit]
     graph.targets[at] = graph.sizes[EMITTING] + arcs[index, TARGET] if leaves else graph.first_node[index] + column - 1
@@ -109,7 +112,11 @@ def _expand(topology: Topology, arcs: Ints, weights: Floats, terminals: Ints, gr
         graph.first_node[index] = emitting
         if arcs[index, UNIT] != NONE:
             emitting += topology.first_state[arcs[index, UNIT] + 1] - topology.first_state[arcs[index, UNIT]]
-    graph.sizes[EMITTING], graph.sizes[NODES], graph.sizes[START] = emitting, emitting + terminals[0], emitting + terminals[1]
+    graph.sizes[EMITTING], graph.sizes[NODES], graph.sizes[START] = (
+        emitting,
+        emitting + terminals[0],
+        emitting + terminals[1],
+    )
     _distances(topology, arcs, terminals, graph.frames_left[emitting:])
 
     at = 0
@@ -125,7 +132,9 @@ def _expand(topology: Topology, arcs: Ints, weights: Floats, terminals: Ints, gr
         for position in range(size):
             node, listed = graph.first_node[index] + position, topology.first_state[unit] + position
             graph.states[node], graph.first_arc[node] = topology.states[listed], at
-            graph.frames_left[node] = topology.frames_to_exit[listed] + graph.frames_left[emitting + arcs[index, TARGET]]
+            graph.frames_left[node] = (
+                topology.frames_to_exit[listed] + graph.frames_left[emitting + arcs[index, TARGET]]
+            )
             while transition < stop and topology.ends[transition, 0] <= position + 1:
                 row, column = topology.ends[transition, 0], topology.ends[transition, 1]
                 if row > 0 and row <= column <= min(row + 1, size):
@@ -206,3 +215,7 @@ class Expander:
 def fewest_frames(graph: Graph) -> int:
     """The length of the shortest utterance that the graph can match."""
     return int(graph.frames_left[graph.sizes[START]])
+
+
+def too_short(frames: int, graph: Graph) -> TooShortError:
+    return TooShortError(f"it has {frames} frames, shorter than the {fewest_frames(graph)} that its model needs")

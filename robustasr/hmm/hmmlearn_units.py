@@ -28,11 +28,15 @@ def to_hmmlearn(model: Model, name: str) -> Any:
         raise RobustAsrError("hmmlearn has no streams, so the model must have just one")
     stream, unit = model.streams[0], model.units[name]
     size = int(stream.count[list(unit.states)].max())
-    converted = GMMHMM(len(unit.states), size, covariance_type="full" if stream.pool.is_full else "diag", init_params="")
+    converted = GMMHMM(
+        len(unit.states), size, covariance_type="full" if stream.pool.is_full else "diag", init_params=""
+    )
     # States with fewer Gaussians repeat them and divide their weights.
     picks = [np.arange(size) % stream.count[state] for state in unit.states]
     gaussians = np.array([stream.first[state] + pick for state, pick in zip(unit.states, picks, strict=True)])
-    weights = np.array([stream.state_weights(s)[pick] / np.bincount(pick)[pick] for s, pick in zip(unit.states, picks, strict=True)])
+    weights = np.array(
+        [stream.state_weights(s)[pick] / np.bincount(pick)[pick] for s, pick in zip(unit.states, picks, strict=True)]
+    )
     inner = unit.transitions[:-1, 1:-1].copy()
     for state in np.flatnonzero(inner[1:].sum(axis=1) == 0):
         inner[state + 1, state] = 1
@@ -51,7 +55,10 @@ def _pool(converted: Any) -> Pool:
         covariances = np.repeat(covariances[..., None], dimension, axis=2)
     elif converted.covariance_type == "tied":
         covariances = np.repeat(covariances[:, None], size, axis=1)
-    return Pool(np.reshape(converted.means_, (-1, dimension)).astype(np.float64), covariances.reshape(states * size, *covariances.shape[2:]))
+    return Pool(
+        np.reshape(converted.means_, (-1, dimension)).astype(np.float64),
+        covariances.reshape(states * size, *covariances.shape[2:]),
+    )
 
 
 def from_hmmlearn(converted: Mapping[str, Any], exit_probability: float = 0.01) -> Model:

@@ -21,7 +21,9 @@ PHONE_STATES = 3
 def stream_columns(options: ModelOptions, dimension: int) -> list[slice]:
     widths = parse_counts(options.streams, "--streams", limits.COLUMNS) if options.streams else [dimension]
     if sum(widths) != dimension:
-        raise RobustAsrError(f"--streams {options.streams} adds up to {sum(widths)}, and the features have {dimension} columns")
+        raise RobustAsrError(
+            f"--streams {options.streams} adds up to {sum(widths)}, and the features have {dimension} columns"
+        )
     return [slice(start, stop) for start, stop in pairwise(offsets_of(widths).tolist())]
 
 
@@ -36,7 +38,9 @@ def unit_layout(names: Iterable[str], options: ModelOptions, whole_words: bool) 
     return units
 
 
-def flat_start(moments: Floats, dimension: int, units: dict[str, Unit], lexicon: Lexicon, options: ModelOptions) -> Model:
+def flat_start(
+    moments: Floats, dimension: int, units: dict[str, Unit], lexicon: Lexicon, options: ModelOptions
+) -> Model:
     """Give every state the Gaussian of all the data. `moments` is its row of statistics, full if the model is."""
     full, states = options.covariance == "full", sum(len(unit.states) for unit in units.values())
     overall = pool_from_moments(moments[None], dimension, full)

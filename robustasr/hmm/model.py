@@ -65,8 +65,8 @@ class Stream:
 class Unit:
     """A word or phone. Units that list the same state id share that state.
 
-    `transitions` is (n + 2, n + 2) for n states, as in HTK: row 0 is the entry and the last column the exit. A unit that
-    can go straight from one to the other is a tee model.
+    `transitions` is (n + 2, n + 2) for n states, as in HTK: row 0 is the entry and the last column the exit. A unit
+    that can go straight from one to the other is a tee model.
     """
 
     states: tuple[int, ...]
@@ -131,7 +131,8 @@ class Model:
     def check_features(self, settings: Settings) -> None:
         if difference := mismatch(self.features, settings):
             raise RobustAsrError(
-                f"the features do not match the model: they have {difference}. `robustasr info MODEL` shows its settings"
+                f"the features do not match the model: they have {difference}. `robustasr info MODEL` shows its "
+                "settings"
             )
 
     def fingerprint(self) -> str:
@@ -139,7 +140,7 @@ class Model:
         digest = hashlib.sha256(repr([(name, unit.states) for name, unit in self.units.items()]).encode())
         for stream in self.streams:
             for values in (stream.pool.means, stream.pool.covariances, stream.weights):
-                digest.update(np.ascontiguousarray(values, np.float64))
+                digest.update(np.ascontiguousarray(values, np.float64).data)
         return digest.hexdigest()[:16]
 
 
@@ -151,6 +152,8 @@ def left_to_right(states: int, stay: float = 0.6) -> Floats:
     return transitions
 
 
-def continuous_stream(pool: Pool, count: Ints, weights: Floats, variance_floor: Floats, exponent: float = 1.0) -> Stream:
+def continuous_stream(
+    pool: Pool, count: Ints, weights: Floats, variance_floor: Floats, exponent: float = 1.0
+) -> Stream:
     """A stream in which each state has the next `count` Gaussians to itself."""
     return Stream(pool, offsets_of(count)[:-1], np.asarray(count, np.int64), weights, variance_floor, exponent)

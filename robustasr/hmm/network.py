@@ -76,7 +76,11 @@ class Speller:
             if self.spellings(word):
                 continue
             missing = sorted(unit for unit in self.lexicon.units([word]) if not back_off(unit, self._ids))
-            faults.append(f"'{word}' needs {some(missing)}, which the model lacks" if missing else f"'{word}' is not in the lexicon")
+            faults.append(
+                f"'{word}' needs {some(missing)}, which the model lacks"
+                if missing
+                else f"'{word}' is not in the lexicon"
+            )
         return faults
 
     def transcript(self, words: Sequence[str], silence: bool = True) -> Network:
@@ -122,7 +126,10 @@ class Speller:
         if model.pause and model.pause not in vocabulary:
             spoken = {arc.target for arc in arcs if arc.word not in (None, model.silence)} & continuing
             waits = {target: nodes + index for index, target in enumerate(sorted(spoken))}
-            arcs = [a._replace(target=waits[a.target]) if a.word not in (None, model.silence) and a.target in waits else a for a in arcs]
+            arcs = [
+                a._replace(target=waits[a.target]) if a.word not in (None, model.silence) and a.target in waits else a
+                for a in arcs
+            ]
             arcs += [WordArc(wait, target, model.pause) for target, wait in waits.items()]
             nodes += len(waits)
         if model.silence and model.silence not in vocabulary:
@@ -133,10 +140,14 @@ class Speller:
         """The words that leave each node share their beginnings, so a word list becomes a prefix tree."""
         charged = graph.vocabulary()
         if faults := self.faults(sorted(charged)):
-            raise RobustAsrError(f"the model cannot say every word of the grammar (decode --skip-bad drops these): {some(faults)}")
+            raise RobustAsrError(
+                f"the model cannot say every word of the grammar (decode --skip-bad drops these): {some(faults)}"
+            )
         limits.check("the number of nodes in the grammar", graph.node_count, limits.GRAPH_ARCS)
         word_arcs, start, ends, nodes = self._with_fillers(_without_empty_cycles(graph))
-        labels = {word: index for index, word in enumerate(dict.fromkeys(a.word for a in word_arcs if a.word is not None))}
+        labels = {
+            word: index for index, word in enumerate(dict.fromkeys(a.word for a in word_arcs if a.word is not None))
+        }
         arcs: list[_Arc] = []
         branches: dict[tuple[int, int, bool], int] = {}
         for root, target, word, weight in word_arcs:
@@ -186,6 +197,13 @@ def _without_empty_cycles(graph: WordGraph) -> WordGraph:
         inside = [arc for arc in graph.arcs if arc.word is None and arc.source in merged and arc.target in merged]
         if any(arc.weight for arc in inside):
             raise RobustAsrError("the grammar has a weighted loop with no word in it")
-        outside = (arc for arc in graph.arcs if arc.word is not None or arc.source not in merged or arc.target not in merged)
-        arcs = tuple(arc._replace(source=merged.get(arc.source, arc.source), target=merged.get(arc.target, arc.target)) for arc in outside)
-        graph = WordGraph(arcs, merged.get(graph.start, graph.start), tuple(dict.fromkeys(merged.get(end, end) for end in graph.ends)))
+        outside = (
+            arc for arc in graph.arcs if arc.word is not None or arc.source not in merged or arc.target not in merged
+        )
+        arcs = tuple(
+            arc._replace(source=merged.get(arc.source, arc.source), target=merged.get(arc.target, arc.target))
+            for arc in outside
+        )
+        graph = WordGraph(
+            arcs, merged.get(graph.start, graph.start), tuple(dict.fromkeys(merged.get(end, end) for end in graph.ends))
+        )

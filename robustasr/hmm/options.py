@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from robustasr import limits
@@ -12,14 +13,19 @@ from robustasr.options import Options, option
 
 def parse_counts(text: str, flag: str, limit: int) -> list[int]:
     if not re.fullmatch(r"\d{1,9}(,\d{1,9})*", text) or not all(1 <= int(n) <= limit for n in text.split(",")):
-        raise RobustAsrError(f"{flag} takes numbers from 1 to {limit} with commas between, such as 24,24,2, not '{text}'")
+        raise RobustAsrError(
+            f"{flag} takes numbers from 1 to {limit} with commas between, such as 24,24,2, not '{text}'"
+        )
     return [int(count) for count in text.split(",")]
 
 
 @dataclass(frozen=True, kw_only=True)
 class ModelOptions(Options):
     states: int | None = option(
-        None, "Emitting states per unit.  [default: 16 for whole words, 3 with a lexicon]", low=1, high=limits.UNIT_STATES
+        None,
+        "Emitting states per unit.  [default: 16 for whole words, 3 with a lexicon]",
+        low=1,
+        high=limits.UNIT_STATES,
     )
     silence: bool = option(True, "Model optional silence, 'sil', at the ends of utterances.")
     silence_states: int = option(3, "Emitting states of 'sil'.", low=1, high=limits.UNIT_STATES)
@@ -38,7 +44,9 @@ class PassOptions(Options):
 class UpdateOptions(Options):
     covariance_prior: float = option(30.0, "Frames' worth of the average covariance mixed into each full one.", low=0)
     smoothing: float = option(
-        20.0, "Frames' worth of the plain phone's weights and transitions mixed into a mora label's or triphone's.", low=0
+        20.0,
+        "Frames' worth of the plain phone's weights and transitions mixed into a mora label's or triphone's.",
+        low=0,
     )
     weight_floor: float = option(1e-5, "Smallest mixture weight.", low=1e-10, high=0.1)
 
@@ -62,7 +70,9 @@ class ScheduleOptions(Options):
     schedule: str | None = option(
         None, "Explicit stages instead of the four options above, as GAUSSIANS[/SILENCE]xPASSES,... such as 1x3,2/4x3."
     )
-    pause: bool = option(True, "After the first stage add 'sp', a short optional pause between words that is tied to 'sil'.")
+    pause: bool = option(
+        True, "After the first stage add 'sp', a short optional pause between words that is tied to 'sil'."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -79,7 +89,7 @@ class ScheduleOptions(Options):
         while sizes[-1] < self.gaussians:
             sizes.append(min(self.gaussians, sizes[-1] + 1 if sizes[-1] < 3 else 2 * sizes[-1]))
         silence = self.silence_gaussians or 2 * self.gaussians
-        stages = [Stage(size, min(silence, ahead), self.passes) for size, ahead in zip(sizes, sizes[1:], strict=False)]
+        stages = [Stage(size, min(silence, ahead), self.passes) for size, ahead in pairwise(sizes)]
         stages.append(Stage(self.gaussians, silence, self.final_passes))
         return stages if reached else [Stage(1, 1, self.passes), *stages]
 

@@ -63,7 +63,9 @@ def usable_examples(model: Model, data: Data) -> list[Example]:
     model.check_features(data.features)
     found = survey(data.examples)
     if found.dimension not in (0, model.dimension):
-        raise RobustAsrError(f"the features do not match the model: they have {found.dimension} columns and it expects {model.dimension}")
+        raise RobustAsrError(
+            f"the features do not match the model: they have {found.dimension} columns and it expects {model.dimension}"
+        )
     faults = {**found.faults, **_transcript_faults(model, data.examples, found), **(data.faults or {})}
     return settle(data.examples, faults, [], data.skip_bad)
 
@@ -128,7 +130,9 @@ def first_model(
     """
     options, whole_words = options or ModelOptions(), lexicon is None
     fillers = {SILENCE, PAUSE} if options.silence else set()
-    lexicon = lexicon or Lexicon.whole_words(word for example in data.examples for word in example.words if word not in fillers)
+    lexicon = lexicon or Lexicon.whole_words(
+        word for example in data.examples for word in example.words if word not in fillers
+    )
     found = survey(data.examples, options.covariance == "full")
     if not found.frames:
         settle(data.examples, {**found.faults, **(data.faults or {})}, [], data.skip_bad)
@@ -138,14 +142,23 @@ def first_model(
     def flat(words: Lexicon) -> Model:
         if not words.units() - fillers:
             raise RobustAsrError("there is no word to train")
-        model = flat_start(found.moments, found.dimension, unit_layout(words.units(), options, whole_words), words, options)
+        model = flat_start(
+            found.moments, found.dimension, unit_layout(words.units(), options, whole_words), words, options
+        )
         spoken_pause = PAUSE in words.units() or any(PAUSE in example.words for example in data.examples)
-        model = replace(add_pause(model), pause=None if PAUSE in words.units() else PAUSE) if spoken_pause and fillers else model
+        model = (
+            replace(add_pause(model), pause=None if PAUSE in words.units() else PAUSE)
+            if spoken_pause and fillers
+            else model
+        )
         return replace(model, features=data.features)
 
     model = flat(lexicon)
     faults = {**found.faults, **_transcript_faults(model, data.examples, found), **(data.faults or {})}
-    seen = lexicon.units({word for example in data.examples if example.key not in faults for word in example.words}) | fillers
+    seen = (
+        lexicon.units({word for example in data.examples if example.key not in faults for word in example.words})
+        | fillers
+    )
     users: dict[str, list[str]] = {}
     for word in lexicon.words:
         for unit in lexicon.units([word]):
@@ -180,7 +193,13 @@ def train(
             stats = one_pass(model)
             model, number = update_model(model, stats, options), number + 1
             gaussians = sum(len(stream.pool) for stream in model.streams)
-            log.info("pass %d of %d: %d Gaussians, log likelihood %.4f per frame", number, total, gaussians, stats.log_likelihood / stats.frames)
+            log.info(
+                "pass %d of %d: %d Gaussians, log likelihood %.4f per frame",
+                number,
+                total,
+                gaussians,
+                stats.log_likelihood / stats.frames,
+            )
     if stats is not None:
         warn_of_starved_units(model, stats)
     return model.checked()

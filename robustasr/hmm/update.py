@@ -70,11 +70,13 @@ def _updated_units(model: Model, flat_counts: Floats, parents: dict[str, str], s
     counts, position = {}, 0
     for name, unit in model.units.items():
         allowed = unit.transitions > 0
-        counts[name], size = np.zeros(allowed.shape), np.count_nonzero(allowed)
+        counts[name], size = np.zeros(allowed.shape), int(allowed.sum())
         counts[name][allowed], position = flat_counts[position : position + size], position + size
     for name, base in parents.items():
         counts[base] = counts[base] + counts[name]
-    fitted = {name: _normalised(counts[name], unit.transitions) for name, unit in model.units.items() if name not in parents}
+    fitted = {
+        name: _normalised(counts[name], unit.transitions) for name, unit in model.units.items() if name not in parents
+    }
     for name, base in parents.items():
         fitted[name] = _normalised(counts[name] + smoothing * fitted[base], fitted[base])
     return {name: Unit(unit.states, fitted[name]) for name, unit in model.units.items()}
@@ -95,7 +97,9 @@ def update_model(model: Model, stats: HmmStats, options: UpdateOptions | None = 
         )
         for stream, (moments, counts) in zip(model.streams, stats.of_streams(model), strict=True)
     )
-    return replace(model, streams=streams, units=_updated_units(model, stats.transition_counts, parents, options.smoothing))
+    return replace(
+        model, streams=streams, units=_updated_units(model, stats.transition_counts, parents, options.smoothing)
+    )
 
 
 def warn_of_starved_units(model: Model, stats: HmmStats) -> None:
@@ -103,4 +107,6 @@ def warn_of_starved_units(model: Model, stats: HmmStats) -> None:
     plain_states = _plain_states(model, plain_phones(model))
     starved = np.bincount(plain_states, occupancy, len(occupancy))[plain_states] < STARVED_FRAMES
     if names := [name for name, unit in model.units.items() if starved[list(unit.states)].any()]:
-        log.warning("these units have states that saw almost no data and keep their earlier parameters: %s", some(names))
+        log.warning(
+            "these units have states that saw almost no data and keep their earlier parameters: %s", some(names)
+        )

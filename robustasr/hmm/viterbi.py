@@ -11,11 +11,10 @@ from robustasr.arrays import Floats, Ints
 from robustasr.errors import UtteranceError
 from robustasr.hmm.active import DEAD, NEVER, OUT_OF_ROOM, activate, successors, words_for
 from robustasr.hmm.emissions import Emissions, build_emissions, first_stamp, score_state, take_block, usable_features
-from robustasr.hmm.forward_backward import too_short
-from robustasr.hmm.graph import ADVANCE, EMITTING, NODES, START, STAY, Expander, Graph, fewest_frames
+from robustasr.hmm.graph import ADVANCE, EMITTING, NODES, START, STAY, Expander, Graph, fewest_frames, too_short
 from robustasr.hmm.model import Model
 from robustasr.hmm.network import NONE, Network
-from robustasr.native.kernel import kernel
+from robustasr.native.kernel import kernel, signed, unsigned
 from robustasr.native.lanes import LANES, lowest_bit
 
 _ARC, _FRAME, _PREVIOUS = range(3)
@@ -52,17 +51,21 @@ def _leave(graph: Graph, tokens: _Tokens, node: int, score: float, history: int)
     for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
         target, reached = graph.targets[arc], score + graph.weights[arc]
         if reached > tokens.offered_scores[target]:
-            tokens.offered_scores[target], tokens.offered_histories[target], tokens.offered_arcs[target] = reached, history, arc
+            tokens.offered_scores[target], tokens.offered_histories[target], tokens.offered_arcs[target] = (
+                reached,
+                history,
+                arc,
+            )
             activate(tokens.offered, target)
 
 
 def _follow_arcs(graph: Graph, tokens: _Tokens, t: int, frames: int, threshold: float, count: int) -> int:
-    """Take the listed arcs after `t` frames, and on through the nodes that emit nothing. Returns the milestones used."""
+    """Take the listed arcs after `t` frames, then on through nodes that emit nothing. Returns `count`."""
     emitting = graph.sizes[EMITTING]
     for word in range(words_for(emitting)):
         bits = tokens.alive[word] & graph.branching[word]
         while bits:
-            node = np.uint32(word * 64 + lowest_bit(bits))
+            node = unsigned(word * 64 + lowest_bit(bits))
             bits &= bits - 1
             if tokens.scores[node] >= threshold:
                 _leave(graph, tokens, node, tokens.scores[node], tokens.histories[node])
@@ -70,13 +73,17 @@ def _follow_arcs(graph: Graph, tokens: _Tokens, t: int, frames: int, threshold: 
         silent = -1 << max(0, emitting - word * 64)
         while tokens.offered[word] & silent:
             bit = lowest_bit(tokens.offered[word] & silent)
-            node = np.uint32(word * 64 + bit)
+            node = unsigned(word * 64 + bit)
             tokens.offered[word] ^= 1 << bit
-            score, history = tokens.offered_scores[node], np.int64(tokens.offered_histories[node])
+            score, history = tokens.offered_scores[node], signed(tokens.offered_histories[node])
             tokens.offered_scores[node] = NEVER
             if tokens.offered_arcs[node] != NONE:
                 milestone = tokens.milestones[count]
-                milestone[_ARC], milestone[_FRAME], milestone[_PREVIOUS] = graph.finishes[tokens.offered_arcs[node]], t, history
+                milestone[_ARC], milestone[_FRAME], milestone[_PREVIOUS] = (
+                    graph.finishes[tokens.offered_arcs[node]],
+                    t,
+                    history,
+                )
                 tokens.milestone_scores[count], history = score, count
                 count += 1
             if t == frames:
@@ -85,7 +92,9 @@ def _follow_arcs(graph: Graph, tokens: _Tokens, t: int, frames: int, threshold: 
     return count
 
 
-def _take_frame(emissions: Emissions, graph: Graph, tokens: _Tokens, lane: int, stamp: int, frames_after: int, threshold: float) -> float:
+def _take_frame(
+    emissions: Emissions, graph: Graph, tokens: _Tokens, lane: int, stamp: int, frames_after: int, threshold: float
+) -> float:
     """Move every token one frame on, in place, and return the best score."""
     best, earlier_bits = NEVER, 0
     # What the last node visited held a frame ago. If it is not the node just before, that one held nothing.
@@ -97,7 +106,7 @@ def _take_frame(emissions: Emissions, graph: Graph, tokens: _Tokens, lane: int, 
         while bits:
             bit = lowest_bit(bits)
             bits &= bits - 1
-            node = np.uint32(word * 64 + bit)
+            node = unsigned(word * 64 + bit)
             advanced = (before_score if before + 1 == node else NEVER) + graph.chain_weights[node, ADVANCE]
             old_score, old_history, offer = tokens.scores[node], tokens.histories[node], tokens.offered_scores[node]
             score = old_score + graph.chain_weights[node, STAY]
@@ -106,7 +115,7 @@ def _take_frame(emissions: Emissions, graph: Graph, tokens: _Tokens, lane: int, 
             score = max(score, advanced)
             history ^= (history ^ tokens.offered_histories[node]) & -np.int32(offer > score)
             score = max(score, offer)
-            before, before_score, before_history = np.int64(node), old_score, old_history
+            before, before_score, before_history = signed(node), old_score, old_history
             tokens.offered_scores[node] = NEVER
             if score < threshold or graph.frames_left[node] > frames_after:
                 tokens.scores[node] = NEVER
@@ -115,7 +124,7 @@ def _take_frame(emissions: Emissions, graph: Graph, tokens: _Tokens, lane: int, 
             state = graph.states[node]
             if emissions.state_stamps[state] != stamp:
                 score_state(emissions, state, stamp)
-            score += emissions.scores[state, np.uint32(lane)]
+            score += emissions.scores[state, unsigned(lane)]
             tokens.scores[node], tokens.histories[node] = score, history
             best = max(best, score)
         tokens.alive[word] = kept
@@ -140,7 +149,10 @@ def _search(emissions: Emissions, graph: Graph, tokens: _Tokens, features: Float
         if t < frames:
             if t % LANES == 0:
                 take_block(emissions, features, t)
-            threshold = max(DEAD, _take_frame(emissions, graph, tokens, t % LANES, stamp + t // LANES, frames - t - 1, threshold) - beam)
+            threshold = max(
+                DEAD,
+                _take_frame(emissions, graph, tokens, t % LANES, stamp + t // LANES, frames - t - 1, threshold) - beam,
+            )
     return 0.0
 
 
@@ -185,10 +197,16 @@ class Searcher:
                 self._tokens = _empty_tokens(len(graph.states), room)
             if _search(self.emissions, graph, self._tokens, features, float(beam)) == OUT_OF_ROOM:
                 if (room := 4 * room) > limits.SEARCH_TOKENS:
-                    raise UtteranceError(f"its {len(features):,} frames are too many for one search; cut it into segments")
+                    raise UtteranceError(
+                        f"its {len(features):,} frames are too many for one search; cut it into segments"
+                    )
                 continue
             scores = self._tokens.scores[ends]
-            best = [ends.item(index) for index in (-scores).argsort(kind="stable")[:count].tolist() if scores.item(index) > DEAD]
+            best = [
+                ends.item(index)
+                for index in (-scores).argsort(kind="stable")[:count].tolist()
+                if scores.item(index) > DEAD
+            ]
             if best:
                 return [self._trace(end) for end in best]
             if beam == math.inf:

@@ -74,7 +74,7 @@ class ArchiveEntry(Entry):
     def load(self) -> Record:
         data = self._rows(self.start, self.stop)
         if not self.verified:
-            self._verify(zlib.crc32(check_values(data)))
+            self._verify(zlib.crc32(check_values(data).data))
             self.verified = True
         if not self.notes:
             return Record(self.key, data)
@@ -85,7 +85,7 @@ class ArchiveEntry(Entry):
         checksum = 0
         for start in range(self.start, self.stop, BLOCK_SAMPLES):
             block = check_values(self._rows(start, min(start + BLOCK_SAMPLES, self.stop)))
-            checksum = zlib.crc32(block, checksum)
+            checksum = zlib.crc32(block.data, checksum)
             yield block
         self._verify(checksum)
 
@@ -140,7 +140,7 @@ class _Packer:
         limits.check("the number of records", len(self.keys) + 1, limits.RECORDS)
         self.keys.append(record.key.encode())
         self.lengths.append(len(record.data))
-        self.checksums.append(zlib.crc32(record.data))
+        self.checksums.append(zlib.crc32(record.data.data))
         self.notes.append(json.dumps(record.notes).encode() if record.notes else b"")
         self.pending.append(record.data)
         self.pending_bytes += record.data.nbytes

@@ -34,7 +34,9 @@ _UNKNOWN_LENGTH = 1 << 62
 
 def detect_byte_order(raw: bytes) -> str:
     """Swapped bytes turn speech into noise, so the right order has much smaller steps between samples."""
-    little, big = (np.abs(np.diff(np.frombuffer(raw, order, len(raw) // 2).astype(float))).sum() for order in ("<i2", ">i2"))
+    little, big = (
+        np.abs(np.diff(np.frombuffer(raw, order, len(raw) // 2).astype(float))).sum() for order in ("<i2", ">i2")
+    )
     if max(little, big) < 1.5 * min(little, big):
         raise UtteranceError("the byte order of this headerless file is unclear; give --raw-byte-order")
     return "little" if little <= big else "big"
@@ -56,7 +58,13 @@ def _layout(file: BinaryIO, name: str, options: AudioInput) -> dict[str, Any]:
     if order == "auto":
         file.seek(0)
         order = detect_byte_order(file.read(1 << 22))
-    return {"format": "RAW", "subtype": "PCM_16", "channels": 1, "samplerate": options.raw_rate, "endian": order.upper()}
+    return {
+        "format": "RAW",
+        "subtype": "PCM_16",
+        "channels": 1,
+        "samplerate": options.raw_rate,
+        "endian": order.upper(),
+    }
 
 
 @lru_cache(maxsize=1)
@@ -101,12 +109,16 @@ class AudioFile(Entry):
                 layout = _layout(file, name, self.options)
                 ready = audio_headers.checked(file)
                 # By name, libsndfile reads without calling back into Python.
-                with soundfile.SoundFile(ready if isinstance(ready, io.BytesIO) else bytes(Path(ready.name)), **layout) as sound:
+                with soundfile.SoundFile(
+                    ready if isinstance(ready, io.BytesIO) else bytes(Path(ready.name)), **layout
+                ) as sound:
                     if not 0 < sound.samplerate <= limits.SAMPLE_RATE:
                         raise UtteranceError(f"a sample rate of {sound.samplerate} Hz is outside the limit")
                     yield sound
         except soundfile.LibsndfileError as error:
-            raise UtteranceError(f"{name}: the audio is damaged, truncated or not supported ({error.error_string})") from error
+            raise UtteranceError(
+                f"{name}: the audio is damaged, truncated or not supported ({error.error_string})"
+            ) from error
         except UtteranceError as error:
             raise UtteranceError(f"{name}: {error}") from error
 
@@ -117,7 +129,9 @@ class AudioFile(Entry):
     def _mono(self, block: Floats) -> Floats:
         channels, choice = block.shape[1], self.options.channel
         if choice is None and channels > 1:
-            raise UtteranceError(f"it has {channels} channels; choose with --channel 0 to {channels - 1}, or --channel mix")
+            raise UtteranceError(
+                f"it has {channels} channels; choose with --channel 0 to {channels - 1}, or --channel mix"
+            )
         if choice == "mix" and channels > 1:
             return block @ np.full(channels, 1 / channels, np.float32)
         index = 0 if choice in (None, "mix") else int(str(choice))
@@ -176,12 +190,16 @@ class AudioFile(Entry):
         return Record(self.key, pieces[0] if len(pieces) == 1 else np.concatenate([np.zeros(0, np.float32), *pieces]))
 
 
-def span_in_rows(start: float, end: float | None, rows_per_second: float, rows: int, slack: float = END_TOLERANCE) -> tuple[int, int]:
+def span_in_rows(
+    start: float, end: float | None, rows_per_second: float, rows: int, slack: float = END_TOLERANCE
+) -> tuple[int, int]:
     """First and past-the-last sample or frame of a stretch given in seconds."""
     duration = rows / rows_per_second
     if start > duration or (end is not None and end > duration + slack):
         stop = "the end" if end is None else f"{end:g} s"
-        raise UtteranceError(f"the segment from {start:g} s to {stop} is out of range: the recording lasts {duration:.3f} s")
+        raise UtteranceError(
+            f"the segment from {start:g} s to {stop} is out of range: the recording lasts {duration:.3f} s"
+        )
     return round(start * rows_per_second), rows if end is None else min(rows, round(end * rows_per_second))
 
 

@@ -51,12 +51,16 @@ def _piece(key: str, record: Record, start: float, end: float | None, settings: 
     return Record(key, record.data[first:last], record.notes)
 
 
-def cut_at_labels(record: Record, labels: Sequence[Label] | None, settings: Settings, excluded: Collection[str]) -> list[tuple[str, Record]]:
+def cut_at_labels(
+    record: Record, labels: Sequence[Label] | None, settings: Settings, excluded: Collection[str]
+) -> list[tuple[str, Record]]:
     """(label, its stretch of the record) for each label that is not `excluded`."""
     if labels is None:
         raise UtteranceError("it has no labels")
     numbered = ((number, label) for number, label in enumerate(labels, 1) if label.name not in excluded)
-    return [(label.name, _piece(f"{record.key}-{number:03d}", record, *label.span, settings)) for number, label in numbered]
+    return [
+        (label.name, _piece(f"{record.key}-{number:03d}", record, *label.span, settings)) for number, label in numbered
+    ]
 
 
 def cut(source: Source, segments: Sequence[Segment], require_all: bool = True) -> Source:

@@ -10,7 +10,11 @@ from robustasr.settings import AUDIO, Settings
 
 
 def _settings(settings: Settings) -> dict[str, Any]:
-    return {"sample_rate": settings.sample_rate, "frame_shift": settings.frame_shift, "steps": [step.describe() for step in settings.steps]}
+    return {
+        "sample_rate": settings.sample_rate,
+        "frame_shift": settings.frame_shift,
+        "steps": [step.describe() for step in settings.steps],
+    }
 
 
 def _records(specifier: str, audio: AudioInput, with_keys: bool) -> dict[str, Any]:
@@ -24,7 +28,14 @@ def _records(specifier: str, audio: AudioInput, with_keys: bool) -> dict[str, An
             listed[record.key] = {"shape": record.data.shape, **record.notes}
     seconds = rows / source.settings.rate if is_audio else rows * source.settings.seconds_per_frame
     sizes = {"samples": rows} if is_audio else {"frames": rows, "columns": columns}
-    return {"kind": source.settings.kind, "records": count, **sizes, "seconds": round(seconds, 3), **_settings(source.settings), **({"keys": listed} if with_keys else {})}
+    return {
+        "kind": source.settings.kind,
+        "records": count,
+        **sizes,
+        "seconds": round(seconds, 3),
+        **_settings(source.settings),
+        **({"keys": listed} if with_keys else {}),
+    }
 
 
 def _model(path: str, with_keys: bool) -> dict[str, Any]:
@@ -32,11 +43,17 @@ def _model(path: str, with_keys: bool) -> dict[str, Any]:
 
     model = models.load_model(path)
     streams = [
-        f"{s.pool.dimension} columns, {len(s.pool)} {'full' if s.pool.is_full else 'diagonal'} Gaussians, up to {s.count.max()} per state"
+        f"{s.pool.dimension} columns, {len(s.pool)} {'full' if s.pool.is_full else 'diagonal'} Gaussians, up to "
+        f"{s.count.max()} per state"
         for s in model.streams
     ]
     return {
-        **{"units": len(model.units), "states": model.state_count, "words": len(model.lexicon.words), "columns": model.dimension},
+        **{
+            "units": len(model.units),
+            "states": model.state_count,
+            "words": len(model.lexicon.words),
+            "columns": model.dimension,
+        },
         **{"streams": streams, "silence": model.silence, "pause": model.pause, "word_penalty": model.word_penalty},
         **{"vts": vts_obstacle(model) or "possible", **_settings(model.features)},
         **({"keys": {name: {"states": len(unit.states)} for name, unit in model.units.items()}} if with_keys else {}),
@@ -56,7 +73,13 @@ def _other(path: str, kind: str) -> dict[str, Any]:
 
         detector = load_vad(path)
         weights = [f"{name} {weight:.3f}" for name, weight in zip(FEATURE_NAMES, detector.weights, strict=True)]
-        return {"sample_rate": detector.sample_rate, **vars(detector.options), "weights": weights, "threshold": detector.threshold, "credits": detector.credits}
+        return {
+            "sample_rate": detector.sample_rate,
+            **vars(detector.options),
+            "weights": weights,
+            "threshold": detector.threshold,
+            "credits": detector.credits,
+        }
     stats, fingerprint = models.sum_stats([path])
     return {"model": fingerprint, "frames": stats.frames, "log_likelihood": stats.log_likelihood}
 
@@ -70,5 +93,11 @@ def describe(specifier: str, audio: AudioInput, with_keys: bool = False) -> dict
             return _records(specifier, audio, with_keys)
     with hdf5.reading(specifier) as file:
         kind, version = hdf5.format_of(file), int(file.attrs["version"])
-    about = _records(specifier, audio, with_keys) if kind == "archive" else _model(specifier, with_keys) if kind == "hmm" else _other(specifier, kind)
+    about = (
+        _records(specifier, audio, with_keys)
+        if kind == "archive"
+        else _model(specifier, with_keys)
+        if kind == "hmm"
+        else _other(specifier, kind)
+    )
     return {"format": kind, "version": version, **about}

@@ -45,7 +45,10 @@ def _parse_slf(lines: Iterable[tuple[str, str]], path: StrPath) -> WordGraph:
     if declared != [len(words), len(links)] or not used <= words.keys() or max(words, default=0) >= len(words):
         raise RobustAsrError(f"{path}: the lattice is truncated, or its nodes and links do not match N= and L=")
     base = to_number(header.get("base", str(math.e)), f"{path}, base=")
-    starts, ends = words.keys() - {link.target // 2 for link in links}, words.keys() - {link.source // 2 for link in links}
+    starts, ends = (
+        words.keys() - {link.target // 2 for link in links},
+        words.keys() - {link.source // 2 for link in links},
+    )
     if len(starts) != 1 or not ends or base <= 1:
         raise RobustAsrError(f"{path}: a lattice needs one start node, an end node, and log scores in a base above 1")
     arcs = [link._replace(weight=link.weight * math.log(base)) for link in links]
@@ -70,7 +73,9 @@ def read_arpa(path: StrPath) -> Bigram:
             order = 0 if line == "\\data\\" else int(section[1] if section else 0)
         elif order == 0 and (count := re.fullmatch(r"ngram\s+(\d)\s*=\s*(\d+)", line)):
             if int(count[1]) > 2:
-                raise RobustAsrError(f"{place}: this is a {count[1]}-gram model, and only bigrams are read; reduce its order")
+                raise RobustAsrError(
+                    f"{place}: this is a {count[1]}-gram model, and only bigrams are read; reduce its order"
+                )
             declared[int(count[1])] = to_count(count[2], place, limits.GRAPH_ARCS)
         elif order is not None:
             fields = [_HTK_BOUNDARIES.get(field, field) for field in line.split()]

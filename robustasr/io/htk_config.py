@@ -16,7 +16,14 @@ _DEFAULTS: dict[str, Any] = {
     **{"TARGETRATE": 0.0, "WINDOWSIZE": 256000.0, "USEHAMMING": True, "PREEMCOEF": 0.97, "ZMEANSOURCE": False},
     **{"USEPOWER": False, "NUMCHANS": 20, "LOFREQ": -1.0, "HIFREQ": -1.0, "NUMCEPS": 12, "CEPLIFTER": 22.0},
     **{"WARPFREQ": 1.0, "WARPLCUTOFF": 0.0, "WARPUCUTOFF": 0.0, "RAWENERGY": True, "ENORMALISE": True, "ESCALE": 0.1},
-    **{"SILFLOOR": 50.0, "DELTAWINDOW": 2, "ACCWINDOW": 2, "THIRDWINDOW": 2, "SOURCERATE": 0.0, "SAVECOMPRESSED": False},
+    **{
+        "SILFLOOR": 50.0,
+        "DELTAWINDOW": 2,
+        "ACCWINDOW": 2,
+        "THIRDWINDOW": 2,
+        "SOURCERATE": 0.0,
+        "SAVECOMPRESSED": False,
+    },
     **{"TARGETKIND": "", "SOURCEFORMAT": "", "BYTEORDER": ""},
 }
 # Settings that are accepted only at the values listed, at which they do nothing to the numbers.
@@ -98,8 +105,15 @@ def _steps(values: dict[str, Any]) -> tuple[str, list[Step]]:
     base, *letters = kind_name(kind_code(values["TARGETKIND"])).split("_")
     qualifiers = set(letters)
     order = len(qualifiers & {"D", "A", "T"})
-    if base not in ("MFCC", "FBANK") or "N" in qualifiers or (base == "FBANK" and "0" in qualifiers) or not qualifiers >= set("DAT"[:order]):
-        raise RobustAsrError(f"TARGETKIND = {values['TARGETKIND']} is not honoured; MFCC and FBANK with _E _0 _D _A _T _Z are")
+    if (
+        base not in ("MFCC", "FBANK")
+        or "N" in qualifiers
+        or (base == "FBANK" and "0" in qualifiers)
+        or not qualifiers >= set("DAT"[:order])
+    ):
+        raise RobustAsrError(
+            f"TARGETKIND = {values['TARGETKIND']} is not honoured; MFCC and FBANK with _E _0 _D _A _T _Z are"
+        )
     steps = _static_steps(values, base, qualifiers)
     if "Z" in qualifiers:  # HTK leaves log energy out of the mean subtraction
         statics = values["NUMCHANS"] if base == "FBANK" else values["NUMCEPS"] + ("0" in qualifiers)

@@ -14,7 +14,20 @@ from robustasr.io.records import Entry, Record, check_values
 from robustasr.settings import AUDIO, FEATURES, HTK_STEP, Settings, Step
 
 SUFFIXES = frozenset({".htk", ".mfc", ".mfcc", ".fbk", ".fbank", ".plp", ".fea", ".feat"})
-_BASES = ("WAVEFORM", "LPC", "LPREFC", "LPCEPSTRA", "LPDELCEP", "IREFC", "MFCC", "FBANK", "MELSPEC", "USER", "DISCRETE", "PLP")
+_BASES = (
+    "WAVEFORM",
+    "LPC",
+    "LPREFC",
+    "LPCEPSTRA",
+    "LPDELCEP",
+    "IREFC",
+    "MFCC",
+    "FBANK",
+    "MELSPEC",
+    "USER",
+    "DISCRETE",
+    "PLP",
+)
 # In the order in which HTK prints them.
 _QUALIFIERS = {"E": 0o100, "D": 0o400, "N": 0o200, "A": 0o1000, "T": 0o100000, "Z": 0o4000, "0": 0o20000}
 _COMPRESSED, _CHECKSUM, _VQ, _BASE_MASK = 0o2000, 0o10000, 0o40000, 0o77
@@ -80,7 +93,10 @@ def _settings(period: int, code: int) -> Settings:
     if code & _BASE_MASK == 0:
         rate = round(_TICKS_PER_SECOND / period)
         # A period in whole ticks cannot express these rates.
-        rate = next((usual for usual in (11025, 12000, 22050, 24000, 32000, 44100, 48000) if abs(rate / usual - 1) < 0.005), rate)
+        rate = next(
+            (usual for usual in (11025, 12000, 22050, 24000, 32000, 44100, 48000) if abs(rate / usual - 1) < 0.005),
+            rate,
+        )
         if not 0 < rate <= limits.SAMPLE_RATE:
             raise UtteranceError(f"a sample rate of {rate} Hz is outside the limit")
         return Settings(AUDIO, rate)

@@ -42,12 +42,15 @@ def through_front_end(source: Source, features: Settings) -> Source:
     """Features made from the audio of `source` as `features` records, with no simulated channel."""
     if source.settings.rate != features.sample_rate:
         raise RobustAsrError(
-            f"{source.name} is audio at {source.settings.rate} Hz, and the model was trained at {features.sample_rate} Hz; "
+            f"{source.name} is audio at {source.settings.rate} Hz, and the model was trained at "
+            f"{features.sample_rate} Hz; "
             "use recognize, which resamples"
         )
     features = features.without(SIMULATION_STEPS)
     stored = features.to_json()
-    return replace(source, settings=features, entries=(_Processed(entry.key, entry, stored) for entry in source.entries))
+    return replace(
+        source, settings=features, entries=(_Processed(entry.key, entry, stored) for entry in source.entries)
+    )
 
 
 @dataclass(frozen=True)
@@ -76,4 +79,6 @@ def pasted(sources: Sequence[Source], tolerance: int) -> Iterator[Source]:
                 yield _Pasted(entry.key, (entry, *rest), tolerance)
             yield from (_Pasted(key, (first.name,), tolerance) for key in sorted(set().union(*tables)))
 
-        yield replace(first, settings=frontend.pasted_settings([source.settings for source in sources]), entries=entries())
+        yield replace(
+            first, settings=frontend.pasted_settings([source.settings for source in sources]), entries=entries()
+        )

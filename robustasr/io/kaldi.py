@@ -168,7 +168,9 @@ def _encode(data: Floats, settings: Settings, text: bool, compress: bool) -> byt
 
 
 @contextmanager
-def ark_writer(ark: str, scp: str | None, settings: Settings, text: bool, compress: bool) -> Iterator[Callable[[Record], None]]:
+def ark_writer(
+    ark: str, scp: str | None, settings: Settings, text: bool, compress: bool
+) -> Iterator[Callable[[Record], None]]:
     if ark == "-" and scp:
         raise RobustAsrError("an scp cannot point into standard output; give the ark a file name")
     with ExitStack() as stack:

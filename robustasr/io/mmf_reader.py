@@ -20,7 +20,7 @@ from robustasr.io.text import decode_text, read_lines, to_count, to_number
 from robustasr.lang.lexicon import Lexicon
 from robustasr.settings import FEATURES, HTK_STEP, Settings, Step
 
-_TOKEN = re.compile(rf'<[^<>\s]*>|~[a-zA-Z]|{htk_text.QUOTED}|[^\s<]+|\S')
+_TOKEN = re.compile(rf"<[^<>\s]*>|~[a-zA-Z]|{htk_text.QUOTED}|[^\s<]+|\S")
 _MOST_MIXTURES = 1 << 16
 _PLAIN_OPTIONS = ("<NULLD>", "<DIAGC>", "<FULLC>")
 
@@ -81,7 +81,9 @@ class _Parser:
 
     def shared(self, letter: str) -> Any:
         """A use of a macro of this type, or else a definition in place."""
-        return self.macro(letter, htk_text.unquote(self.take())) if self.accept("~" + letter) else self.definition(letter)
+        return (
+            self.macro(letter, htk_text.unquote(self.take())) if self.accept("~" + letter) else self.definition(letter)
+        )
 
     def definition(self, letter: str) -> Any:
         readers: dict[str, Callable[[], Any]] = {
@@ -200,7 +202,9 @@ def _stream(states: Sequence[_State], index: int, floor: Floats | None) -> Strea
     codebooks = {tuple(map(id, state.gaussians[index])): state.gaussians[index] for state in states}
     starts = dict(zip(codebooks, offsets_of([len(ids) for ids in codebooks]).tolist(), strict=False))
     pool = join_pools([gaussian for gaussians in codebooks.values() for gaussian in gaussians])
-    exponents = {1.0 if state.exponents is None else float(np.append(state.exponents, [1] * 100)[index]) for state in states}
+    exponents = {
+        1.0 if state.exponents is None else float(np.append(state.exponents, [1] * 100)[index]) for state in states
+    }
     if len(exponents) > 1:
         raise RobustAsrError("stream weights that differ from state to state are not supported")
     return Stream(
@@ -234,14 +238,20 @@ def read_mmf(paths: Sequence[StrPath], lexicon: Lexicon | None = None, names: Ma
         if missing := set((names or {}).values()) - physical.keys():
             raise RobustAsrError(f"the model list names HMMs that are not defined: {', '.join(sorted(missing))}")
         hmms = {logical: physical[name] for logical, name in names.items()} if names else physical
-        numbers = {state: index for index, state in enumerate(dict.fromkeys(s for states, _ in hmms.values() for s in states))}
+        numbers = {
+            state: index for index, state in enumerate(dict.fromkeys(s for states, _ in hmms.values() for s in states))
+        }
         if not numbers or any([g[0].dimension for g in state.gaussians] != parser.widths for state in numbers):
             raise RobustAsrError("it defines no HMM, or HMMs with different streams")
-        units = {name: Unit(tuple(numbers[state] for state in states), matrix) for name, (states, matrix) in hmms.items()}
+        units = {
+            name: Unit(tuple(numbers[state] for state in states), matrix) for name, (states, matrix) in hmms.items()
+        }
         floors = [parser.macros.get(("v", f"varFloor{index + 1}")) for index in range(len(parser.widths))]
         streams = tuple(_stream(list(numbers), index, floor) for index, floor in enumerate(floors))
         is_tee = PAUSE in units and units[PAUSE].transitions[:1, -1:].any()
         lexicon = lexicon or Lexicon.whole_words(units.keys() - {SILENCE, *([PAUSE] if is_tee else [])})
         steps = () if parser.kind == "USER" else (Step(HTK_STEP, {"kind": parser.kind}),)
         pause = PAUSE if is_tee and PAUSE not in lexicon.units() else None
-        return Model(streams, units, lexicon, SILENCE if SILENCE in units else None, pause, Settings(FEATURES, steps=steps)).checked()
+        return Model(
+            streams, units, lexicon, SILENCE if SILENCE in units else None, pause, Settings(FEATURES, steps=steps)
+        ).checked()

@@ -41,17 +41,22 @@ def _state(model: Model, state: int, shared: list[np.ndarray]) -> Iterator[str]:
         for position, weight in enumerate(stream.state_weights(state)):
             gaussian = stream.first[state] + position
             yield f"<MIXTURE> {position + 1} {weight:.8e}"
-            yield from [f'~m "pool{number}_{gaussian + 1}"'] if shared[number - 1][gaussian] else _gaussian(stream.pool, gaussian)
+            yield from (
+                [f'~m "pool{number}_{gaussian + 1}"']
+                if shared[number - 1][gaussian]
+                else _gaussian(stream.pool, gaussian)
+            )
 
 
 def mmf_lines(model: Model) -> Iterator[str]:
     widths = " ".join(str(stream.pool.dimension) for stream in model.streams)
     form = "FULLC" if model.streams[0].pool.is_full else "DIAGC"
-    yield f"~o\n<STREAMINFO> {len(model.streams)} {widths}\n<VECSIZE> {model.dimension}<NULLD><{kind_of(model.features)}><{form}>"
+    yield f"~o\n<STREAMINFO> {len(model.streams)} {widths}"
+    yield f"<VECSIZE> {model.dimension}<NULLD><{kind_of(model.features)}><{form}>"
     shared = [_is_shared(stream) for stream in model.streams]
     for number, stream in enumerate(model.streams, 1):
         yield f'~v "varFloor{number}"\n<VARIANCE> {stream.pool.dimension}\n{_numbers(stream.variance_floor)}'
-        for gaussian in np.flatnonzero(shared[number - 1]):
+        for gaussian in np.flatnonzero(shared[number - 1]).tolist():
             yield f'~m "pool{number}_{gaussian + 1}"'
             yield from _gaussian(stream.pool, gaussian)
     uses = Counter(state for unit in model.units.values() for state in unit.states)
@@ -72,7 +77,9 @@ def htk_lexicon(model: Model) -> Lexicon:
     """The model's lexicon as HTK expects it: backed off, with the pause after each word and silence as a word."""
     pause = (model.pause,) if model.pause else ()
     words = {
-        word: tuple(p._replace(units=(*(back_off(unit, model.units) or unit for unit in p.units), *pause)) for p in spoken)
+        word: tuple(
+            p._replace(units=(*(back_off(unit, model.units) or unit for unit in p.units), *pause)) for p in spoken
+        )
         for word, spoken in model.lexicon.words.items()
     }
     if model.silence:

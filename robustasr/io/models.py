@@ -46,7 +46,9 @@ def save_model(path: StrPath, model: Model) -> None:
             "word_penalty": model.word_penalty,
         }
         hdf5.write_json(file, "description", description)
-        hdf5.write_array(file, "transitions", np.concatenate([unit.transitions.reshape(-1) for unit in model.units.values()]))
+        hdf5.write_array(
+            file, "transitions", np.concatenate([unit.transitions.reshape(-1) for unit in model.units.values()])
+        )
         for index, stream in enumerate(model.streams):
             _write_arrays(
                 file,
@@ -62,7 +64,14 @@ def save_model(path: StrPath, model: Model) -> None:
 
 def _read_stream(file: Any, prefix: str, exponent: float) -> Stream:
     first, count = (hdf5.read_array(file, prefix + name, "iu").astype(np.int64) for name in ("first", "count"))
-    return Stream(_read_pool(file, prefix), first, count, _reals(file, prefix + "weights"), _reals(file, prefix + "variance_floor"), exponent)
+    return Stream(
+        _read_pool(file, prefix),
+        first,
+        count,
+        _reals(file, prefix + "weights"),
+        _reals(file, prefix + "variance_floor"),
+        exponent,
+    )
 
 
 def load_model(path: StrPath) -> Model:
@@ -74,11 +83,15 @@ def load_model(path: StrPath) -> Model:
             units[name] = Unit(tuple(map(int, states)), flat[position : position + size * size].reshape(size, size))
             position += size * size
         words = {
-            word: tuple(Pronunciation(tuple(map(str, spelling)), float(weight)) for spelling, weight in spoken if spelling)
+            word: tuple(
+                Pronunciation(tuple(map(str, spelling)), float(weight)) for spelling, weight in spoken if spelling
+            )
             for word, spoken in described["lexicon"].items()
         }
         return Model(
-            streams=tuple(_read_stream(file, f"stream{i}_", float(x)) for i, x in enumerate(described["stream_exponents"])),
+            streams=tuple(
+                _read_stream(file, f"stream{i}_", float(x)) for i, x in enumerate(described["stream_exponents"])
+            ),
             units=units,
             lexicon=Lexicon(words, dict(described["outputs"])),
             silence=described["silence"],
@@ -89,11 +102,20 @@ def load_model(path: StrPath) -> Model:
 
 
 def write_gmm(file: Any, prefix: str, gmm: Gmm) -> None:
-    _write_arrays(file, prefix, weights=gmm.weights, means=gmm.pool.means, covariances=gmm.pool.covariances, variance_floor=gmm.variance_floor)
+    _write_arrays(
+        file,
+        prefix,
+        weights=gmm.weights,
+        means=gmm.pool.means,
+        covariances=gmm.pool.covariances,
+        variance_floor=gmm.variance_floor,
+    )
 
 
 def read_gmm(file: Any, prefix: str, features: Settings) -> Gmm:
-    return Gmm(_reals(file, prefix + "weights"), _read_pool(file, prefix), _reals(file, prefix + "variance_floor"), features).checked()
+    return Gmm(
+        _reals(file, prefix + "weights"), _read_pool(file, prefix), _reals(file, prefix + "variance_floor"), features
+    ).checked()
 
 
 def save_gmm(path: StrPath, gmm: Gmm) -> None:
@@ -122,13 +144,17 @@ def load_pca(path: StrPath) -> tuple[Pca, Settings]:
 
 
 def gmm_fingerprint(gmm: Gmm) -> str:
-    return hashlib.sha256(gmm.pool.means.tobytes() + gmm.pool.covariances.tobytes() + gmm.weights.tobytes()).hexdigest()[:16]
+    return hashlib.sha256(
+        gmm.pool.means.tobytes() + gmm.pool.covariances.tobytes() + gmm.weights.tobytes()
+    ).hexdigest()[:16]
 
 
 def save_stats(path: StrPath, stats: "HmmStats | GmmStats", fingerprint: str) -> None:
     """`fingerprint` is that of the model with which the statistics were gathered."""
     with hdf5.creating(path, "gmm-stats" if isinstance(stats, GmmStats) else "hmm-stats") as file:
-        hdf5.write_json(file, "description", {"model": fingerprint, "log_likelihood": stats.log_likelihood, "frames": stats.frames})
+        hdf5.write_json(
+            file, "description", {"model": fingerprint, "log_likelihood": stats.log_likelihood, "frames": stats.frames}
+        )
         _write_arrays(file, "", **{name: value for name, value in vars(stats).items() if isinstance(value, np.ndarray)})
 
 

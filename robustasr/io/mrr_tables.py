@@ -36,7 +36,9 @@ def load_mrr(path: StrPath) -> MrrTable:
         if stored["format"] != FORMAT:
             raise ValueError("wrong format")
         if stored["version"] > VERSION:
-            raise RobustAsrError(f"{path}: its format (mrr, version {stored['version']}) is newer than this release; upgrade robustasr")
+            raise RobustAsrError(
+                f"{path}: its format (mrr, version {stored['version']}) is newer than this release; upgrade robustasr"
+            )
         options = CrrOptions.from_stored(stored["options"])
         width = len(parse_columns(options.columns))
         return MrrTable(
@@ -45,7 +47,9 @@ def load_mrr(path: StrPath) -> MrrTable:
             float(stored["min_correlation"]),
             {phone: np.array(means, np.float64).reshape(width) for phone, means in stored["clean_means"].items()},
             {
-                name: Measured(**{kind: {phone: float(rate) for phone, rate in rates.items()} for kind, rates in measured.items()})
+                name: Measured(
+                    **{kind: {phone: float(rate) for phone, rate in rates.items()} for kind, rates in measured.items()}
+                )
                 for name, measured in stored["conditions"].items()
             },
         )

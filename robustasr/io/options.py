@@ -10,7 +10,10 @@ from robustasr.options import Options, option
 @dataclass(frozen=True, kw_only=True)
 class AudioInput(Options):
     sample_rate: int | None = option(
-        None, "Resample audio to this rate, Hz. Without it, all files must share one.", low=1000, high=limits.SAMPLE_RATE
+        None,
+        "Resample audio to this rate, Hz. Without it, all files must share one.",
+        low=1000,
+        high=limits.SAMPLE_RATE,
     )
     channel: str | None = option(None, "Channel of multichannel audio: its number from 0, or 'mix' for their mean.")
     segments: str | None = option(None, "Read only these stretches: a Kaldi segments file, RTTM or Audacity labels.")

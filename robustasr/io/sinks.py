@@ -101,7 +101,9 @@ def open_sink(specifier: StrPath, settings: Settings, compress: bool = False) ->
                 if data.ndim != (1 if settings.kind == AUDIO else 2):
                     raise RobustAsrError(f"an array of shape {data.shape} is not {settings.kind}")
                 if widths and widths[0] != data.shape[1:]:
-                    raise RobustAsrError(f"it has {data.shape[1]} columns, and the records before it have {widths[0][0]}")
+                    raise RobustAsrError(
+                        f"it has {data.shape[1]} columns, and the records before it have {widths[0][0]}"
+                    )
                 check_values(data)
             keys.add(record.key)
             widths[:] = [data.shape[1:]]

@@ -54,7 +54,9 @@ def _audio_source(name: str, files: Sequence[AudioFile], options: AudioInput) ->
 
 def _warn_if_upsampled(name: str, native: int, rate: int) -> None:
     if native < rate:
-        log.warning("%s: audio at %d Hz is resampled to %d Hz, and holds nothing above %d Hz", name, native, rate, native // 2)
+        log.warning(
+            "%s: audio at %d Hz is resampled to %d Hz, and holds nothing above %d Hz", name, native, rate, native // 2
+        )
 
 
 def _listed_source(name: str, listed: Sequence[Listed], options: AudioInput, htk: bool = False) -> Source:
@@ -170,7 +172,9 @@ def _paths_source(name: str, paths: Sequence[Path], kind: str | None, options: A
 
         return _merged(name, [open_archive(path) for path in paths])
     if first.suffix.lower() in _LIST_SUFFIXES:
-        return _listed_source(name, [item for p in paths for item in read_file_list(p, options.allow_commands)], options)
+        return _listed_source(
+            name, [item for p in paths for item in read_file_list(p, options.allow_commands)], options
+        )
     if first.suffix.lower() == ".ark":
         return _arks_source(name, paths, options)
     return _files_source(name, paths, options)
@@ -208,7 +212,9 @@ def _open(specifier: str, kind: str | None, options: AudioInput) -> Source:
         return _arks_source(rest, expand(rest), options)
     if scheme == "scp":
         lists = [rest] if rest == "-" else [str(path) for path in expand(rest)]
-        return _listed_source(rest, [item for p in lists for item in read_file_list(p, options.allow_commands)], options)
+        return _listed_source(
+            rest, [item for p in lists for item in read_file_list(p, options.allow_commands)], options
+        )
     if scheme == "htk":
         return _htk_source(rest, options)
     return _path_source(rest if scheme == "wav" else specifier, kind, options)

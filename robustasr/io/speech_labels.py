@@ -7,9 +7,9 @@ from robustasr.errors import RobustAsrError, located, raise_problems, some
 from robustasr.io.atomic import StrPath
 from robustasr.io.audio import span_in_rows
 from robustasr.io.options import AudioInput
+from robustasr.io.segments import by_recording, overlaps, read_segments
 from robustasr.io.sources import open_source
 from robustasr.settings import AUDIO, FEATURES
-from robustasr.io.segments import by_recording, overlaps, read_segments
 from robustasr.vad.features import FRAMES_PER_SECOND
 from robustasr.vad.segments import frame_labels
 
@@ -41,17 +41,24 @@ class SpeechLabels:
 
 
 def read_scores(specifier: str, recordings: str | None, audio: AudioInput) -> dict[str, Floats]:
-    """Frame scores by key, from an archive; or 1 and -1 from a segments file, given the `recordings` that it describes."""
+    """Frame scores by key, from an archive; or 1 and -1 from a segments file, given its `recordings`."""
     if recordings is None:
         if os.path.isfile(specifier) and not specifier.endswith((".h5", ".ark", ".scp")):
-            raise RobustAsrError(f"{specifier} is not an archive of scores; to score segments, give their recordings with --audio")
+            raise RobustAsrError(
+                f"{specifier} is not an archive of scores; to score segments, give their recordings with --audio"
+            )
         source = open_source(specifier, FEATURES)
         scores = {record.key: record.data for record in source.records()}
-        if any(values.shape[1] != 1 for values in scores.values()) or source.settings.frame_shift not in (None, 1 / FRAMES_PER_SECOND):
+        if any(values.shape[1] != 1 for values in scores.values()) or source.settings.frame_shift not in (
+            None,
+            1 / FRAMES_PER_SECOND,
+        ):
             raise RobustAsrError(f"{specifier} must hold one score every 10 ms, as vad-mce --format scores writes")
         return {key: values[:, 0] for key, values in scores.items()}
     source, found = open_source(recordings, AUDIO, audio), SpeechLabels(specifier)
-    frames = {entry.key: sum(map(len, entry.blocks())) * FRAMES_PER_SECOND // source.settings.rate for entry in source.entries}
+    frames = {
+        entry.key: sum(map(len, entry.blocks())) * FRAMES_PER_SECOND // source.settings.rate for entry in source.entries
+    }
     scores = {key: 2.0 * found.of(key, count) - 1 for key, count in frames.items()}
     found.check_all_used()
     return scores

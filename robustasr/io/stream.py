@@ -87,7 +87,9 @@ def stream_writer(file: BinaryIO, settings: Settings) -> Iterator[Callable[[Reco
         key, notes = record.key.encode(), json.dumps(record.notes).encode() if record.notes else b""
         payload = record.data.astype("<f4", copy=False).tobytes()
         columns = record.data.shape[1] if record.data.ndim == 2 else 1
-        header = _RECORD.pack(len(key), len(notes), len(record.data), columns, zlib.crc32(payload, zlib.crc32(key + notes)))
+        header = _RECORD.pack(
+            len(key), len(notes), len(record.data), columns, zlib.crc32(payload, zlib.crc32(key + notes))
+        )
         file.write(b"".join((b"R", header, key, notes, payload)))
         file.flush()
         count += 1

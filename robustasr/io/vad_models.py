@@ -30,7 +30,9 @@ def load_vad(path: StrPath | None = None) -> Detector:
     """The detector in `path`, or the one that ships with the package."""
     with hdf5.reading(path or default_vad_model(), "vad") as file:
         described = hdf5.read_json(file, "description")
-        centres, scales, weights = (np.asarray(hdf5.read_array(file, name), float).reshape(len(FEATURE_NAMES)) for name in _VECTORS)
+        centres, scales, weights = (
+            np.asarray(hdf5.read_array(file, name), float).reshape(len(FEATURE_NAMES)) for name in _VECTORS
+        )
         limits.check("its sample rate", int(described["sample_rate"]), limits.SAMPLE_RATE)
         if scales.min() <= 0 or weights.min() < 0:
             raise ValueError("its scales or weights are not positive")

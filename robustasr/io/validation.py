@@ -42,7 +42,9 @@ class _Check:
     def _measure(self, item: Listed) -> tuple[int, int]:
         if isinstance(item.origin, str) and not self.audio.allow_commands:
             raise RobustAsrError("it is a shell command, and commands run only with --allow-commands")
-        origin = item.origin if item.ark_offset is None else ScpEntry(item.key, Path(item.origin), item.ark_offset).read()
+        origin = (
+            item.origin if item.ark_offset is None else ScpEntry(item.key, Path(item.origin), item.ark_offset).read()
+        )
         if not isinstance(origin, Path | str | bytes):
             raise RobustAsrError("it holds features, not audio")
         file = AudioFile(item.key, origin, self.audio)
@@ -63,7 +65,9 @@ class _Check:
             self.problems += [] if length else [f"wav.scp: {item.key}: the audio is empty"]
         usual = max(rates, key=lambda rate: len(rates[rate]), default=0)
         for rate in sorted(rates.keys() - {usual}) if self.audio.sample_rate is None else ():
-            self.problems.append(f"wav.scp: {some(rates[rate])}: {rate} Hz where the rest have {usual} Hz; give --sample-rate")
+            self.problems.append(
+                f"wav.scp: {some(rates[rate])}: {rate} Hz where the rest have {usual} Hz; give --sample-rate"
+            )
         return durations
 
     def archive(self, path: Path) -> dict[str, float | None]:
@@ -90,10 +94,15 @@ class _Check:
                 self.problems.append(f"feats.scp: {item.key}: {error}")
 
     def speakers(self, utt2spk: dict[str, str]) -> None:
-        self.problems += [f"utt2spk: {key} must have exactly one speaker" for key, value in utt2spk.items() if len(value.split()) != 1]
+        self.problems += [
+            f"utt2spk: {key} must have exactly one speaker" for key, value in utt2spk.items() if len(value.split()) != 1
+        ]
         if (spk2utt := self.table("spk2utt")) is not None:
             inverse = {(key, speaker) for speaker, keys in spk2utt.items() for key in keys.split()}
-            self.problems += [f"spk2utt and utt2spk disagree about {key}" for key in sorted({key for key, _ in inverse ^ set(utt2spk.items())})]
+            self.problems += [
+                f"spk2utt and utt2spk disagree about {key}"
+                for key in sorted({key for key, _ in inverse ^ set(utt2spk.items())})
+            ]
 
 
 def data_dir_problems(folder: Path, audio: AudioInput, lexicon: Lexicon | None = None) -> tuple[list[str], int]:
@@ -116,9 +125,20 @@ def data_dir_problems(folder: Path, audio: AudioInput, lexicon: Lexicon | None =
             check.problems.append(f"text: {key}: not in the lexicon: {some(unknown)}")
 
     # A segment whose times are bad has been reported already, and its key still counts as present.
-    segment_keys = None if segments is None else dict.fromkeys(line.split()[0] for _, line in read_lines(folder / "segments"))
-    utterances = {"segments": segment_keys} if segments is not None else {"wav.scp" if waves is not None else "audio.h5": durations}
-    named = {**utterances, "feats.scp": features and dict.fromkeys(item.key for item in features), "text": text, "utt2spk": utt2spk}
+    segment_keys = (
+        None if segments is None else dict.fromkeys(line.split()[0] for _, line in read_lines(folder / "segments"))
+    )
+    utterances = (
+        {"segments": segment_keys}
+        if segments is not None
+        else {"wav.scp" if waves is not None else "audio.h5": durations}
+    )
+    named = {
+        **utterances,
+        "feats.scp": None if features is None else dict.fromkeys(item.key for item in features),
+        "text": text,
+        "utt2spk": utt2spk,
+    }
     present = [(name, keys) for name, keys in named.items() if keys is not None]
     for name, keys in present[1:]:
         check.same_keys(name, keys, *present[0])

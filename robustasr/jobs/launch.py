@@ -61,7 +61,9 @@ def _split_cmd(options: Launcher) -> tuple[Launcher, list[str]]:
         raise RobustAsrError(f"--cmd {options.cmd}: {error}") from None
     if not words or words[0] not in ("local", "slurm"):
         if not words or not shutil.which(words[0]):
-            raise RobustAsrError(f"--cmd must be local, slurm or a launcher that can be run, and '{options.cmd}' is none of them")
+            raise RobustAsrError(
+                f"--cmd must be local, slurm or a launcher that can be run, and '{options.cmd}' is none of them"
+            )
         return options, words
     names, kept, remaining = {flag_name(spec.name): spec.name for spec in fields(Launcher)}, words[:1], iter(words[1:])
     for word in remaining:
@@ -103,7 +105,12 @@ def _run_locally(runner: Sequence[str], indices: Sequence[int], options: Launche
 def _run_through(
     launcher: Sequence[str], runner: Sequence[str], ranges: Sequence[tuple[int, int]], scratch: Path, options: Launcher
 ) -> dict[int, str]:
-    passed = {"--max-jobs-run": options.max_jobs_run, "--mem": options.mem, "--time": options.time, "--partition": options.partition}
+    passed = {
+        "--max-jobs-run": options.max_jobs_run,
+        "--mem": options.mem,
+        "--time": options.time,
+        "--partition": options.partition,
+    }
     passed["--num-threads"] = options.num_threads if options.num_threads > 1 else None
     flags = [str(word) for flag, value in passed.items() if value for word in (flag, value)]
     # Launchers paste the log's name into a script, and would replace JOB wherever it occurs in a path.
@@ -126,9 +133,13 @@ def _run_through(
 
 def _failure(array: Array, index: int, remark: str | None) -> str:
     status = array.status(index)
-    ending = {None: "was killed or never ran", 0: f"did not create {array.creates}"}.get(status, f"failed with status {status}")
+    ending = {None: "was killed or never ran", 0: f"did not create {array.creates}"}.get(
+        status, f"failed with status {status}"
+    )
     lines = [line for line in array.tail(index).decode(errors="replace").splitlines() if line][-_TAIL_LINES:]
-    return "\n    ".join([f"task {index} {ending}; the end of {array.log_path(index)}:", *lines, *([remark] if remark else [])])
+    return "\n    ".join(
+        [f"task {index} {ending}; the end of {array.log_path(index)}:", *lines, *([remark] if remark else [])]
+    )
 
 
 def run_array(array: Array, indices: Sequence[int], options: Launcher, force: bool = False) -> None:
@@ -138,7 +149,9 @@ def run_array(array: Array, indices: Sequence[int], options: Launcher, force: bo
         raise RobustAsrError(f"the log's name must contain {array.variable}, so that each task has its own")
     pending = [index for index in indices if force or not array.is_finished(index)]
     if len(pending) < len(indices):
-        log.info("%d of %d tasks are finished already (--force runs them again)", len(indices) - len(pending), len(indices))
+        log.info(
+            "%d of %d tasks are finished already (--force runs them again)", len(indices) - len(pending), len(indices)
+        )
     if not pending:
         return
     for index in pending:
@@ -148,7 +161,9 @@ def run_array(array: Array, indices: Sequence[int], options: Launcher, force: bo
     ranges = [(run[0], run[-1]) for run in runs]
     if kind == "local":
         array = replace(array, parent=os.getpid(), time_limit=_seconds(options.time) if options.time else None)
-    with TemporaryDirectory(prefix=".run-jobs-", dir=array.log_path(pending[0]).parent, ignore_cleanup_errors=True) as folder:
+    with TemporaryDirectory(
+        prefix=".run-jobs-", dir=array.log_path(pending[0]).parent, ignore_cleanup_errors=True
+    ) as folder:
         plan = Path(folder, "plan.json")
         plan.write_text(json.dumps(asdict(array)))
         runner = [sys.executable, "-m", "robustasr.jobs.task", os.fsencode(plan).hex()]
@@ -163,4 +178,6 @@ def run_array(array: Array, indices: Sequence[int], options: Launcher, force: bo
             remarks = _run_through([kind, *extra], runner, ranges, Path(folder), options)
     failed = [index for index in pending if not array.is_finished(index)]
     details = [_failure(array, index, remarks.get(index)) for index in failed[:_TAILS_SHOWN]]
-    raise_problems(f"{len(failed)} of {len(indices)} tasks failed ({some(map(str, failed))}); a rerun does only those", details)
+    raise_problems(
+        f"{len(failed)} of {len(indices)} tasks failed ({some(map(str, failed))}); a rerun does only those", details
+    )

@@ -27,8 +27,12 @@ class Work(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class Launcher(Options):
-    cmd: str = option("local", "local, slurm, or a Kaldi-style launcher such as queue.pl; options may follow within quotes.")
-    max_jobs_run: int | None = option(None, "Most tasks at once.  [default: local, the cores; else no limit]", low=1, high=limits.TASKS)
+    cmd: str = option(
+        "local", "local, slurm, or a Kaldi-style launcher such as queue.pl; options may follow within quotes."
+    )
+    max_jobs_run: int | None = option(
+        None, "Most tasks at once.  [default: local, the cores; else no limit]", low=1, high=limits.TASKS
+    )
     partition: str | None = option(None, "Slurm partition.")
     mem: str | None = option(None, "Memory per task, such as 4G.")
     time: str | None = option(None, "Time limit per task, as Slurm writes it: MINUTES or [DAYS-]HH:MM:SS.")
@@ -39,4 +43,6 @@ class Launcher(Options):
 class FanOut(Options):
     cmd: str | None = option(None, "Run each pass as --nj jobs through this launcher of run-jobs, such as slurm.")
     nj: int = option(1, "Jobs per pass with --cmd.", low=1, high=limits.TASKS)
-    work_dir: str | None = option(None, "Folder for those jobs' logs and statistics.  [default: the output's name + .jobs]")
+    work_dir: str | None = option(
+        None, "Folder for those jobs' logs and statistics.  [default: the output's name + .jobs]"
+    )

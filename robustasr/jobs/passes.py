@@ -20,20 +20,33 @@ _INDEX = "SHARD_INDEX"
 class RemotePasses:
     """`command` is the accumulating subcommand with its options, and `inputs` its arguments after the model."""
 
-    def __init__(self, folder: Path, fan_out: FanOut, command: Sequence[str], inputs: Sequence[str], data_digest: str) -> None:
+    def __init__(
+        self, folder: Path, fan_out: FanOut, command: Sequence[str], inputs: Sequence[str], data_digest: str
+    ) -> None:
         self.folder, self.fan_out, self.command, self.inputs = folder, fan_out, command, inputs
         self.data_digest, self.count = data_digest, 0
 
     def run(self, save: Callable[[Path], None], fingerprint: str) -> Any:
         """One pass with the model that `save` writes. After a failure, a rerun finds the finished shards by name."""
         self.count += 1
-        stem = self.folder / f"pass{self.count}-{hashlib.sha256((fingerprint + self.data_digest).encode()).hexdigest()[:12]}"
+        stem = (
+            self.folder
+            / f"pass{self.count}-{hashlib.sha256((fingerprint + self.data_digest).encode()).hexdigest()[:12]}"
+        )
         save(Path(f"{stem}.model.h5"))
         stats, jobs = f"{stem}.{_INDEX}.stats.h5", self.fan_out.nj
         words = [*self.command, "--shard", f"{_INDEX}/{jobs}", "--", f"{stem}.model.h5", *self.inputs, stats]
-        array = Array(_INDEX, str(self.folder / f"pass{self.count}.{_INDEX}.log"), [sys.executable, "-m", "robustasr", *words], os.getcwd(), stats)
+        array = Array(
+            _INDEX,
+            str(self.folder / f"pass{self.count}.{_INDEX}.log"),
+            [sys.executable, "-m", "robustasr", *words],
+            os.getcwd(),
+            stats,
+        )
         run_array(array, range(1, jobs + 1), Launcher(cmd=str(self.fan_out.cmd)))
-        return sum_stats([stats.replace(_INDEX, str(index)) for index in range(1, jobs + 1)], fingerprint=fingerprint)[0]
+        return sum_stats([stats.replace(_INDEX, str(index)) for index in range(1, jobs + 1)], fingerprint=fingerprint)[
+            0
+        ]
 
 
 @contextmanager

@@ -12,17 +12,34 @@ from robustasr.errors import RobustAsrError
 from robustasr.jobs.options import Launcher
 from robustasr.jobs.task import Array
 
-_ENDED = frozenset({"COMPLETED", "FAILED", "CANCELLED", "TIMEOUT", "OUT_OF_MEMORY", "NODE_FAIL", "BOOT_FAIL", "DEADLINE", "PREEMPTED"})
+_ENDED = frozenset(
+    {"COMPLETED", "FAILED", "CANCELLED", "TIMEOUT", "OUT_OF_MEMORY", "NODE_FAIL", "BOOT_FAIL", "DEADLINE", "PREEMPTED"}
+)
 # How long a shared file system may take to show the log of a task that succeeded.
 _LOG_DELAY = 60.0
 _CONTROLLER_PATIENCE = 600.0
 
 
-def _submit(runner: Sequence[str], ranges: Sequence[tuple[int, int]], name: str, scratch: Path, options: Launcher, extra: Sequence[str]) -> str:
+def _submit(
+    runner: Sequence[str],
+    ranges: Sequence[tuple[int, int]],
+    name: str,
+    scratch: Path,
+    options: Launcher,
+    extra: Sequence[str],
+) -> str:
     if not shutil.which("sbatch"):
         raise RobustAsrError("--cmd slurm needs sbatch, which is not on PATH; use --cmd local")
-    indices = ",".join(f"{first}-{last}" for first, last in ranges) + (f"%{options.max_jobs_run}" if options.max_jobs_run else "")
-    passed = {"array": indices, "job-name": name, "chdir": scratch, "output": "%a.out", "cpus-per-task": options.num_threads}
+    indices = ",".join(f"{first}-{last}" for first, last in ranges) + (
+        f"%{options.max_jobs_run}" if options.max_jobs_run else ""
+    )
+    passed = {
+        "array": indices,
+        "job-name": name,
+        "chdir": scratch,
+        "output": "%a.out",
+        "cpus-per-task": options.num_threads,
+    }
     passed |= {"partition": options.partition, "mem": options.mem, "time": options.time}
     arguments = ["sbatch", "--parsable", *(f"--{key}={value}" for key, value in passed.items() if value), *extra]
     script = f'#!/bin/sh\nexec {shlex.join(runner)} "$SLURM_ARRAY_TASK_ID"\n'
@@ -35,7 +52,11 @@ def _submit(runner: Sequence[str], ranges: Sequence[tuple[int, int]], name: str,
 
 def _states(job: str) -> dict[int, str] | None:
     """None if the controller does not answer. It forgets a job some minutes after the end."""
-    result = subprocess.run(["squeue", "--noheader", "--array", "--states=all", "--jobs", job, "--format=%K %T"], capture_output=True, text=True)
+    result = subprocess.run(
+        ["squeue", "--noheader", "--array", "--states=all", "--jobs", job, "--format=%K %T"],
+        capture_output=True,
+        text=True,
+    )
     if result.returncode:
         return {} if "Invalid job id" in result.stderr else None
     return {int(fields[0]): fields[1] for line in result.stdout.splitlines() if (fields := line.split())[0].isdecimal()}
@@ -55,14 +76,22 @@ def _wait(job: str, array: Array, indices: Sequence[int]) -> dict[int, str]:
             if current is not None:
                 answered, states = now, states | current
                 for index in [index for index in waiting if current.get(index, "COMPLETED") in _ENDED]:
-                    if current.get(index, "COMPLETED") != "COMPLETED" or now - gone_since.setdefault(index, now) > _LOG_DELAY:
+                    if (
+                        current.get(index, "COMPLETED") != "COMPLETED"
+                        or now - gone_since.setdefault(index, now) > _LOG_DELAY
+                    ):
                         waiting.remove(index)
         time.sleep(min(5.0, 0.05 + (now - started) / 100))
     return states
 
 
 def run_on_slurm(
-    runner: Sequence[str], array: Array, ranges: Sequence[tuple[int, int]], scratch: Path, options: Launcher, extra: Sequence[str]
+    runner: Sequence[str],
+    array: Array,
+    ranges: Sequence[tuple[int, int]],
+    scratch: Path,
+    options: Launcher,
+    extra: Sequence[str],
 ) -> dict[int, str]:
     """Returns what Slurm says of each task that failed."""
     import signal
@@ -84,6 +113,10 @@ def run_on_slurm(
     if failed := [index for index in indices if array.status(index) != 0]:
         states |= _states(job) or {}
     for index in failed:
-        said = (scratch / f"{index}.out").read_text(errors="replace").strip() if (scratch / f"{index}.out").exists() else ""
+        said = (
+            (scratch / f"{index}.out").read_text(errors="replace").strip()
+            if (scratch / f"{index}.out").exists()
+            else ""
+        )
         remarks[index] = f"Slurm job {job}_{index}: {states.get(index, 'gone')}. {said[-500:]}".strip()
     return remarks

@@ -62,7 +62,9 @@ class Array:
         return int(ending[1]) if ending else None
 
     def is_finished(self, index: int) -> bool:
-        return self.status(index) == 0 and not (self.creates and not Path(self.folder, self._filled(self.creates, index)).exists())
+        return self.status(index) == 0 and not (
+            self.creates and not Path(self.folder, self._filled(self.creates, index)).exists()
+        )
 
 
 def _wait(child: subprocess.Popen[bytes], array: Array, stopped: list[str]) -> int:
@@ -104,7 +106,11 @@ def run_task(array: Array, index: int) -> int:
         log.truncate(0)
         log.write(array.heading(index) + f"# Started {now()} on host {os.uname().nodename}\n".encode())
         arguments = ["bash", "-c", array.shell_line(index)]
-        status = _wait(subprocess.Popen(arguments, stdin=subprocess.DEVNULL, stdout=log, stderr=log, process_group=0), array, stopped)
+        status = _wait(
+            subprocess.Popen(arguments, stdin=subprocess.DEVNULL, stdout=log, stderr=log, process_group=0),
+            array,
+            stopped,
+        )
         status = status or (128 + signal.SIGTERM if stopped else 0)
         reason = f" ({stopped[0]})" if stopped else f" (killed by signal {status - 128})" if 128 < status < 160 else ""
         log.write(f"\n# Ended {now()} after {time.monotonic() - started:.1f} s with status {status}{reason}\n".encode())

@@ -40,7 +40,9 @@ def estimate_bigram(sentences: Iterable[Sequence[str]]) -> Bigram:
     unigrams = {word: count / total for word, count in words.items()}
     reserved = {previous: followers[previous] / (count + followers[previous]) for previous, count in histories.items()}
     bigrams = {
-        (previous, word): math.log((1 - reserved[previous]) * count / histories[previous] + reserved[previous] * unigrams[word])
+        (previous, word): math.log(
+            (1 - reserved[previous]) * count / histories[previous] + reserved[previous] * unigrams[word]
+        )
         for (previous, word), count in sorted(pairs.items())
     }
     logs = {BEGIN: IMPOSSIBLE, **{word: math.log(p) for word, p in sorted(unigrams.items())}}
@@ -57,7 +59,11 @@ def bigram_graph(model: Bigram) -> WordGraph:
     arcs += [WordArc(backoff, node, None, model.unigrams.get(word, 0.0)) for word, node in before.items()]
     # Through the shared node, a path could dodge a listed bigram that is less likely than its back-off estimate.
     listed = {pair: weight for pair, weight in model.bigrams.items() if pair[0] in after and pair[1] in before}
-    dodged = {p for (p, w), weight in listed.items() if weight < model.backoffs.get(p, 0.0) + model.unigrams.get(w, 0.0) - 1e-4}
+    dodged = {
+        p
+        for (p, w), weight in listed.items()
+        if weight < model.backoffs.get(p, 0.0) + model.unigrams.get(w, 0.0) - 1e-4
+    }
     exact = dodged if len(dodged) * len(before) <= 1_000_000 else set()
     arcs += [WordArc(after[p], before[w], None, weight) for (p, w), weight in listed.items()]
     for previous, node in after.items():

@@ -40,14 +40,20 @@ def word_loop(words: Iterable[str]) -> WordGraph:
 def word_list(words: Sequence[str], separate_ends: bool = False) -> WordGraph:
     """Exactly one of the words. With `separate_ends` each has its own end node, which N-best decoding needs."""
     ends = range(1, len(words) + 1) if separate_ends else [1] * len(words)
-    return WordGraph(tuple(WordArc(0, end, word) for end, word in zip(ends, words, strict=True)), 0, tuple(sorted(set(ends))))
+    return WordGraph(
+        tuple(WordArc(0, end, word) for end, word in zip(ends, words, strict=True)), 0, tuple(sorted(set(ends)))
+    )
 
 
 def japanese_phonotactics(phones: Iterable[str]) -> WordGraph:
     """Phone strings made of (C)V syllables, the moraic nasal after a vowel, and the geminate before a consonant."""
     start, after_vowel, after_nasal, before_consonant, before_vowel, after_geminate, syllable = range(7)
     arcs = [WordArc(node, syllable) for node in (start, after_vowel, after_nasal)]
-    arcs += [WordArc(syllable, before_consonant), WordArc(syllable, before_vowel), WordArc(after_geminate, before_consonant)]
+    arcs += [
+        WordArc(syllable, before_consonant),
+        WordArc(syllable, before_vowel),
+        WordArc(after_geminate, before_consonant),
+    ]
     for phone in phones:
         if phone.removesuffix(":").lower() in VOWELS:
             arcs.append(WordArc(before_vowel, after_vowel, phone))

@@ -10,7 +10,14 @@ from robustasr.lang.lexicon import Lexicon
 GEMINATE = "q"
 _ROWS = {
     **{"": "あいうえお", "k": "かきくけこ", "g": "がぎぐげご", "s": "さしすせそ", "z": "ざじずぜぞ", "t": "たちつてと"},
-    **{"d": "だぢづでど", "n": "なにぬねの", "h": "はひふへほ", "b": "ばびぶべぼ", "p": "ぱぴぷぺぽ", "m": "まみむめも"},
+    **{
+        "d": "だぢづでど",
+        "n": "なにぬねの",
+        "h": "はひふへほ",
+        "b": "ばびぶべぼ",
+        "p": "ぱぴぷぺぽ",
+        "m": "まみむめも",
+    },
     **{"r": "らりるれろ"},
 }
 _SYLLABLES = {
@@ -89,7 +96,9 @@ def _with_colons(phones: list[str]) -> list[str]:
     return joined
 
 
-def kana_lexicon(transcripts: Mapping[str, Sequence[str]], long_vowels: str = "double") -> tuple[Lexicon, dict[str, str]]:
+def kana_lexicon(
+    transcripts: Mapping[str, Sequence[str]], long_vowels: str = "double"
+) -> tuple[Lexicon, dict[str, str]]:
     """A lexicon of the kana words in the transcripts, and what is wrong with each key that has any other word."""
     spellings: dict[str, list[str]] = {}
     faults: dict[str, list[str]] = {}

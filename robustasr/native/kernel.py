@@ -31,6 +31,10 @@ _ARRAY_WORDS = [struct.Struct(f"P{dimensions}q").pack for dimensions in range(8)
 _UNSET = object()
 _loading = threading.Lock()
 
+# Casts for kernels. An unsigned index spares numba's test for counting from the end.
+signed: Any = np.int64
+unsigned: Any = np.uint32
+
 
 def _pack(value: Any) -> tuple[Any, bytes]:
     """An argument's type, and its 64-bit words: address and shape for an array, the value for a number."""

@@ -49,13 +49,19 @@ def _elementwise(function: Any, arity: int, emit: Callable[..., Any], reduces: b
             return None
         return kinds.pop().dtype if reduces else kinds.pop()
 
-    typers = {1: lambda a: result_type(a), 2: lambda a, b: result_type(a, b), 4: lambda a, b, c, d: result_type(a, b, c, d)}
+    typers = {
+        1: lambda a: result_type(a),
+        2: lambda a, b: result_type(a, b),
+        4: lambda a, b, c, d: result_type(a, b, c, d),
+    }
     type_callable(function)(lambda _context: typers[arity])
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = next(argument for argument in signature.args if isinstance(argument, LanesType))
         vectors = [
-            value if given == kind else _broadcast(builder, kind.vector, context.cast(builder, value, given, kind.dtype))
+            value
+            if given == kind
+            else _broadcast(builder, kind.vector, context.cast(builder, value, given, kind.dtype))
             for value, given in zip(values, signature.args, strict=True)
         ]
         return emit(builder, *vectors)

@@ -47,7 +47,7 @@ def _spectrograms(report: Report, systems: Sequence[str]) -> None:
         return
     name, noise, _, key = noisy.split("/")
     clean = entries.get(f"{name}/clean/{key}") or entries.get(f"{name}/{noise}/clean/{key}")
-    pictures = {}
+    pictures: dict[str, Any] = {}
     for system in systems:
         settings = load_model(report.folder / f"model-{system}/model.h5").features
         steps = tuple(step for step in settings.steps if step.name in {"fbank", *ENHANCEMENT_STEPS})
@@ -71,13 +71,17 @@ def fill(report: Report, systems: Sequence[str]) -> None:
     for system in systems:
         report.rows += _rows(system, report.read(f"decode-{system}/score.json")["conditions"])
     by_snr = {system: [mean_of(report.rows, "accuracy", snr=snr, system=system) for snr in SNRS] for system in systems}
-    report.summary = {system: mean_of(report.rows, "accuracy", snr=HEADLINE_SNRS, system=system) or 0.0 for system in systems}
+    report.summary = {
+        system: mean_of(report.rows, "accuracy", snr=HEADLINE_SNRS, system=system) or 0.0 for system in systems
+    }
 
     report.title("Connected digits in noise", ["fsdd", "noise"])
     if report.corpus == "open":
         report.text("The same six speakers occur in training and test; the recordings differ.")
     report.heading("Word accuracy by SNR, %")
-    report.text("Every noise of sets A, B and C counts equally. The paper's figures are on AURORA2, with clean training.")
+    report.text(
+        "Every noise of sets A, B and C counts equally. The paper's figures are on AURORA2, with clean training."
+    )
     report.table(
         ["System", *SNRS, "Mean 20-0 dB", "Paper"],
         ([system, *by_snr[system], report.summary[system], PAPER.get(system, [None])[-1]] for system in systems),
@@ -86,16 +90,40 @@ def fill(report: Report, systems: Sequence[str]) -> None:
     report.figure(line_chart(list(map(str, SNRS)), by_snr, "SNR, dB", "Word accuracy, %"), "Word accuracy against SNR.")
 
     report.heading("Mean over 20 to 0 dB by set and noise, %")
-    sets, noises = sorted({row["set"] for row in report.rows}), sorted({(row["set"], row["noise"]) for row in report.rows})
-    penalties = {system: f"{load_model(report.folder / f'model-{system}/model.h5').word_penalty:g}" for system in systems}
+    sets, noises = (
+        sorted({row["set"] for row in report.rows}),
+        sorted({(row["set"], row["noise"]) for row in report.rows}),
+    )
+    penalties = {
+        system: f"{load_model(report.folder / f'model-{system}/model.h5').word_penalty:g}" for system in systems
+    }
     report.table(
         ["System", *(f"Set {name}" for name in sets), "Word penalty"],
-        ([system, *(mean_of(report.rows, "accuracy", snr=HEADLINE_SNRS, system=system, set=name) for name in sets), penalties[system]] for system in systems),
+        (
+            [
+                system,
+                *(mean_of(report.rows, "accuracy", snr=HEADLINE_SNRS, system=system, set=name) for name in sets),
+                penalties[system],
+            ]
+            for system in systems
+        ),
     )
     report.table(
         ["System", *(f"{name}: {noise}" for name, noise in noises)],
-        ([system, *(mean_of(report.rows, "accuracy", snr=HEADLINE_SNRS, system=system, set=s, noise=n) for s, n in noises)] for system in systems),
+        (
+            [
+                system,
+                *(
+                    mean_of(report.rows, "accuracy", snr=HEADLINE_SNRS, system=system, set=s, noise=n)
+                    for s, n in noises
+                ),
+            ]
+            for system in systems
+        ),
     )
     report.heading("The paper's results on AURORA2, %")
-    report.table(["System", *SNRS, "Mean 20-0 dB"], ([system, *figures] for system, figures in PAPER.items() if system in systems))
+    report.table(
+        ["System", *SNRS, "Mean 20-0 dB"],
+        ([system, *figures] for system, figures in PAPER.items() if system in systems),
+    )
     _spectrograms(report, systems)

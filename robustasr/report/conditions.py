@@ -19,7 +19,11 @@ def condition_rows(system: str, conditions: Mapping[str, Mapping[str, Any]]) -> 
 
 def mean_of(rows: Sequence[Row], value: str, **wanted: Any) -> float | None:
     """The mean `value` of the rows that match. A tuple in `wanted` matches any of its members."""
-    chosen = [row[value] for row in rows if all(row.get(key) in (x if isinstance(x, tuple) else (x,)) for key, x in wanted.items())]
+    chosen = [
+        row[value]
+        for row in rows
+        if all(row.get(key) in (x if isinstance(x, tuple) else (x,)) for key, x in wanted.items())
+    ]
     return fmean(chosen) if chosen else None
 
 

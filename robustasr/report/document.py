@@ -54,7 +54,11 @@ class Report:
         """`corpora` are those of the open task, to be credited."""
         self.heading(f"{text}: {self.corpus} corpus", level=1)
         if self.corpus == "demo":
-            self.text("This demo uses synthetic speech and generated noise. It shows that the tools work, not how well a method does.", headline=True)
+            self.text(
+                "This demo uses synthetic speech and generated noise. It shows that the tools work, not how well "
+                "a method does.",
+                headline=True,
+            )
         elif self.corpus == "open":
             self.text("Data: " + "; ".join(CORPORA[name].credit for name in corpora) + ".")
 
@@ -77,20 +81,34 @@ class Report:
         self._markdown.append("\n".join(f"| {' | '.join(row)} |" for row in padded))
         self._headlines += self._markdown[-1:] * headline
         tags = ["th", *["td"] * len(cells)]
-        body = "".join("<tr>" + "".join(f"<{tag}>{html.escape(c)}</{tag}>" for c in row) + "</tr>" for tag, row in zip(tags, cells, strict=False))
+        body = "".join(
+            "<tr>" + "".join(f"<{tag}>{html.escape(c)}</{tag}>" for c in row) + "</tr>"
+            for tag, row in zip(tags, cells, strict=False)
+        )
         self._html.append(f'<div class="wide"><table>{body}</table></div>')
 
     def figure(self, figure: "Figure", caption: str) -> None:
         picture = io.BytesIO()
         figure.savefig(picture, format="png", dpi=100)
         source, text = base64.b64encode(picture.getvalue()).decode(), html.escape(caption)
-        self._html.append(f'<figure><img alt="{text}" src="data:image/png;base64,{source}"><figcaption>{text}</figcaption></figure>')
+        self._html.append(
+            f'<figure><img alt="{text}" src="data:image/png;base64,{source}"><figcaption>{text}</figcaption></figure>'
+        )
 
     def publish(self) -> str:
         """Write the three files, and return the headline tables."""
-        head = f'<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8"><title>{html.escape(self.recipe)} results</title><style>{_STYLE}</style>'
+        head = (
+            f'<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8"><title>{html.escape(self.recipe)} '
+            f"results</title><style>{_STYLE}</style>"
+        )
         write_lines(self.folder / "report.html", [head, *self._html, "</html>"])
         write_lines(self.folder / "RESULTS.md", ["\n\n".join(self._markdown)])
-        results = {"recipe": self.recipe, "corpus": self.corpus, "synthetic": self.corpus == "demo", "summary": self.summary, "rows": self.rows}
+        results = {
+            "recipe": self.recipe,
+            "corpus": self.corpus,
+            "synthetic": self.corpus == "demo",
+            "summary": self.summary,
+            "rows": self.rows,
+        }
         write_lines(self.folder / "results.json", [json.dumps(results, indent=1, ensure_ascii=False, allow_nan=False)])
         return "\n\n".join(self._headlines)

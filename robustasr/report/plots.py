@@ -18,14 +18,24 @@ logging.getLogger("matplotlib").setLevel(logging.ERROR)
 _MARKERS = "os^vD<>p*hX"
 
 
-def panels(rows: int = 1, columns: int = 1, size: tuple[float, float] = (8, 4.5), **shared: Any) -> tuple[Figure, list[Any]]:
+def panels(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = (8, 4.5), **shared: Any
+) -> tuple[Figure, list[Any]]:
     figure = Figure(figsize=size, layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
 
 
-def draw_lines(axes: Any, x: Sequence[Any], series: Mapping[str, Sequence[float | None]], x_label: str, y_label: str) -> None:
+def draw_lines(
+    axes: Any, x: Sequence[Any], series: Mapping[str, Sequence[float | None]], x_label: str, y_label: str
+) -> None:
     for index, (name, values) in enumerate(series.items()):
-        axes.plot(x, [float("nan") if value is None else value for value in values], marker=_MARKERS[index % len(_MARKERS)], linestyle="-" if index < 10 else "--", label=name)
+        axes.plot(
+            x,
+            [float("nan") if value is None else value for value in values],
+            marker=_MARKERS[index % len(_MARKERS)],
+            linestyle="-" if index < 10 else "--",
+            label=name,
+        )
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.grid(alpha=0.3)
     if len(series) > 1:
@@ -42,8 +52,15 @@ def bar_chart(names: Sequence[str], series: Mapping[str, Sequence[float]], x_lab
     figure, (axes,) = panels(size=(9, 4))
     width = 0.8 / max(1, len(series))
     for index, (name, values) in enumerate(series.items()):
-        axes.bar([place + (index - (len(series) - 1) / 2) * width for place in range(len(names))], values, width, label=name)
-    axes.set_xticks(range(len(names)), names, rotation=45 if sum(map(len, names)) > 80 else 0, ha="right" if sum(map(len, names)) > 80 else "center")
+        axes.bar(
+            [place + (index - (len(series) - 1) / 2) * width for place in range(len(names))], values, width, label=name
+        )
+    axes.set_xticks(
+        range(len(names)),
+        names,
+        rotation=45 if sum(map(len, names)) > 80 else 0,
+        ha="right" if sum(map(len, names)) > 80 else "center",
+    )
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.axhline(0, color="black", linewidth=0.5)
     if len(series) > 1:
@@ -54,5 +71,7 @@ def bar_chart(names: Sequence[str], series: Mapping[str, Sequence[float]], x_lab
 def draw_features(axes: Any, features: Floats, seconds_per_frame: float, title: str, **scale: Any) -> None:
     """Features (frames, D) as a picture, with time along x."""
     extent = (0, max(1, len(features)) * seconds_per_frame, -0.5, features.shape[1] - 0.5)
-    axes.imshow(features.T, origin="lower", aspect="auto", extent=extent, cmap="magma", interpolation="nearest", **scale)
+    axes.imshow(
+        features.T, origin="lower", aspect="auto", extent=extent, cmap="magma", interpolation="nearest", **scale
+    )
     axes.set_title(title, fontsize="medium")

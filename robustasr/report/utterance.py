@@ -25,12 +25,25 @@ def utterance_figure(key: str, tracks: Sequence[tuple[str, Record, Settings]], l
         else:
             scaled = (record.data - record.data.mean(axis=0)) / (record.data.std(axis=0) + 1e-6)
             is_fbank = [step.name for step in settings.defining_steps()] == ["fbank"]
-            draw_features(panel, record.data if is_fbank else scaled, settings.seconds_per_frame, title + ("" if is_fbank else " (each column standardised)"))
+            draw_features(
+                panel,
+                record.data if is_fbank else scaled,
+                settings.seconds_per_frame,
+                title + ("" if is_fbank else " (each column standardised)"),
+            )
             panel.set(ylabel="Column")
         for time in {time for label in labels for time in label.span}:
             panel.axvline(time, color="tab:green", linewidth=0.8)
     for label in labels:
-        axes[0].text(sum(label.span) / 2, 0.97, label.name, ha="center", va="top", transform=axes[0].get_xaxis_transform(), backgroundcolor="white")
+        axes[0].text(
+            sum(label.span) / 2,
+            0.97,
+            label.name,
+            ha="center",
+            va="top",
+            transform=axes[0].get_xaxis_transform(),
+            backgroundcolor="white",
+        )
     axes[-1].set_xlabel("Time, s")
     figure.suptitle(key)
     return figure

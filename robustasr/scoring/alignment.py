@@ -18,13 +18,19 @@ _BOTH, _DELETION, _INSERTION = range(3)
 
 
 @kernel
-def _best_moves(said: Ints, heard: Ints, substitution: int, gap: int, insertion_first: bool, row: Ints, moves: Ints) -> None:
+def _best_moves(
+    said: Ints, heard: Ints, substitution: int, gap: int, insertion_first: bool, row: Ints, moves: Ints
+) -> None:
     for j in range(len(row)):
         row[j], moves[0, j] = j * gap, _INSERTION
     for i in range(1, len(said) + 1):
         diagonal, row[0], moves[i, 0] = row[0], i * gap, _DELETION
         for j in range(1, len(row)):
-            both, deleted, inserted = diagonal + substitution * (said[i - 1] != heard[j - 1]), row[j] + gap, row[j - 1] + gap
+            both, deleted, inserted = (
+                diagonal + substitution * (said[i - 1] != heard[j - 1]),
+                row[j] + gap,
+                row[j - 1] + gap,
+            )
             diagonal, row[j] = row[j], min(both, min(deleted, inserted))
             is_insertion = inserted < deleted or (insertion_first and inserted == deleted)
             moves[i, j] = _BOTH if both == row[j] else _INSERTION if is_insertion else _DELETION

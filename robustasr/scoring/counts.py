@@ -97,12 +97,16 @@ def _pairing(references: Transcripts, hypotheses: Transcripts, options: ScoreOpt
     return {key: said for key, said in expected.items() if key in hypotheses or options.missing == "empty"}
 
 
-def score_utterances(references: Transcripts, hypotheses: Transcripts, options: ScoreOptions | None = None) -> list[Scored]:
+def score_utterances(
+    references: Transcripts, hypotheses: Transcripts, options: ScoreOptions | None = None
+) -> list[Scored]:
     """Align each hypothesis with its reference. Totals, detail and confusions all come from these alignments."""
     options, scored = options or ScoreOptions(), []
     for key, said in sorted(_pairing(references, hypotheses, options).items()):
         with located(key):
-            pairs = align_words(_tokens(references[said], options), _tokens(hypotheses.get(key, ()), options), options.costs)
+            pairs = align_words(
+                _tokens(references[said], options), _tokens(hypotheses.get(key, ()), options), options.costs
+            )
         condition, _, utterance = key.rpartition("/") if options.by_condition else ("", "", key)
         scored.append(Scored(key, condition, utterance, pairs, Counts.of(pairs)))
     if not scored:

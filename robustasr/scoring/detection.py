@@ -42,15 +42,24 @@ def score_detection(scores: Floats, is_speech: Flags) -> Detection:
     eer, at = (float(np.interp(0, frr - far, values)) for values in (far, thresholds))
     shown = np.unique(np.searchsorted(frr - far, np.linspace(-100, 100, _CURVE_POINTS)))
     curve = np.column_stack([thresholds, far, frr])[shown].tolist()
-    return Detection(*(float(rate[0]) for rate in rates(np.zeros(1))), eer, at, len(speech), len(other), [tuple(row) for row in curve])
+    far_at_zero, frr_at_zero = (float(rate[0]) for rate in rates(np.zeros(1)))
+    return Detection(far_at_zero, frr_at_zero, eer, at, len(speech), len(other), [tuple(row) for row in curve])
 
 
-def detection_summary(scores: Mapping[str, Floats], labels: Mapping[str, Flags], by_condition: bool, with_curve: bool) -> dict[str, Any]:
+def detection_summary(
+    scores: Mapping[str, Floats], labels: Mapping[str, Flags], by_condition: bool, with_curve: bool
+) -> dict[str, Any]:
     """JSON values for all keys together and, `by_condition`, for the keys CONDITION/KEY of each condition."""
 
     def pooled(keys: list[str]) -> dict[str, Any]:
-        found = asdict(score_detection(np.concatenate([scores[key] for key in keys]), np.concatenate([labels[key] for key in keys])))
-        return {name: value for name, value in found.items() if with_curve or name not in ("eer", "eer_threshold", "curve")}
+        found = asdict(
+            score_detection(
+                np.concatenate([scores[key] for key in keys]), np.concatenate([labels[key] for key in keys])
+            )
+        )
+        return {
+            name: value for name, value in found.items() if with_curve or name not in ("eer", "eer_threshold", "curve")
+        }
 
     if not scores:
         raise RobustAsrError("there are no scores")

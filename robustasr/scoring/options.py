@@ -16,6 +16,8 @@ class ScoreOptions(Options):
     ignore_case: bool = option(False, "Compare without regard to letter case.")
     ignore: str | None = option(None, "Words to drop from both sides, such as sil,sp.")
     missing: str = option(
-        "error", "A reference with no hypothesis is an error, counts as empty, or is skipped.", choices=("error", "empty", "skip")
+        "error",
+        "A reference with no hypothesis is an error, counts as empty, or is skipped.",
+        choices=("error", "empty", "skip"),
     )
     by_condition: bool = option(False, "Read hypothesis keys as CONDITION/KEY, and score each condition.")

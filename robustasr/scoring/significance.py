@@ -36,7 +36,9 @@ def _bootstrap(pairs: list[tuple[int, int]]) -> tuple[float, float]:
     """The 95% interval of 100 * sum(first) / sum(second). Equal pairs are drawn together, so size costs nothing."""
     kinds, counts = np.unique(pairs, axis=0, return_counts=True)
     rng = np.random.default_rng(0)
-    sums = np.concatenate([rng.multinomial(len(pairs), counts / len(pairs), _RESAMPLES // 10) @ kinds for _ in range(10)])
+    sums = np.concatenate(
+        [rng.multinomial(len(pairs), counts / len(pairs), _RESAMPLES // 10) @ kinds for _ in range(10)]
+    )
     low, high = np.percentile(100 * sums[:, 0] / np.maximum(sums[:, 1], 1), [2.5, 97.5])
     return float(low), float(high)
 
@@ -47,7 +49,7 @@ def wer_interval(scored: Sequence[Scored]) -> tuple[float, float]:
 
 
 def compare(first: Sequence[Scored], second: Sequence[Scored]) -> Comparison:
-    """A two-sided paired permutation test: if the systems are alike, each utterance's difference may have either sign."""
+    """A two-sided paired permutation test: if the systems are alike, each difference may have either sign."""
     if [item.key for item in first] != [item.key for item in second]:
         raise RobustAsrError("the two systems must have hypotheses for the same keys")
     (first_errors, words), (second_errors, _) = _per_utterance(first), _per_utterance(second)

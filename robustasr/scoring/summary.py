@@ -13,18 +13,26 @@ _GAP = "***"
 
 
 def summarise(
-    scored: Sequence[Scored], speakers: Mapping[str, str] | None = None, other: Sequence[Scored] | None = None, confused: int = 0
+    scored: Sequence[Scored],
+    speakers: Mapping[str, str] | None = None,
+    other: Sequence[Scored] | None = None,
+    confused: int = 0,
 ) -> dict[str, Any]:
-    """`confused` is how many of the commonest confusions to list; a negative number lists every pair, right ones too."""
+    """`confused` is how many of the commonest confusions to list; -1 lists every pair, right ones too."""
 
     def about(group: Sequence[Scored]) -> dict[str, Any]:
         pairs = [(pair, count) for pair, count in confusions(group).most_common() if confused < 0 or pair[0] != pair[1]]
         listed = [{"reference": said, "hypothesis": heard, "count": count} for (said, heard), count in pairs]
-        return {**total(group).as_json(), **({"confusions": listed if confused < 0 else listed[:confused]} if confused else {})}
+        return {
+            **total(group).as_json(),
+            **({"confusions": listed if confused < 0 else listed[:confused]} if confused else {}),
+        }
 
     summary = {**about(scored), "wer_interval": wer_interval(scored)}
     if any(item.condition for item in scored):
-        summary["conditions"] = {name: about(group) for name, group in grouped(scored, lambda item: item.condition).items()}
+        summary["conditions"] = {
+            name: about(group) for name, group in grouped(scored, lambda item: item.condition).items()
+        }
     if speakers is not None:
         if unknown := [item.key for item in scored if item.key not in speakers and item.utterance not in speakers]:
             raise RobustAsrError(f"these keys have no speaker: {some(unknown)}")
@@ -51,7 +59,9 @@ def summary_lines(summary: Mapping[str, Any], rate: str = "WER") -> Iterator[str
         yield f"{pair['count']:6}  {pair['reference'] or _GAP} -> {pair['hypothesis'] or _GAP}"
     if versus := summary.get("comparison"):
         yield "other system: " + _counts_line(versus["other"], rate)
-        yield "its {} differs by {:+.2f} points (95% interval {:+.2f} to {:+.2f})".format(rate, versus["difference"], *versus["interval"])
+        yield "its {} differs by {:+.2f} points (95% interval {:+.2f} to {:+.2f})".format(
+            rate, versus["difference"], *versus["interval"]
+        )
         yield f"it is better on {versus['second_better']} utterances and worse on {versus['first_better']}"
         verdict = "significant" if versus["p_value"] < 0.05 else "not significant"
         yield f"paired permutation test: p = {versus['p_value']:.2g}, {verdict} at the 5% level"
@@ -63,8 +73,15 @@ def _width(word: str) -> int:
 
 def detail_lines(scored: Sequence[Scored]) -> Iterator[str]:
     for item in scored:
-        marks = ["C" if said == heard else "I" if said is None else "D" if heard is None else "S" for said, heard in item.pairs]
-        rows = {"ref": [said or _GAP for said, _ in item.pairs], "hyp": [heard or _GAP for _, heard in item.pairs], "op ": marks}
+        marks = [
+            "C" if said == heard else "I" if said is None else "D" if heard is None else "S"
+            for said, heard in item.pairs
+        ]
+        rows = {
+            "ref": [said or _GAP for said, _ in item.pairs],
+            "hyp": [heard or _GAP for _, heard in item.pairs],
+            "op ": marks,
+        }
         widths = [max(map(_width, column)) for column in zip(*rows.values(), strict=True)]
         for name, row in rows.items():
             cells = (word + " " * (width - _width(word)) for word, width in zip(row, widths, strict=True))

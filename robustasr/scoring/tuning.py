@@ -40,7 +40,9 @@ class PenaltySweep:
             """If the ends of a range have equally many words, the same path is best all the way between them."""
             for index in {low, high} - results.keys():
                 network, beam = self.searches[index]
-                results[index] = self.decoder.hypothesis(self.decoder.searcher.best_paths(features, network, beam)[0], network).text
+                results[index] = self.decoder.hypothesis(
+                    self.decoder.searcher.best_paths(features, network, beam)[0], network
+                ).text
             if len(results[low]) == len(results[high]):
                 results.update(dict.fromkeys(range(low + 1, high), results[low]))
             elif high - low > 1:

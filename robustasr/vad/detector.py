@@ -32,9 +32,15 @@ class Detector:
         """Consecutive pieces (N,) of a recording at `sample_rate` -> standardised features (frames, 4)."""
         pieces = [np.zeros((0, len(FEATURE_NAMES)), np.float32)]
         for levels, cepstra, own in measure(blocks, self.sample_rate, self.options):
-            ratio = np.clip(self.speech.log_likelihoods(cepstra) - self.noise.log_likelihoods(cepstra), -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)  # eq. 10
+            ratio = np.clip(
+                self.speech.log_likelihoods(cepstra) - self.noise.log_likelihoods(cepstra),
+                -_LARGEST_LOG_RATIO,
+                _LARGEST_LOG_RATIO,
+            )  # eq. 10
             ratio[~cepstra[:, 12:].any(axis=1)] = -_LARGEST_LOG_RATIO
-            smoothed = moving_average(np.column_stack([levels, ratio]), round(self.options.smoothing * FRAMES_PER_SECOND))
+            smoothed = moving_average(
+                np.column_stack([levels, ratio]), round(self.options.smoothing * FRAMES_PER_SECOND)
+            )
             pieces.append(as_float32((smoothed[own] - self.centres) / self.scales))
         return np.concatenate(pieces)
 

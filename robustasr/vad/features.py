@@ -33,7 +33,9 @@ _CHUNK_FRAMES, _CONTEXT_FRAMES = 6000, 600
 
 def hop_of(rate: int) -> int:
     if rate % FRAMES_PER_SECOND or rate < 4000:
-        raise RobustAsrError(f"a detector's rate must be a multiple of 100 Hz from 4000 Hz, not {rate}; give --sample-rate")
+        raise RobustAsrError(
+            f"a detector's rate must be a multiple of 100 Hz from 4000 Hz, not {rate}; give --sample-rate"
+        )
     return rate // FRAMES_PER_SECOND
 
 
@@ -65,8 +67,12 @@ def gmm_input(samples: Floats, rate: int) -> Floats:
 def windowed_energy(frames: Floats) -> Floats:
     """Eq. 6 before its log: (frames, hop) -> the energy under a 100 ms Hamming window around each."""
     weights = as_float32(np.hamming(_LONG_WINDOW * frames.shape[1]) ** 2).reshape(_LONG_WINDOW, -1)
-    parts = np.pad((frames * frames) @ weights.T, ((_LONG_WINDOW // 2, _LONG_WINDOW // 2), (0, 0)), mode="reflect" if len(frames) > 1 else "edge")
-    return sum(parts[k : k + len(frames), k] for k in range(_LONG_WINDOW)) + np.float64(_TINY)
+    parts = np.pad(
+        (frames * frames) @ weights.T,
+        ((_LONG_WINDOW // 2, _LONG_WINDOW // 2), (0, 0)),
+        mode="reflect" if len(frames) > 1 else "edge",
+    )
+    return np.sum([parts[k : k + len(frames), k] for k in range(_LONG_WINDOW)], axis=0, dtype=np.float64) + _TINY
 
 
 def zero_crossings(frames: Floats, bias: Floats) -> Floats:
@@ -83,7 +89,9 @@ def _sliding(values: Floats, width: int, extreme: np.ufunc) -> Floats:
 
 
 def _tenths(values: Floats) -> Floats:
-    return moving_average(values, 2 * _TENTH)[np.minimum(np.arange(0, len(values), _TENTH) + _TENTH // 2, len(values) - 1)]
+    return moving_average(values, 2 * _TENTH)[
+        np.minimum(np.arange(0, len(values), _TENTH) + _TENTH // 2, len(values) - 1)
+    ]
 
 
 def _quietest(values: Floats, share_of_peak: float = 0.0) -> Floats:
@@ -125,7 +133,9 @@ def _measure(samples: Floats, rate: int, options: VadFeatureOptions, leading: _N
     amplitude = 1 + log_ratios[:, 0] / (_STANDARD_LOG_ENERGY if follows else max(1.0, math.log(noise[0, 0])))
     # Eq. 8 divides by a count that can be zero.
     zcr = (crossings + _LONG_WINDOW) / (noise_crossings + _LONG_WINDOW)
-    return np.column_stack([amplitude, zcr, log_ratios[:, 1:].mean(axis=1) * (10 / math.log(10))]), _gmm_input(log_bands)
+    return np.column_stack([amplitude, zcr, log_ratios[:, 1:].mean(axis=1) * (10 / math.log(10))]), _gmm_input(
+        log_bands
+    )
 
 
 def _chunks(blocks: Iterable[Floats], hop: int) -> Iterator[tuple[Floats, slice]]:

@@ -12,7 +12,9 @@ from robustasr.vad.options import MceOptions
 _FRAMES_PER_CLASS = 32
 
 
-def mce_loss(log_weights: Floats, threshold: float, features: Floats, is_speech: Flags, slope: float) -> tuple[float, Floats, float]:
+def mce_loss(
+    log_weights: Floats, threshold: float, features: Floats, is_speech: Flags, slope: float
+) -> tuple[float, Floats, float]:
     """The mean loss of eq. 12 over features (frames, 4), and its gradients in the log weights and in the threshold.
 
     The misclassification measure is g_n - g_s for a speech frame and the reverse otherwise, and g_n = -g_s.
@@ -23,7 +25,9 @@ def mce_loss(log_weights: Floats, threshold: float, features: Floats, is_speech:
     return float(losses.mean()), weights * (per_score @ features), -float(per_score.sum())
 
 
-def adapt_weights(detector: Detector, features: Floats, is_speech: Flags, options: MceOptions | None = None) -> Detector:
+def adapt_weights(
+    detector: Detector, features: Floats, is_speech: Flags, options: MceOptions | None = None
+) -> Detector:
     """Fit the weights and the threshold to labelled frames. Both classes count equally, whatever their sizes."""
     options = options or MceOptions()
     classes = np.flatnonzero(is_speech), np.flatnonzero(~is_speech)
@@ -34,8 +38,13 @@ def adapt_weights(detector: Detector, features: Floats, is_speech: Flags, option
     log_weights, threshold = np.log(np.maximum(detector.weights, 1e-6)), detector.threshold
     for update in range(options.updates):
         batch = np.concatenate([frames[rng.integers(len(frames), size=_FRAMES_PER_CLASS)] for frames in classes])
-        _, weight_gradient, threshold_gradient = mce_loss(log_weights, threshold, features[batch], is_speech[batch], options.slope)
+        _, weight_gradient, threshold_gradient = mce_loss(
+            log_weights, threshold, features[batch], is_speech[batch], options.slope
+        )
         step = options.step * (1 - update / options.updates)
-        log_weights, threshold = np.clip(log_weights - step * weight_gradient, -30, 30), threshold - step * threshold_gradient  # eq. 15
+        log_weights, threshold = (
+            np.clip(log_weights - step * weight_gradient, -30, 30),
+            threshold - step * threshold_gradient,
+        )  # eq. 15
     total = float(np.exp(log_weights).sum())
     return replace(detector, weights=np.exp(log_weights) / total, threshold=threshold / total)  # eq. 20

@@ -15,7 +15,9 @@ class VadFeatureOptions(Options):
         "Take the noise from the first second, as the paper does, or follow the quietest frames nearby.",
         choices=("leading", "quietest"),
     )
-    zcr_bias: float = option(2.0, "Half-width of the band that a zero crossing must clear, in multiples of the noise RMS.", low=0, high=100)
+    zcr_bias: float = option(
+        2.0, "Half-width of the band that a zero crossing must clear, in multiples of the noise RMS.", low=0, high=100
+    )
     smoothing: float = option(0.0, "Average each feature over this long a window, s.", low=0, high=2)
 
 
@@ -31,7 +33,9 @@ class VadTrainingOptions(Options):
 class MceOptions(Options):
     slope: float = option(2.0, "Slope of the sigmoid loss.", low=1e-3, high=1e3)
     step: float = option(0.5, "First step size; it falls linearly to zero.", low=0, high=100)
-    updates: int = option(3000, "Number of gradient steps, each on 32 speech and 32 other frames.", low=1, high=10_000_000)
+    updates: int = option(
+        3000, "Number of gradient steps, each on 32 speech and 32 other frames.", low=1, high=10_000_000
+    )
     seed: int = option(0, "Seed of the order of frames.", low=0)
 
 

@@ -22,13 +22,21 @@ def bridge(spans: Iterable[Span], pause: float) -> list[Span]:
     return joined
 
 
+def spans_of(labels: Flags) -> list[Span]:
+    """The runs of true frames."""
+    edges = np.flatnonzero(np.diff(labels, prepend=False, append=False)) / FRAMES_PER_SECOND
+    return [(start, end) for start, end in edges.reshape(-1, 2).tolist()]
+
+
 def speech_spans(scores: Floats, options: SegmentOptions | None = None) -> list[Span]:
     """Scores (frames,) -> (start, end) in seconds."""
     options = options or SegmentOptions()
-    edges = np.flatnonzero(np.diff(scores > options.threshold, prepend=False, append=False)) / FRAMES_PER_SECOND
-    long_enough = [(start, end) for start, end in bridge(map(tuple, edges.reshape(-1, 2).tolist()), options.min_pause) if end - start >= options.min_speech - 1e-9]
+    joined = bridge(spans_of(scores > options.threshold), options.min_pause)
+    long_enough = [(start, end) for start, end in joined if end - start >= options.min_speech - 1e-9]
     duration = len(scores) / FRAMES_PER_SECOND
-    return bridge(((max(0.0, start - options.padding), min(duration, end + options.padding)) for start, end in long_enough), 0.0)
+    return bridge(
+        ((max(0.0, start - options.padding), min(duration, end + options.padding)) for start, end in long_enough), 0.0
+    )
 
 
 def frame_labels(spans: Iterable[Span], frames: int) -> Flags:

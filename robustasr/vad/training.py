@@ -13,9 +13,9 @@ from robustasr.gmm.mixture import train_gmm
 from robustasr.gmm.options import GmmOptions
 from robustasr.scoring.detection import score_detection
 from robustasr.vad.detector import Detector
-from robustasr.vad.features import FRAMES_PER_SECOND, gmm_input, hop_of, moving_average
+from robustasr.vad.features import gmm_input, hop_of, moving_average
 from robustasr.vad.options import FEATURE_NAMES, VadFeatureOptions, VadTrainingOptions
-from robustasr.vad.segments import bridge, frame_labels
+from robustasr.vad.segments import bridge, frame_labels, spans_of
 
 _SPEECH_RANGE_DB = 25.0
 _BRIDGED_PAUSE = 0.2
@@ -27,17 +27,24 @@ _CALIBRATION_UTTERANCES = 400
 def loud_frames(samples: Floats, rate: int) -> Flags:
     """Which frames of clean speech are within 25 dB of the loudest."""
     hop = hop_of(rate)
-    power = moving_average(samples[: len(samples) // hop * hop].reshape(-1, hop).var(axis=1), 3) if len(samples) >= hop else np.zeros(0)
+    power = (
+        moving_average(samples[: len(samples) // hop * hop].reshape(-1, hop).var(axis=1), 3)
+        if len(samples) >= hop
+        else np.zeros(0)
+    )
     return power > power.max(initial=0) * 10 ** (-_SPEECH_RANGE_DB / 10)
 
 
 def _with_short_pauses(labels: Flags) -> Flags:
-    edges = np.flatnonzero(np.diff(labels, prepend=False, append=False)).reshape(-1, 2) / FRAMES_PER_SECOND
-    return frame_labels(bridge(map(tuple, edges.tolist()), _BRIDGED_PAUSE), len(labels))
+    return frame_labels(bridge(spans_of(labels), _BRIDGED_PAUSE), len(labels))
 
 
 def train_detector(
-    speech: Mapping[str, Floats], noises: Mapping[str, Floats], rate: int, features: VadFeatureOptions, options: VadTrainingOptions
+    speech: Mapping[str, Floats],
+    noises: Mapping[str, Floats],
+    rate: int,
+    features: VadFeatureOptions,
+    options: VadTrainingOptions,
 ) -> Detector:
     """Two GMMs and equal weights. The features' scales and the threshold come from simulated noisy speech."""
     keys = sorted(key for key, samples in speech.items() if loud_frames(samples, rate).any())
@@ -53,18 +60,30 @@ def train_detector(
         noise, snr = prepared[rng.integers(len(prepared))], rng.uniform(*_SNR_RANGE)
         return mix(prepare_speech(clean, rate, MixOptions()), noise, snr, rng).samples, loud_frames(clean, rate)
 
-    heard = (simulated(key, 0) if options.noisy_speech else (speech[key], loud_frames(speech[key], rate)) for key in keys)
+    heard = (
+        simulated(key, 0) if options.noisy_speech else (speech[key], loud_frames(speech[key], rate)) for key in keys
+    )
     sizes = GmmOptions(components=options.components)
     with located("the speech"):
         speech_gmm = train_gmm([np.concatenate([gmm_input(samples, rate)[loud] for samples, loud in heard])], sizes)
     with located("the noise"):
         noise_gmm = train_gmm([gmm_input(noise.heard, rate) for noise in prepared], sizes)
     count = len(FEATURE_NAMES)
-    detector = Detector(rate, features, speech_gmm, noise_gmm, np.zeros(count), np.ones(count), np.full(count, 1 / count), 0.0)
+    detector = Detector(
+        rate, features, speech_gmm, noise_gmm, np.zeros(count), np.ones(count), np.full(count, 1 / count), 0.0
+    )
 
-    trials = (simulated(key, round(_MARGIN_SECONDS * rate)) for key in keys[:: -(-len(keys) // _CALIBRATION_UTTERANCES)])
-    measured, labels = map(np.concatenate, zip(*((detector.features([x]), _with_short_pauses(loud)) for x, loud in trials), strict=True))
+    trials = (
+        simulated(key, round(_MARGIN_SECONDS * rate)) for key in keys[:: -(-len(keys) // _CALIBRATION_UTTERANCES)]
+    )
+    measured, labels = map(
+        np.concatenate, zip(*((detector.features([x]), _with_short_pauses(loud)) for x, loud in trials), strict=True)
+    )
     if options.standardise:
-        detector = replace(detector, centres=measured.mean(axis=0, dtype=float), scales=np.maximum(measured.std(axis=0, dtype=float), 1e-6))
+        detector = replace(
+            detector,
+            centres=measured.mean(axis=0, dtype=float),
+            scales=np.maximum(measured.std(axis=0, dtype=float), 1e-6),
+        )
     scores = (measured - detector.centres) / detector.scales @ detector.weights
     return replace(detector, threshold=score_detection(scores, labels).eer_threshold)

@@ -28,18 +28,31 @@ def literal_frame(frame, noise, options, m=28):
     return np.bincount(places.ravel(), (u * gains * singular @ vt).ravel()) / np.bincount(places.ravel())
 
 
-@pytest.mark.parametrize("chosen", [{}, {"subtraction": "fixed"}, {"share_of": "values"}, {"noise_estimate": "leading"}])
+@pytest.mark.parametrize(
+    "chosen", [{}, {"subtraction": "fixed"}, {"share_of": "values"}, {"noise_estimate": "leading"}]
+)
 def test_svd_agrees_with_the_papers_equations(rng, chosen):
     options, noisy = SvdOptions(**chosen), say(["usa"], rng)
     noisy = noisy + 400 * rng.standard_normal(len(noisy))
     frames = [literal_frame(frame, noisy[:800], options) for frame in half_overlapping(noisy, 100)]
-    np.testing.assert_allclose(svd_enhance(noisy, RATE, options), overlap_add(np.array(frames) * hann(100), len(noisy)), atol=1.0)
+    np.testing.assert_allclose(
+        svd_enhance(noisy, RATE, options), overlap_add(np.array(frames) * hann(100), len(noisy)), atol=1.0
+    )
 
 
-@given(length=st.integers(0, 1200), rate=st.sampled_from([8000, 11025, 16000]), kind=st.sampled_from(["noise", "zero", "tone", "click"]))
+@given(
+    length=st.integers(0, 1200),
+    rate=st.sampled_from([8000, 11025, 16000]),
+    kind=st.sampled_from(["noise", "zero", "tone", "click"]),
+)
 def test_unit_gain_returns_the_input_at_any_length(length, rate, kind):
     ramp = np.arange(length)
-    signals = {"noise": np.random.default_rng(length).normal(size=length), "zero": 0.0 * ramp, "tone": np.sin(ramp), "click": ramp == 7}
+    signals = {
+        "noise": np.random.default_rng(length).normal(size=length),
+        "zero": 0.0 * ramp,
+        "tone": np.sin(ramp),
+        "click": ramp == 7,
+    }
     samples = 5000 * signals[kind].astype(np.float32)
     np.testing.assert_allclose(svd_enhance(samples, rate, SvdOptions(subtraction="fixed", alpha=0)), samples, atol=0.2)
     np.testing.assert_allclose(spectral_subtract(samples, rate, SubtractionOptions(alpha=0)), samples, atol=0.2)

@@ -32,12 +32,21 @@ def test_active_level_is_p56_and_ignores_pauses(rng):
 @pytest.mark.parametrize("rate", [8000, 16000])
 @pytest.mark.parametrize(
     ("channel", "hertz", "decibels"),
-    [("g712", 200, -5.6), ("g712", 1000, -0.4), ("g712", 3600, -5.8), ("mirs", 300, -8.6), ("mirs", 1000, -3.7), ("mirs", 3000, 2.1)],
+    [
+        ("g712", 200, -5.6),
+        ("g712", 1000, -0.4),
+        ("g712", 3600, -5.8),
+        ("mirs", 300, -8.6),
+        ("mirs", 1000, -3.7),
+        ("mirs", 3000, 2.1),
+    ],
 )
 def test_channels_have_the_standard_gain_and_no_delay(rate, channel, hertz, decibels):
     tone = (1000 * np.sin(2 * np.pi * hertz * np.arange(2 * rate) / rate)).astype(np.float32)
     middle = slice(rate // 2, -rate // 2)
-    np.testing.assert_allclose(apply_channel(tone, rate, channel)[middle], tone[middle] * 10 ** (decibels / 20), atol=25)
+    np.testing.assert_allclose(
+        apply_channel(tone, rate, channel)[middle], tone[middle] * 10 ** (decibels / 20), atol=25
+    )
 
 
 @pytest.mark.parametrize("channel", ["none", "g712", "mirs"])
@@ -71,7 +80,12 @@ def test_silent_noise_is_redrawn_and_loud_mixes_are_scaled(run, rng):
     notes, mixed = json.loads(run("info", "--json", "--keys", "out.h5"))["keys"], read("out.h5")
     assert notes.pop("silent")["snr"] is None and not mixed["silent"].any()
     for key, note in notes.items():
-        assert note["noise"] == "gappy" and note["offset"] > 18.5 and note["snr"] == pytest.approx(-10) and note["scale"] < 1
+        assert (
+            note["noise"] == "gappy"
+            and note["offset"] > 18.5
+            and note["snr"] == pytest.approx(-10)
+            and note["scale"] < 1
+        )
         assert np.abs(mixed[key]).max() <= 32767.01
 
 

@@ -23,9 +23,19 @@ def wait_for(condition):
 
 
 def test_a_pipe_gives_the_same_numbers_as_files(run, toy):
-    stages = [f"add-noise --noise {toy.noise} --snr 5", "svd-enhance --jobs 2", "compute-fbank", "compute-mfcc", "apply-cmvn", "add-deltas"]
+    stages = [
+        f"add-noise --noise {toy.noise} --snr 5",
+        "svd-enhance --jobs 2",
+        "compute-fbank",
+        "compute-mfcc",
+        "apply-cmvn",
+        "add-deltas",
+    ]
     ends = [toy.test_wav, *["-"] * (len(stages) - 1), "piped.h5"]
-    assert shell(" | ".join(f"robustasr {stage} {ends[n]} {ends[n + 1]}" for n, stage in enumerate(stages))).returncode == 0
+    assert (
+        shell(" | ".join(f"robustasr {stage} {ends[n]} {ends[n + 1]}" for n, stage in enumerate(stages))).returncode
+        == 0
+    )
     for number, stage in enumerate(stages):
         run(*stage.replace(" --jobs 2", "").split(), f"{number - 1}.h5" if number else toy.test_wav, f"{number}.h5")
     assert_same(read("piped.h5"), read("5.h5"))
@@ -36,8 +46,12 @@ def test_a_pipe_gives_the_same_numbers_as_files(run, toy):
 @pytest.mark.parametrize("target", ["out.h5", "htk:out", "ark,scp:out.ark,out.scp"])
 def test_a_stage_killed_midway_makes_the_next_fail_and_publish_nothing(toy, jobs, target):
     whole = process("copy-feats", toy.train_wav, "-").stdout
-    first = subprocess.Popen([PROGRAM, "compute-mfcc", "--jobs", str(jobs), "-", "-"], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-    second = subprocess.Popen([PROGRAM, "add-deltas", "-", target], stdin=first.stdout, stderr=subprocess.PIPE, text=True)
+    first = subprocess.Popen(
+        [PROGRAM, "compute-mfcc", "--jobs", str(jobs), "-", "-"], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    )
+    second = subprocess.Popen(
+        [PROGRAM, "add-deltas", "-", target], stdin=first.stdout, stderr=subprocess.PIPE, text=True
+    )
     first.stdout.close()
     first.stdin.write(whole[: len(whole) * 9 // 10])
     first.stdin.flush()
@@ -52,26 +66,40 @@ def test_a_stage_killed_midway_makes_the_next_fail_and_publish_nothing(toy, jobs
 def test_a_kill_leaves_the_earlier_output(toy, sent):
     earlier = Path(write_archive("out.h5", {"old": [[1]]})).read_bytes()
     writer = subprocess.Popen(
-        [PROGRAM, "copy-feats", "-", "out.h5"], stdin=subprocess.PIPE, stderr=subprocess.PIPE, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+        [PROGRAM, "copy-feats", "-", "out.h5"],
+        stdin=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     writer.stdin.write(process("copy-feats", toy.train, "-").stdout[:-9])
     writer.stdin.flush()
     wait_for(lambda: len(os.listdir()) == 2)
     writer.send_signal(sent)
     assert writer.wait() != 0 and b"Traceback" not in writer.stderr.read()
-    assert Path("out.h5").read_bytes() == earlier and (visible() if sent == signal.SIGKILL else os.listdir()) == ["out.h5"]
+    assert Path("out.h5").read_bytes() == earlier and (visible() if sent == signal.SIGKILL else os.listdir()) == [
+        "out.h5"
+    ]
 
 
 @pytest.mark.parametrize("target", ["out.h5", "ark:out.h5", "wav:out"])
 def test_a_full_disk(toy, target):
     earlier = Path(write_archive("out.h5", {"old": [[1]]})).read_bytes()
-    result = process("copy-feats", toy.train_wav, target, text=True, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000)))
+    result = process(
+        "copy-feats",
+        toy.train_wav,
+        target,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000)),
+    )
     assert result.returncode == 1 and result.stderr.count("\n") == 1 and "cannot write out" in result.stderr
     assert os.listdir() == ["out.h5"] and Path("out.h5").read_bytes() == earlier
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no /dev/full")
-@pytest.mark.parametrize("line", ["copy-feats {test} - >/dev/full", "score {test_text} {test_text} >/dev/full", "decode {words} {test} /dev/full"])
+@pytest.mark.parametrize(
+    "line",
+    ["copy-feats {test} - >/dev/full", "score {test_text} {test_text} >/dev/full", "decode {words} {test} /dev/full"],
+)
 def test_a_full_device(toy, line):
     result = shell("robustasr " + line.format(**vars(toy)))
     assert result.returncode == 1 and result.stderr.count("\n") == 1 and "No space left" in result.stderr
@@ -91,7 +119,12 @@ def test_an_input_is_never_replaced(run, toy):
     run("copy-feats", "feats.h5", "ark,scp:a.ark,a.scp")
     before = {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
     for line in (
-        *("apply-cmvn feats.h5 feats.h5", "apply-cmvn feat*.h5 link.h5", "apply-cmvn scp:a.scp ark:a.ark", "svd-enhance audio wav:audio"),
+        *(
+            "apply-cmvn feats.h5 feats.h5",
+            "apply-cmvn feat*.h5 link.h5",
+            "apply-cmvn scp:a.scp ark:a.ark",
+            "svd-enhance audio wav:audio",
+        ),
         *("decode model.h5 feats.h5 model.h5", "train-hmm feats.h5 text text", "align model.h5 feats.h5 text text"),
     ):
         assert "both an input and an output" in run.fails(*line.split()), line
@@ -103,7 +136,10 @@ def test_features_that_do_not_match_the_model(run, toy):
     assert "instead of 'fbank | cepstrum | deltas'" in run.fails("decode", toy.words, "static.h5", "hyp")
     run("copy-feats", "static.h5", "ark:static.ark")
     assert "13 columns and it expects 39" in run.fails("decode", toy.words, "ark:static.ark", "hyp")
-    for option, value, message in (("--lifter", 0, "--lifter 0.0 instead of 22.0"), ("--sample-rate", 16000, "16000 Hz instead of 8000")):
+    for option, value, message in (
+        ("--lifter", 0, "--lifter 0.0 instead of 22.0"),
+        ("--sample-rate", 16000, "16000 Hz instead of 8000"),
+    ):
         run("compute-mfcc", option, value, toy.test_wav, "static.h5")
         run("add-deltas", "static.h5", "other.h5")
         assert message in run.fails("decode", toy.words, "other.h5", "hyp")

@@ -14,14 +14,19 @@ from robustasr.resources import presets
 
 
 def test_help_has_an_example_and_loads_no_numpy():
-    code = "import sys; from robustasr.cli.main import *; [execute([name, '--help']) for name in ('--help', *MODULES)]; print('numpy' in sys.modules)"
+    code = (
+        "import sys; from robustasr.cli.main import *; [execute([name, '--help']) for name in ('--help', *MODULES)]; "
+        "print('numpy' in sys.modules)"
+    )
     output = subprocess.check_output([sys.executable, "-c", code], text=True)
     assert output.count("Example:") == len(MODULES) and output.endswith("False\n")
 
 
 def test_the_command_reference_is_current():
     generated = subprocess.check_output([sys.executable, ROOT / "docs/make_commands.py"], text=True)
-    assert (ROOT / "docs/commands.md").read_text(encoding="utf-8") == generated, "run: python docs/make_commands.py > docs/commands.md"
+    assert (ROOT / "docs/commands.md").read_text(encoding="utf-8") == generated, (
+        "run: python docs/make_commands.py > docs/commands.md"
+    )
 
 
 def test_bin_has_a_link_for_each_command():
@@ -72,10 +77,17 @@ def test_decoding_options(run, toy):
 
     plain = words("--ctm", "ctm", "--jobs", 2)
     assert [line.split()[4] for line in Path("ctm").read_text().splitlines()] == [word for row in plain for word in row]
-    assert sum(map(len, words("--word-penalty", -1e5))) < sum(map(len, plain)) < sum(map(len, words("--word-penalty", 1e4)))
+    assert (
+        sum(map(len, words("--word-penalty", -1e5)))
+        < sum(map(len, plain))
+        < sum(map(len, words("--word-penalty", 1e4)))
+    )
     Path("list").write_text("ai\nsee\n")
     assert {tuple(row) for row in words("--word-list", "list")} == {("ai",), ("see",)}
-    assert all(sorted(row) == [["ai"], ["see"], ["usa"]] for row in zip(*[iter(words("--isolated", "--nbest", 3, "--beam", 0))] * 3, strict=True))
+    assert all(
+        sorted(row) == [["ai"], ["see"], ["usa"]]
+        for row in zip(*[iter(words("--isolated", "--nbest", 3, "--beam", 0))] * 3, strict=True)
+    )
     Path("grammar").write_text("see [ai]")
     assert {tuple(row) for row in words("--grammar", "grammar")} <= {("see",), ("see", "ai")}
     run("train-bigram", toy.train_text, "lm.arpa")
@@ -109,4 +121,6 @@ def test_shell_completion(run):
     assert "complete " in run("completion", "bash")
     for words, expected in (("robustasr compute-m", "compute-mfcc"), ("robustasr decode --word-p", "--word-penalty")):
         asking = {"_ROBUSTASR_COMPLETE": "bash_complete", "COMP_WORDS": words, "COMP_CWORD": str(words.count(" "))}
-        assert subprocess.check_output([PROGRAM], env={**os.environ, **asking}, text=True).strip() == f"plain,{expected}"
+        assert (
+            subprocess.check_output([PROGRAM], env={**os.environ, **asking}, text=True).strip() == f"plain,{expected}"
+        )

@@ -16,12 +16,18 @@ def test_a_stereo_recording_at_another_rate_and_level_in_noise(run, rng, toy):
     noisy = samples + 150 * rng.standard_normal(len(samples))
     write_wav("my recording.wav", np.column_stack([noisy, noisy]), 44100)
     assert run("recognize", toy.words, "my recording.wav") == "see ai\n"
-    (key, _, start, _, word), _ = (line.split() for line in run("recognize", "--times", toy.words, "my recording.wav").splitlines())
+    (key, _, start, _, word), _ = (
+        line.split() for line in run("recognize", "--times", toy.words, "my recording.wav").splitlines()
+    )
     assert (key, word) == ("my_recording", "see") and float(start) == pytest.approx(0.3, abs=0.06)
 
 
 def test_silence_digital_padding_and_many_files(run, rng, toy):
-    for name, samples in {"zero": np.zeros(9000), "tiny": np.arange(30), "padded": np.pad(say(["usa"], rng, margin=0), 4000)}.items():
+    for name, samples in {
+        "zero": np.zeros(9000),
+        "tiny": np.arange(30),
+        "padded": np.pad(say(["usa"], rng, margin=0), 4000),
+    }.items():
         write_wav(f"{name}.wav", samples)
     assert run("recognize", toy.words, "zero.wav", "tiny.wav", "padded.wav") == "zero\ntiny\npadded usa\n"
 
@@ -32,8 +38,17 @@ def test_the_whole_front_end_is_rebuilt_from_the_model(run, toy):
     run("compute-hog", toy.train_wav, "hog.h5")
     run("train-pca", "hog.h5", "pca.h5")
     run("apply-pca", "--dim", 4, "pca.h5", "hog.h5", "reduced.h5")
-    stages = f"svd-enhance {toy.train_wav} -|compute-fbank - -|gmm-estimate --update-noise gmm.h5 - -|compute-mfcc - -|apply-cmvn - -|apply-arma - -"
-    assert shell("robustasr " + f"{stages}|paste-feats - reduced.h5 -|copy-feats --columns 1-16 - feats.h5".replace("|", " | robustasr ")).returncode == 0
+    stages = (
+        f"svd-enhance {toy.train_wav} -|compute-fbank - -|gmm-estimate --update-noise gmm.h5 - -|compute-mfcc - "
+        "-|apply-cmvn - -|apply-arma - -"
+    )
+    assert (
+        shell(
+            "robustasr "
+            + f"{stages}|paste-feats - reduced.h5 -|copy-feats --columns 1-16 - feats.h5".replace("|", " | robustasr ")
+        ).returncode
+        == 0
+    )
     run("train-hmm", "--states", 8, "--schedule", "1x4,2x3", "feats.h5", toy.train_text, "model.h5")
     Path("gmm.h5").unlink()
     rebuilt = frontend.rebuild(load_model("model.h5").features)
@@ -73,7 +88,11 @@ def test_the_tutorial_runs_as_written_and_long_recordings_are_cut(run, rng):
     spoken = own_recordings(rng)
     result = shell("set -e\n" + "\n".join(blocks_of("tutorial.md", "sh")))
     assert result.returncode == 0, result.stderr
-    assert "go left stop\n" in result.stdout and "significant at the 5% level" in result.stdout and "not significant" not in result.stdout
+    assert (
+        "go left stop\n" in result.stdout
+        and "significant at the 5% level" in result.stdout
+        and "not significant" not in result.stdout
+    )
 
     sentences = [["right", "go"], ["stop"], ["left", "left", "go"]] * 8
     pieces = [np.pad(spoken(words, "m2"), (0, 40000)) for words in sentences]
@@ -93,4 +112,8 @@ def test_the_python_page_runs_as_written(rng, capsys):
 def test_the_api_refuses_audio_on_the_wrong_scale(rng, tmp_path):
     write_corpus(tmp_path, 3, seed=0)
     with pytest.raises(api.RobustAsrError, match="multiply them by 32768"):
-        api.train({key: samples / 32768 for key, samples in api.read_archive("wav").items()}, api.read_transcripts("text"), RATE)
+        api.train(
+            {key: samples / 32768 for key, samples in api.read_archive("wav").items()},
+            api.read_transcripts("text"),
+            RATE,
+        )

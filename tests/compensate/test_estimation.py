@@ -19,9 +19,13 @@ def test_agrees_with_the_papers_equations(rng, update, components):
         if update:
             noise = np.where(np.exp(frame) < 2 * np.exp(noise), 0.97 * noise + 0.03 * frame, noise)
         mismatch = np.log(1 + np.exp(noise - gmm.pool.means))
-        posteriors = softmax(np.log(gmm.weights) + gaussian_scores(Pool(gmm.pool.means + mismatch, gmm.pool.covariances), frame)[0])
+        posteriors = softmax(
+            np.log(gmm.weights) + gaussian_scores(Pool(gmm.pool.means + mismatch, gmm.pool.covariances), frame)[0]
+        )
         expected.append(frame - posteriors @ mismatch)
-    np.testing.assert_allclose(SpeechEstimator(gmm, EstimationOptions(update_noise=update)).estimate(noisy), expected, atol=1e-4)
+    np.testing.assert_allclose(
+        SpeechEstimator(gmm, EstimationOptions(update_noise=update)).estimate(noisy), expected, atol=1e-4
+    )
 
 
 def test_the_estimate_is_nearer_the_clean_speech(run, toy):

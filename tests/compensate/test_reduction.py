@@ -21,11 +21,16 @@ from robustasr.scoring.counts import Counts
 
 def test_crr_is_the_shrinkage_about_the_centre_of_the_phones(rng):
     clean = {phone: rng.normal(size=12) for phone in "aiueo"}
-    assert reduction_rates(clean, {phone: 0.6 * mean + 3 for phone, mean in clean.items()}) == pytest.approx(dict.fromkeys(clean, 0.6))
+    assert reduction_rates(clean, {phone: 0.6 * mean + 3 for phone, mean in clean.items()}) == pytest.approx(
+        dict.fromkeys(clean, 0.6)
+    )
     with pytest.raises(RobustAsrError, match="common enough"):
         reduction_rates(clean, {"a": clean["a"]})
     labels = [Label("sil", 0, 0.1), Label("a", 0.1, 0.15)]
-    assert [(phone, *frame) for phone, frame in middle_frames(np.arange(20.0)[:, None], labels, 0.01, CrrOptions(columns="0"))] == [("a", 12)]
+    assert [
+        (phone, *frame)
+        for phone, frame in middle_frames(np.arange(20.0)[:, None], labels, 0.01, CrrOptions(columns="0"))
+    ] == [("a", 12)]
 
 
 def test_only_the_static_means_of_the_named_phones_move(rng):
@@ -46,7 +51,10 @@ def test_the_search_counts_what_separate_decodings_would(seed):
     model, search = random_model(rng), SearchOptions(beam=0, word_penalty=-0.5)
     features, reference = 1.5 * rng.normal(size=(45, 3)), list(rng.choice(["a", "b"], 7))
     counted = MrrSearch(Decoder(model, None, search), ["a", "b"], "0-2").errors(features, reference)
-    decoded = [[Decoder(reduce_means(model, {phone: rate}, "0-2"), None, search).decode(features).text for rate in MRR_GRID] for phone in "ab"]
+    decoded = [
+        [Decoder(reduce_means(model, {phone: rate}, "0-2"), None, search).decode(features).text for rate in MRR_GRID]
+        for phone in "ab"
+    ]
     assert counted.tolist() == [[Counts.of(align_words(reference, words)).errors for words in row] for row in decoded]
     assert len({tuple(words) for row in decoded for words in row}) > 1
 
@@ -56,8 +64,17 @@ def test_the_best_rate_and_its_ties():
 
 
 def test_regression_selects_phones_and_leaves_a_noise_out():
-    points = {"a/0": (0.3, 0.4, 1.0), "a/10": (0.5, 0.6, 0.3), "b/0": (0.7, 0.8, 0.9), "b/10": (0.9, 1.0, 0.4), "odd/0": (0.2, 1.2, 0.5)}
-    conditions = {name: Measured({"k": crr, "s": crr}, {}, {"k": steady, "s": erratic}) for name, (crr, steady, erratic) in points.items()}
+    points = {
+        "a/0": (0.3, 0.4, 1.0),
+        "a/10": (0.5, 0.6, 0.3),
+        "b/0": (0.7, 0.8, 0.9),
+        "b/10": (0.9, 1.0, 0.4),
+        "odd/0": (0.2, 1.2, 0.5),
+    }
+    conditions = {
+        name: Measured({"k": crr, "s": crr}, {}, {"k": steady, "s": erratic})
+        for name, (crr, steady, erratic) in points.items()
+    }
     table = MrrTable("", CrrOptions(), 0.85, {"k": np.zeros(12), "s": np.zeros(12)}, conditions)
     assert not table.selected() and list(table.selected("odd")) == ["k"]
     assert table.selected("odd")["k"].mrr(0.6) == pytest.approx(0.7)
@@ -66,7 +83,9 @@ def test_regression_selects_phones_and_leaves_a_noise_out():
 def test_mllr_recovers_an_affine_map(rng):
     pool = random_pool(rng, 40, 4)
     moved, counts = pool.means @ rng.normal(size=(4, 4)) + 2, np.full((40, 1), 1e5)
-    np.testing.assert_allclose(transformed_means(pool, np.hstack([counts, counts * moved, 0 * moved]), np.zeros(4)), moved, atol=1e-3)
+    np.testing.assert_allclose(
+        transformed_means(pool, np.hstack([counts, counts * moved, 0 * moved]), np.zeros(4)), moved, atol=1e-3
+    )
 
 
 @pytest.fixture(scope="module")
@@ -94,7 +113,10 @@ def test_crr_is_one_for_clean_speech_and_falls_with_the_snr(run, fitted):
     conditions = json.loads(run("compute-crr", "--by-condition", clean, fitted / "noisy.h5", ctm, "-"))["conditions"]
     rates = [1, *(conditions[f"white/{snr}"]["mean"] for snr in (20, 10, 5, 0))]
     assert (np.diff(rates) < 0).all()
-    assert "e" not in json.loads(run("compute-crr", "--min-share", 0.15, clean, clean, ctm, "-"))["crr"] and "too rare" in run.log
+    assert (
+        "e" not in json.loads(run("compute-crr", "--min-share", 0.15, clean, clean, ctm, "-"))["crr"]
+        and "too rare" in run.log
+    )
 
 
 def test_adaptation_with_labels_transcripts_or_audio_alone(run, fitted):
@@ -102,10 +124,14 @@ def test_adaptation_with_labels_transcripts_or_audio_alone(run, fitted):
 
     def accuracy(models):
         run("decode", models, fitted / "noisy.h5", "hyp")
-        return json.loads(run("score", "--json", "--by-condition", fitted / "phones", "hyp"))["conditions"]["white/0"]["accuracy"]
+        return json.loads(run("score", "--json", "--by-condition", fitted / "phones", "hyp"))["conditions"]["white/0"][
+            "accuracy"
+        ]
 
     unadapted = accuracy(model)
-    for number, labels in enumerate((("--ctm", fitted / "phones.ctm"), ("--text", fitted / "phones"), ("--oracle",), ())):
+    for number, labels in enumerate(
+        (("--ctm", fitted / "phones.ctm"), ("--text", fitted / "phones"), ("--oracle",), ())
+    ):
         run("crr-adapt", "--by-condition", *labels, model, table, fitted / "noisy-audio.h5", f"crr{number}")
         assert accuracy(f"crr{number}") > unadapted, labels
     for number, labels in enumerate((("--text", fitted / "phones"), ())):
@@ -117,7 +143,9 @@ def test_adaptation_with_labels_transcripts_or_audio_alone(run, fitted):
 
 def test_the_wrong_model_or_table_is_refused(run, toy, fitted):
     assert "mean-subtracted" in run.fails("crr-adapt", toy.phones, fitted / "mrr.json", toy.test, "out.h5")
-    assert "another model" in run.fails("crr-adapt", fitted / "model.h5", _other_table(fitted), fitted / "noisy.h5", "out.h5")
+    assert "another model" in run.fails(
+        "crr-adapt", fitted / "model.h5", _other_table(fitted), fitted / "noisy.h5", "out.h5"
+    )
 
 
 def _other_table(fitted):

@@ -35,7 +35,9 @@ def test_agrees_with_monte_carlo_mixing_where_variances_are_small(rng, model, ph
         return np.log(x + n + 2 * phase * np.sqrt(x * n)) @ domain.to_cepstra.T
 
     static = mixed(speech[:, 0], noises[:, 0])
-    slopes = [(mixed(speech[:, 0] + 1e-5 * speech[:, k], noises[:, 0] + 1e-5 * noises[:, k]) - static) / 1e-5 for k in (1, 2)]
+    slopes = [
+        (mixed(speech[:, 0] + 1e-5 * speech[:, k], noises[:, 0] + 1e-5 * noises[:, k]) - static) / 1e-5 for k in (1, 2)
+    ]
     samples = np.stack([static, *slopes], axis=1)
     adapted = compensate(mean[None], variances[None], domain, Environment(noise, channel, noise_variances), phase)
     np.testing.assert_allclose(adapted.means[0], samples.mean(axis=0), atol=0.02)
@@ -52,7 +54,9 @@ def test_the_model_is_unchanged_as_the_noise_vanishes(model):
 
 def test_the_kernel_agrees_with_the_equations(rng, model):
     domain = domain_of(model)
-    environment = Environment(domain.to_cepstra @ rng.normal(16, 1, 23), rng.normal(size=13), rng.uniform(1, 30, (3, 13)))
+    environment = Environment(
+        domain.to_cepstra @ rng.normal(16, 1, 23), rng.normal(size=13), rng.uniform(1, 30, (3, 13))
+    )
     fitter, adapted = Fitter(model, domain, 1.0), compensate(*blocks(model), domain, environment, 1.0)
     fitter.adapt(environment)
     expected = whitening_rows(Pool(adapted.means.reshape(-1, 39), adapted.variances.reshape(-1, 39)))
@@ -72,14 +76,21 @@ def test_the_channel_and_the_noise_are_recovered(run, rng, toy, model):
 @pytest.mark.parametrize("trim", [0, 2400], ids=["with leading silence", "without"])
 @pytest.mark.parametrize(
     ("features", "order", "shape"),
-    [((), 2, ()), (("--energy", "--spectrum", "magnitude"), 1, ()), (("--style", "kaldi", "--c0"), 0, ()), ((), 2, ("--streams", "13,26"))],
+    [
+        ((), 2, ()),
+        (("--energy", "--spectrum", "magnitude"), 1, ()),
+        (("--style", "kaldi", "--c0"), 0, ()),
+        ((), 2, ("--streams", "13,26")),
+    ],
 )
 def test_vts_recognises_in_noise_where_the_plain_model_fails(run, toy, trim, features, order, shape):
     run("compute-mfcc", *features, toy.train_wav, "0.h5")
     if order:
         run("add-deltas", "--order", order, "0.h5", f"{order}.h5")
     run("train-hmm", "--states", 8, "--schedule", "1x4,2x3", *shape, f"{order}.h5", toy.train_text, "model.h5")
-    write_archive("clean.h5", {key: data[trim : len(data) - trim] / 5 for key, data in read(toy.test_wav).items()}, RATE)
+    write_archive(
+        "clean.h5", {key: data[trim : len(data) - trim] / 5 for key, data in read(toy.test_wav).items()}, RATE
+    )
     run("add-noise", "--noise", toy.noise, "--snr", 3, "clean.h5", "noisy.h5")
     accuracy = {}
     for method in ("none", "vts"):
@@ -90,7 +101,11 @@ def test_vts_recognises_in_noise_where_the_plain_model_fails(run, toy, trim, fea
 
 @pytest.mark.parametrize(
     ("mfcc", "normalise", "shape", "reason"),
-    [((), True, (), "mean subtraction"), (("--no-c0",), False, (), "lack c0"), ((), False, ("--covariance", "full"), "full covariances")],
+    [
+        ((), True, (), "mean subtraction"),
+        (("--no-c0",), False, (), "lack c0"),
+        ((), False, ("--covariance", "full"), "full covariances"),
+    ],
 )
 def test_other_models_are_told_how_to_train_one(run, toy, mfcc, normalise, shape, reason):
     run("compute-mfcc", *mfcc, toy.test_wav, "a.h5")

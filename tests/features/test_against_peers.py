@@ -13,8 +13,15 @@ YES = CORPORA / "an4/wav/an4_clstk/fash/an251-fash-b.flac"
 BY_OPTIONS = {
     "aurora-mfcc": f"compute-mfcc --config aurora2 {SEVEN} - | robustasr apply-cmvn - - | robustasr add-deltas -",
     "atr-fbank": f"compute-fbank --config atr --spectrum magnitude {YES} - | robustasr add-deltas --order 1 -",
-    "csj-mfcc-compressed": f"compute-mfcc --num-bins 24 --no-c0 --energy --normalise-energy --remove-dc --spectrum magnitude {YES} - "
-    "| robustasr apply-cmvn --columns 0-11 - - | robustasr add-deltas --order 1 -",
+    "csj-mfcc-compressed": (
+        f"compute-mfcc --num-bins 24 --no-c0 --energy --normalise-energy --remove-dc --spectrum magnitude {YES} - "
+        ""
+    )
+    "| robustasr apply-cmvn --columns 0-11 - - | robustasr add-deltas --order 1 "
+    ""
+    ""
+    "-"
+    "-",
 }
 
 
@@ -30,7 +37,13 @@ def test_stored_htk_features_by_options_and_by_its_configuration(run, name):
     expected = only(f"htk:{stored}.htk")
     tolerance = np.ptp(expected, axis=0) / 65534 + 1e-4 if "compressed" in name else 1e-3
     assert shell(f"robustasr {BY_OPTIONS[name]} options.h5").returncode == 0
-    run("compute-fbank" if "fbank" in name else "compute-mfcc", "--htk-config", f"{stored}.conf", SEVEN if "aurora" in name else YES, "htk:out")
+    run(
+        "compute-fbank" if "fbank" in name else "compute-mfcc",
+        "--htk-config",
+        f"{stored}.conf",
+        SEVEN if "aurora" in name else YES,
+        "htk:out",
+    )
     assert (np.abs(only("options.h5") - expected) < tolerance).all()
     assert (np.abs(only("htk:out") - expected) < 2 * tolerance).all()
     header = next(Path("out").iterdir()).read_bytes()[:12]
@@ -58,7 +71,9 @@ def test_live_hcopy(run, rng, settings):
     np.testing.assert_allclose(only("back.htk"), only("htk:out"), atol=1e-4)
 
 
-@pytest.mark.parametrize("line", ["ADDDITHER = 1.0", "SIMPLEDIFFS = T", "LPCORDER = 12", "TARGETKIND = PLP_0", "ACCWINDOW = 3"])
+@pytest.mark.parametrize(
+    "line", ["ADDDITHER = 1.0", "SIMPLEDIFFS = T", "LPCORDER = 12", "TARGETKIND = PLP_0", "ACCWINDOW = 3"]
+)
 def test_htk_settings_that_are_not_honoured_are_refused_by_name(run, toy, line):
     Path("conf").write_text(f"TARGETKIND = MFCC_0_D_A\nTARGETRATE = 100000\nHPARM: {line}  # why\n")
     assert line.split()[0] in run.fails("compute-mfcc", "--htk-config", "conf", toy.test_wav, "out.h5")

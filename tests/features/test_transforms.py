@@ -31,11 +31,15 @@ def literal_hog(image, options):
         t, f = min(max(frame - 4 + x, 0), frames - 1), 8 * point + y
         d_t, d_f = at(t + 1, f) - at(t - 1, f), at(t, f + 1) - at(t, f - 1)
         window = np.exp(-((x - 3.5) ** 2 + (y - 3.5) ** 2) / (2 * options.window_sigma**2))
-        result[frame, point, x // 4, y // 4, int((np.degrees(np.arctan2(d_f, d_t)) + 22.5) % 360 // 45)] += window * np.hypot(d_t, d_f)
+        result[frame, point, x // 4, y // 4, int((np.degrees(np.arctan2(d_f, d_t)) + 22.5) % 360 // 45)] += (
+            window * np.hypot(d_t, d_f)
+        )
     return result.reshape(frames, 256)
 
 
-@pytest.mark.parametrize(("frames", "options"), [(37, HogOptions()), (3, HogOptions(space_sigma=1.7, power_sigma=2.5, window_sigma=2))])
+@pytest.mark.parametrize(
+    ("frames", "options"), [(37, HogOptions()), (3, HogOptions(space_sigma=1.7, power_sigma=2.5, window_sigma=2))]
+)
 def test_hog_agrees_with_the_literal_equations(rng, frames, options):
     image = (15 + 2 * rng.normal(size=(frames, 64))).astype(np.float32)
     np.testing.assert_allclose(compute_hog(image, options), literal_hog(image.astype(float), options), atol=2e-3)
@@ -51,7 +55,9 @@ def test_a_ramp_falls_in_the_bin_of_its_direction(direction, off_centre):
 
 def test_deltas_of_a_parabola():
     times = np.arange(20.0)[:, None]
-    np.testing.assert_allclose(add_deltas(times**2)[4:-4], np.hstack([times**2, 2 * times, 2 + 0 * times])[4:-4], atol=1e-4)
+    np.testing.assert_allclose(
+        add_deltas(times**2)[4:-4], np.hstack([times**2, 2 * times, 2 + 0 * times])[4:-4], atol=1e-4
+    )
     assert add_deltas(np.ones((1, 2))).tolist() == [[1, 1, 0, 0, 0, 0]]
 
 
@@ -69,7 +75,11 @@ def test_per_speaker_cmvn_is_the_same_in_shards(run, rng):
     for shard in (1, 2):
         run("apply-cmvn", "--utt2spk", "utt2spk", "--shard", f"{shard}/2", "in.h5", f"out{shard}.h5")
     mean_a = np.vstack([features["a1"], features["a2"]]).mean(axis=0)
-    assert_same(read("out*.h5"), {key: data - (mean_a if "a" in key else data.mean(axis=0)) for key, data in features.items()}, 1e-5)
+    assert_same(
+        read("out*.h5"),
+        {key: data - (mean_a if "a" in key else data.mean(axis=0)) for key, data in features.items()},
+        1e-5,
+    )
     Path("utt2spk").write_text("a1 a\n")
     assert "a2: it has no speaker" in run.fails("apply-cmvn", "--utt2spk", "utt2spk", "in.h5", "bad.h5")
 

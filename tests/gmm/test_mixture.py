@@ -12,11 +12,18 @@ from robustasr.io.models import load_gmm
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_likelihoods_and_one_em_step_agree_with_scikit_learn(rng):
-    gmm, frames = Gmm(rng.dirichlet(np.full(4, 9.0)), random_pool(rng, 4, 3), np.zeros(3)), rng.normal(size=(2500, 3)).astype(np.float32)
+    gmm, frames = (
+        Gmm(rng.dirichlet(np.full(4, 9.0)), random_pool(rng, 4, 3), np.zeros(3)),
+        rng.normal(size=(2500, 3)).astype(np.float32),
+    )
     start = {"weights_init": gmm.weights, "means_init": gmm.pool.means, "precisions_init": 1 / gmm.pool.covariances}
     peer = GaussianMixture(4, covariance_type="diag", max_iter=1, reg_covar=0, **start).fit(frames.astype(float))
     ours = gmm.updated(gmm.accumulate([frames[:900]]) + gmm.accumulate([frames[900:]]))
-    for mine, theirs in ((ours.weights, peer.weights_), (ours.pool.means, peer.means_), (ours.pool.covariances, peer.covariances_)):
+    for mine, theirs in (
+        (ours.weights, peer.weights_),
+        (ours.pool.means, peer.means_),
+        (ours.pool.covariances, peer.covariances_),
+    ):
         np.testing.assert_allclose(mine, theirs, atol=1e-5)
     np.testing.assert_allclose(ours.log_likelihoods(frames), peer.score_samples(frames), atol=1e-4)
 
@@ -41,7 +48,10 @@ def test_merging_keeps_the_moments_of_the_mixture(rng):
     pool, weights = random_pool(rng, 12, 3, full=True), rng.dirichlet(np.ones(12))
     merged, cluster = merge_pool(pool, weights, 4)
     new_weights = np.bincount(cluster, weights)
-    second = [np.tensordot(w, p.covariances + p.means[:, :, None] * p.means[:, None], 1) for w, p in ((weights, pool), (new_weights, merged))]
+    second = [
+        np.tensordot(w, p.covariances + p.means[:, :, None] * p.means[:, None], 1)
+        for w, p in ((weights, pool), (new_weights, merged))
+    ]
     assert len(merged) == 4
     np.testing.assert_allclose(new_weights @ merged.means, weights @ pool.means)
     np.testing.assert_allclose(*second)

@@ -23,11 +23,21 @@ def assert_same_results(ours, theirs):
 @needs_shared
 @pytest.mark.parametrize("grammar", ["grammar", "grammar.slf"])
 def test_hvites_words_and_times_and_hresults_counts(run, grammar):
-    run("import-htk-model", "--dict", DECODE / "dict", "--model-list", DECODE / "models.list", DECODE / "digits.mmf", "model.h5")
+    run(
+        "import-htk-model",
+        "--dict",
+        DECODE / "dict",
+        "--model-list",
+        DECODE / "models.list",
+        DECODE / "digits.mmf",
+        "model.h5",
+    )
     run("decode", "--grammar", DECODE / grammar, "--beam", 0, "model.h5", f"htk:{DECODE / 'feats.scp'}", "hyp.mlf")
     assert_same_results("hyp.mlf", DECODE / "hvite.mlf")
     counts = json.loads(run("score", "--json", "--ignore", "sil", DECODE / "ref.mlf", "hyp.mlf"))
-    assert [counts[name] for name in ("correct", "deletions", "substitutions", "insertions", "words", "sentence_errors")] == [58, 17, 6, 0, 81, 7]
+    assert [
+        counts[name] for name in ("correct", "deletions", "substitutions", "insertions", "words", "sentence_errors")
+    ] == [58, 17, 6, 0, 81, 7]
     model = load_model("model.h5")
     assert model.units["sp"].states == model.units["sil"].states[1:2]
 
@@ -42,7 +52,10 @@ def test_models_survive_the_round_trip_with_their_tying(run, rng, kind):
     run("import-htk-model", "a.mmf", "b.h5")
     back, features = load_model("b.h5"), rng.normal(size=(9, model.dimension))
     np.testing.assert_allclose(literal_state_scores(back, features), literal_state_scores(model, features), rtol=1e-5)
-    assert [len(s.pool) for s in back.streams] == [len(s.pool) for s in model.streams] and (back.silence, back.pause) == ("sil", "sp")
+    assert [len(s.pool) for s in back.streams] == [len(s.pool) for s in model.streams] and (
+        back.silence,
+        back.pause,
+    ) == ("sil", "sp")
     for name, unit in model.units.items():
         assert back.units[name].states == unit.states
         np.testing.assert_allclose(back.units[name].transitions, unit.transitions, atol=1e-7)
@@ -59,7 +72,9 @@ def test_hvite_loads_an_exported_model_and_agrees(run, rng, toy, kind):
     run("copy-feats", features, "htk:feats")
     Path("grammar").write_text(f"( [sil] < {words} > [sil] )\n")
     subprocess.run(["HParse", "grammar", "net"], check=True)
-    subprocess.run(["HVite", "-H", "a.mmf", "-i", "hvite.mlf", "-w", "net", "dict", "list", *Path("feats").iterdir()], check=True)
+    subprocess.run(
+        ["HVite", "-H", "a.mmf", "-i", "hvite.mlf", "-w", "net", "dict", "list", *Path("feats").iterdir()], check=True
+    )
     run("import-htk-model", "--dict", "dict", "a.mmf", "b.h5")
     run("decode", "--grammar", "net", "--beam", 0, "b.h5", "htk:feats", "hyp.mlf")
     assert_same_results("hyp.mlf", "hvite.mlf")
@@ -67,11 +82,19 @@ def test_hvite_loads_an_exported_model_and_agrees(run, rng, toy, kind):
 
 def test_tied_mixtures_macros_and_logical_names(run):
     gaussians = "".join(f'~m "g{n}" <MEAN> 1 {n} ~v "v"\n' for n in (1, 2, 3))
-    Path("macros").write_text(f'~o <VecSize> 1 <USER>\n~v "v" <Variance> 1 2.0\n{gaussians}~t "t" <TransP> 3 0 1 0 0 .5 .5 0 0 0\n')
-    Path("defs").write_text('~h "\\343\\201\\202" <BeginHMM> <NumStates> 3 <State> 2 <NumMixes> 3 <TMix> g 0.25*2 0.5 ~t "t" <EndHMM>')
+    Path("macros").write_text(
+        f'~o <VecSize> 1 <USER>\n~v "v" <Variance> 1 2.0\n{gaussians}~t "t" <TransP> 3 0 1 0 0 .5 .5 0 0 0\n'
+    )
+    Path("defs").write_text(
+        '~h "\\343\\201\\202" <BeginHMM> <NumStates> 3 <State> 2 <NumMixes> 3 <TMix> g 0.25*2 0.5 ~t "t" <EndHMM>'
+    )
     Path("list").write_text("あ\nア あ\n", encoding="utf-8")
     run("import-htk-model", "--model-list", "list", "macros", "defs", "model.h5")
     model = load_model("model.h5")
     assert model.units["あ"].states == model.units["ア"].states == (0,)
-    assert model.streams[0].weights.tolist() == [0.25, 0.25, 0.5] and model.streams[0].pool.means.ravel().tolist() == [1, 2, 3]
+    assert model.streams[0].weights.tolist() == [0.25, 0.25, 0.5] and model.streams[0].pool.means.ravel().tolist() == [
+        1,
+        2,
+        3,
+    ]
     assert "before it is defined" in run.fails("import-htk-model", "defs", "model.h5")

@@ -60,18 +60,28 @@ def test_accumulate_sum_update_and_job_arrays_equal_train_hmm(run, toy):
         run("sum-stats", "1.stats.h5", "2.stats.h5", "sum.h5")
         run("update-hmm", model, "sum.h5", "3.stats.h5", f"{number + 1}.h5")
     for other in ("3.h5", "array.h5"):
-        np.testing.assert_allclose(load_model(other).streams[0].pool.means, load_model("whole.h5").streams[0].pool.means, atol=1e-4)
+        np.testing.assert_allclose(
+            load_model(other).streams[0].pool.means, load_model("whole.h5").streams[0].pool.means, atol=1e-4
+        )
     assert "another model" in run.fails("update-hmm", "0.h5", "sum.h5", "bad.h5")
     assert "twice" in run.fails("sum-stats", "sum.h5", "sum.h5", "bad.h5")
 
 
 def test_every_fault_is_listed_before_training(run, toy):
     features = read(toy.train)
-    write_archive("in.h5", {**features, "short": features["u00"][:4], "untold": features["u01"], "odd": features["u02"]})
+    write_archive(
+        "in.h5", {**features, "short": features["u00"][:4], "untold": features["u01"], "odd": features["u02"]}
+    )
     Path("text").write_text(toy.train_text.read_text() + "short usa\nodd nosuchword\nabsent ai\n")
     Path("lexicon").write_text(toy.lexicon.read_text() + "zoo z u\n")
     message = run.fails("train-hmm", "--lexicon", "lexicon", "in.h5", "text", "model.h5")
-    for expected in ("short: it has 4 frames", "untold: it has no transcript", "odd: 'nosuchword' is not in", "unit 'z' has no training data", "absent"):
+    for expected in (
+        "short: it has 4 frames",
+        "untold: it has no transcript",
+        "odd: 'nosuchword' is not in",
+        "unit 'z' has no training data",
+        "absent",
+    ):
         assert expected in message
     assert "pass 1" not in message and not Path("model.h5").exists()
     run("train-hmm", "--lexicon", "lexicon", "--skip-bad", "--schedule", "1x1", "in.h5", "text", "model.h5")
@@ -79,10 +89,16 @@ def test_every_fault_is_listed_before_training(run, toy):
 
 
 def test_kana_faults_are_listed_with_the_others(run, rng):
-    write_archive("in.h5", {"good": rng.normal(size=(40, 2)), "kanji": rng.normal(size=(40, 2)), "short": rng.normal(size=(5, 2))})
+    write_archive(
+        "in.h5", {"good": rng.normal(size=(40, 2)), "kanji": rng.normal(size=(40, 2)), "short": rng.normal(size=(5, 2))}
+    )
     Path("text").write_text("good あい\nkanji 愛\nshort かき\n", encoding="utf-8")
     message = run.fails("train-hmm", "--kana", "in.h5", "text", "model.h5")
-    assert "kanji: 愛: not kana" in message and "short: it has 5 frames" in message and "unit 'k' has no training data" in message
+    assert (
+        "kanji: 愛: not kana" in message
+        and "short: it has 5 frames" in message
+        and "unit 'k' has no training data" in message
+    )
 
 
 def test_constant_features_give_a_finite_model(run):
@@ -110,7 +126,9 @@ def test_starting_from_labels_needs_no_flat_start(run, toy):
     run("init-hmm", "--lexicon", toy.lexicon, "--labels", "phones.mlf", toy.train, toy.train_text, "model.h5")
     assert accuracy(run, toy, "model.h5", "--word-penalty", -50) == 100
     Path("bad.ctm").write_text("u00 1 0.30 0.01 a\nu01 1 0.3 0.1 q\n")
-    message = run.fails("init-hmm", "--lexicon", toy.lexicon, "--labels", "bad.ctm", toy.train, toy.train_text, "model.h5")
+    message = run.fails(
+        "init-hmm", "--lexicon", toy.lexicon, "--labels", "bad.ctm", toy.train, toy.train_text, "model.h5"
+    )
     assert "u00, label 1" in message and "u01, label 1" in message
 
 
@@ -118,14 +136,28 @@ def test_starting_from_labels_needs_no_flat_start(run, toy):
 @pytest.mark.parametrize("scheme", ["mora", "triphone"])
 def test_the_three_steps_to_a_semi_continuous_context_model(run, toy, covariance, scheme):
     data = toy.train, toy.train_text
-    run("train-hmm", "--lexicon", toy.lexicon, "--streams", "13,13,13", "--covariance", covariance, "--schedule", "1x4,2x2", *data, "a.h5")
+    run(
+        "train-hmm",
+        "--lexicon",
+        toy.lexicon,
+        "--streams",
+        "13,13,13",
+        "--covariance",
+        covariance,
+        "--schedule",
+        "1x4,2x2",
+        *data,
+        "a.h5",
+    )
     run("share-gaussians", "--pool-sizes", "24,48,8", "a.h5", "b.h5")
     run("relabel-phones", "--scheme", scheme, toy.lexicon, "context.lexicon")
     Path("some").write_text("u00 ai usa\n")
     run("clone-hmm", "b.h5", "context.lexicon", "some", "c.h5")
     run("train-hmm", "--init", "c.h5", "--final-passes", 2, *data, "d.h5")
     model = load_model("d.h5")
-    assert [len(stream.pool) for stream in model.streams] == [24, 48, 8] and all((s.count == len(s.pool)).all() for s in model.streams)
+    assert [len(stream.pool) for stream in model.streams] == [24, 48, 8] and all(
+        (s.count == len(s.pool)).all() for s in model.streams
+    )
     assert {"mora": "2a1", "triphone": "u-s+a"}[scheme] in model.units and not {"2e1", "s-e+i"} & model.units.keys()
     assert accuracy(run, toy, "d.h5", "--word-penalty", -50) == 100
 
@@ -146,7 +178,10 @@ def test_a_clone_is_smoothed_towards_its_plain_phone(rng):
         accumulator.add(centre + rng.normal(size=(200, 3)), Speller(model).transcript([word], silence=False))
     stats = accumulator.take()
     counts = stats.weight_counts.reshape(-1, 4)
-    weights = {tau: update_model(model, stats, UpdateOptions(smoothing=tau)).streams[0].weights.reshape(-1, 4) for tau in (0, 1e9)}
+    weights = {
+        tau: update_model(model, stats, UpdateOptions(smoothing=tau)).streams[0].weights.reshape(-1, 4)
+        for tau in (0, 1e9)
+    }
     np.testing.assert_allclose(weights[0][5], counts[5] / counts[5].sum(), atol=1e-4)
     np.testing.assert_allclose(weights[1e9][5], (counts[0] + counts[5]) / (counts[0] + counts[5]).sum(), atol=1e-4)
 
@@ -156,4 +191,6 @@ def test_alignment_tiles_the_utterance(run, toy):
     features = read(toy.test)
     for key, labels in read_labels("phones.ctm").items():
         assert [label.start for label in labels] == pytest.approx([0, *(label.end for label in labels[:-1])])
-        assert labels[-1].end == pytest.approx(len(features[key]) / 100) and labels[0].end == pytest.approx(0.3, abs=0.06)
+        assert labels[-1].end == pytest.approx(len(features[key]) / 100) and labels[0].end == pytest.approx(
+            0.3, abs=0.06
+        )

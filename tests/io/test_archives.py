@@ -28,12 +28,22 @@ KEYS = st.text("ab/.%2F\\é語<&'\"*=:[]-", min_size=1, max_size=8)
 @st.composite
 def features(draw):
     rng, columns = np.random.default_rng(draw(st.integers(0, 999))), draw(st.integers(1, 5))
-    return {key: (50 * rng.normal(size=(rng.integers(1, 40), columns))).astype(np.float32) for key in draw(st.sets(KEYS, min_size=1, max_size=4))}
+    return {
+        key: (50 * rng.normal(size=(rng.integers(1, 40), columns))).astype(np.float32)
+        for key in draw(st.sets(KEYS, min_size=1, max_size=4))
+    }
 
 
 @pytest.mark.parametrize(
     ("target", "source"),
-    [("@.h5", "@.h5"), ("ark:@", "ark:@"), ("ark,t:@", "ark:@"), ("ark,scp:@,@.scp", "scp:@.scp"), ("ark,t,scp:@,@.scp", "@.scp"), ("htk:@", "htk:@")],
+    [
+        ("@.h5", "@.h5"),
+        ("ark:@", "ark:@"),
+        ("ark,t:@", "ark:@"),
+        ("ark,scp:@,@.scp", "scp:@.scp"),
+        ("ark,t,scp:@,@.scp", "@.scp"),
+        ("htk:@", "htk:@"),
+    ],
 )
 @given(arrays=features(), compress=st.booleans())
 def test_features_round_trip(target, source, arrays, compress):
@@ -41,10 +51,15 @@ def test_features_round_trip(target, source, arrays, compress):
     with open_sink(target.replace("@", name), Settings(FEATURES), compress) as write:
         for key, data in arrays.items():
             write(Record(key, data))
-    assert_same(read(source.replace("@", name)), arrays, atol=3.0 if compress and "ark" in target else 0.01 if compress else 0)
+    assert_same(
+        read(source.replace("@", name)), arrays, atol=3.0 if compress and "ark" in target else 0.01 if compress else 0
+    )
 
 
-@pytest.mark.parametrize(("target", "source"), [("@.h5", "@.h5"), ("wav:@", "@"), ("htk:@", "htk:@"), ("ark,scp:@,@.scp", "@.scp"), ("ark:@", "ark:@")])
+@pytest.mark.parametrize(
+    ("target", "source"),
+    [("@.h5", "@.h5"), ("wav:@", "@"), ("htk:@", "htk:@"), ("ark,scp:@,@.scp", "@.scp"), ("ark:@", "ark:@")],
+)
 @given(lengths=st.dictionaries(KEYS, st.integers(0, 300), min_size=1, max_size=3))
 def test_audio_round_trips(target, source, lengths):
     arrays = {key: np.random.default_rng(n).integers(-32768, 32768, n).astype(np.float32) for key, n in lengths.items()}
@@ -125,7 +140,12 @@ def test_a_damaged_archive_gets_one_line_naming_it(run, toy, how):
         with h5py.File("bad.h5", "r+") as file:
             file.attrs.update({"format": "other"} if how == "foreign" else {"version": 2})
     message = run.fails("add-deltas", "bad.h5", "out.h5")
-    assert message.count("\n") == 1 and "bad.h5" in message and ("upgrade" in message) == (how == "newer") and os.listdir() == ["bad.h5"]
+    assert (
+        message.count("\n") == 1
+        and "bad.h5" in message
+        and ("upgrade" in message) == (how == "newer")
+        and os.listdir() == ["bad.h5"]
+    )
 
 
 def test_a_model_from_a_newer_format(run, toy):
@@ -158,7 +178,11 @@ def test_a_key_cannot_write_outside_its_folder(run, tmp_path, scheme):
     keys = ["../x", "..", str(tmp_path / "y"), "a\\..\\z"]
     write_archive("in.h5", dict.fromkeys(keys, np.ones(9)), RATE)
     run("copy-feats", "in.h5", f"{scheme}:deep/out")
-    assert sorted(os.listdir()) == ["deep", "in.h5"] and os.listdir("deep") == ["out"] and sorted(read(f"{scheme}:deep/out")) == sorted(keys)
+    assert (
+        sorted(os.listdir()) == ["deep", "in.h5"]
+        and os.listdir("deep") == ["out"]
+        and sorted(read(f"{scheme}:deep/out")) == sorted(keys)
+    )
 
 
 def test_nan_is_never_written(run):
@@ -169,14 +193,18 @@ def test_nan_is_never_written(run):
 @pytest.mark.parametrize("options", [{}, {"text": True}, *({"compression_method": method} for method in (2, 3, 5))])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_we_read_what_kaldiio_writes(rng, options, dtype):
-    kaldiio.save_ark("a.ark", {key: rng.normal(size=(20, 3)).astype(dtype) for key in ("b", "é")}, scp="a.scp", **options)
+    kaldiio.save_ark(
+        "a.ark", {key: rng.normal(size=(20, 3)).astype(dtype) for key in ("b", "é")}, scp="a.scp", **options
+    )
     for specifier in ("ark:a.ark", "ark,s,cs:a.ark", "scp:a.scp"):
         assert_same(read(specifier), dict(kaldiio.load_ark("a.ark")), atol=1e-6)
     Path("part.scp").write_text(Path("a.scp").read_text(encoding="utf-8").splitlines()[0] + "[2:4,1:2]\n")
     assert_same(read("scp:part.scp"), dict(kaldiio.load_scp("part.scp")), atol=1e-6)
 
 
-@pytest.mark.parametrize("options", [("ark,scp:a.ark,a.scp",), ("ark,t,scp:a.ark,a.scp",), ("--compress", "ark,scp:a.ark,a.scp")])
+@pytest.mark.parametrize(
+    "options", [("ark,scp:a.ark,a.scp",), ("ark,t,scp:a.ark,a.scp",), ("--compress", "ark,scp:a.ark,a.scp")]
+)
 def test_kaldiio_reads_what_we_write(run, toy, options):
     run("copy-feats", toy.test, *options)
     for theirs in (kaldiio.load_ark("a.ark"), kaldiio.load_scp("a.scp")):
@@ -185,7 +213,9 @@ def test_kaldiio_reads_what_we_write(run, toy, options):
 
 def test_arks_on_standard_input_and_output_with_accented_keys_in_the_c_locale(rng):
     kaldiio.save_ark("a.ark", arrays := {"café": rng.normal(size=(5, 2)).astype(np.float32)})
-    result = shell("robustasr copy-feats ark:- - <a.ark | robustasr copy-feats - ark:- >b.ark", env={**os.environ, "LC_ALL": "C"})
+    result = shell(
+        "robustasr copy-feats ark:- - <a.ark | robustasr copy-feats - ark:- >b.ark", env={**os.environ, "LC_ALL": "C"}
+    )
     assert result.returncode == 0
     assert_same(dict(kaldiio.load_ark("b.ark")), arrays)
 
@@ -202,7 +232,10 @@ def test_an_htk_checksum_is_verified(run, toy):
     Path("out/u03.htk").write_bytes(raw)
     assert "u03.htk: it fails its checksum" in run.fails("copy-feats", "htk:out", "a.h5")
     Path("script.scp").write_text("out/u00.htk\npart.htk=out/u01.htk[5,9]\n")
-    assert {key: len(data) for key, data in read("htk:script.scp").items()} == {"u00": len(read(toy.test)["u00"]), "part": 5}
+    assert {key: len(data) for key, data in read("htk:script.scp").items()} == {
+        "u00": len(read(toy.test)["u00"]),
+        "part": 5,
+    }
 
 
 def test_a_data_directory_with_segments_and_commands(run):
@@ -222,7 +255,12 @@ def test_a_data_directory_with_segments_and_commands(run):
 def test_bad_segments(run, source):
     write_wav("a.wav", np.ones(8000))
     write_archive("a.h5", {"a": np.ones(8000)}, RATE)
-    for lines, message in (("s a 0.5 2", "out of range"), ("s a 0.5 0.2", "out of range"), ("s b 0 1", "not in"), ("s a 0,5 1", "point")):
+    for lines, message in (
+        ("s a 0.5 2", "out of range"),
+        ("s a 0.5 0.2", "out of range"),
+        ("s b 0 1", "not in"),
+        ("s a 0,5 1", "point"),
+    ):
         Path("segments").write_text(lines)
         assert message in run.fails("copy-feats", "--segments", "segments", source, "out.h5")
     Path("segments").write_text("s a 0 0.6\nt a 0.5 1\n")
@@ -233,7 +271,12 @@ def test_bad_segments(run, source):
 def test_validate_data_lists_every_problem_at_once(run):
     for name, rate in (("13_1", 8000), ("1_2", 8000), ("fast", 16000)):
         write_wav(f"data/{name}.wav", np.ones(rate), rate)
-    files = {"wav.scp": "13_1 13_1.wav\n1_2 1_2.wav\n", "text": "1_2 a\n13_1\n", "utt2spk": "13_1 x\n1_2 y\n", "spk2utt": "y 1_2\nx 13_1\n"}
+    files = {
+        "wav.scp": "13_1 13_1.wav\n1_2 1_2.wav\n",
+        "text": "1_2 a\n13_1\n",
+        "utt2spk": "13_1 x\n1_2 y\n",
+        "spk2utt": "y 1_2\nx 13_1\n",
+    }
     for name, text in files.items():
         Path("data", name).write_text(text)
     assert "valid: 2 utterances" in run("validate-data", "data")
@@ -242,15 +285,29 @@ def test_validate_data_lists_every_problem_at_once(run):
     Path("data/text").write_text("1_2 a\n1_2 b\nextra c\n")
     Path("data/utt2spk").write_text("13_1 x\n1_2 y z\n")
     message = run.fails("validate-data", "data")
-    expected = ["gone:", "--allow-commands", "16000 Hz", "lasts 1.000 s", "nowhere is not in", "back is out of range", "occurs twice"]
+    expected = [
+        "gone:",
+        "--allow-commands",
+        "16000 Hz",
+        "lasts 1.000 s",
+        "nowhere is not in",
+        "back is out of range",
+        "occurs twice",
+    ]
     for part in [*expected, "text: 13_1 is missing", "text: extra is not in", "exactly one speaker", "disagree"]:
         assert part in message
 
 
 def test_blas_gets_one_thread_unless_the_user_says_otherwise():
-    code = "import sys, robustasr.cli.main as m, robustasr.__main__ as e, os; m.run = lambda: print(os.environ.get('OPENBLAS_NUM_THREADS'), 'numpy' in sys.modules); e.main()"
+    code = (
+        "import sys, robustasr.cli.main as m, robustasr.__main__ as e, os; m.run = lambda: "
+        "print(os.environ.get('OPENBLAS_NUM_THREADS'), 'numpy' in sys.modules); e.main()"
+    )
     bare = {name: value for name, value in os.environ.items() if "THREADS" not in name}
-    outputs = [subprocess.check_output([sys.executable, "-c", code], env=env, text=True).split() for env in (bare, {**bare, "OMP_NUM_THREADS": "4"})]
+    outputs = [
+        subprocess.check_output([sys.executable, "-c", code], env=env, text=True).split()
+        for env in (bare, {**bare, "OMP_NUM_THREADS": "4"})
+    ]
     assert outputs == [["1", "False"], ["None", "False"]]
 
 

@@ -23,9 +23,18 @@ def only(specifier, **options):
 
 
 LOSSLESS = [("wav", "WAV", s) for s in ("PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE")]
-LOSSLESS += [("wav", "WAVEX", "PCM_24"), ("wav", "RF64", "PCM_16"), ("flac", "FLAC", "PCM_16"), ("flac", "FLAC", "PCM_24")]
+LOSSLESS += [
+    ("wav", "WAVEX", "PCM_24"),
+    ("wav", "RF64", "PCM_16"),
+    ("flac", "FLAC", "PCM_16"),
+    ("flac", "FLAC", "PCM_24"),
+]
 LOSSLESS += [("aiff", "AIFF", "PCM_16"), ("sph", "NIST", "PCM_16"), ("WAV", "NIST", "PCM_16"), ("au", "AU", "PCM_16")]
-LOSSY = [("wav", "WAV", s) for s in ("PCM_U8", "ULAW", "ALAW")] + [("sph", "NIST", "ULAW"), ("ogg", "OGG", "VORBIS"), ("mp3", "MP3", "MPEG_LAYER_III")]
+LOSSY = [("wav", "WAV", s) for s in ("PCM_U8", "ULAW", "ALAW")] + [
+    ("sph", "NIST", "ULAW"),
+    ("ogg", "OGG", "VORBIS"),
+    ("mp3", "MP3", "MPEG_LAYER_III"),
+]
 
 
 @pytest.mark.parametrize(("suffix", "container", "coding"), LOSSLESS + LOSSY)
@@ -76,7 +85,10 @@ def test_mixed_rates(run):
 
 
 def test_shorten_is_never_taken_for_samples(run):
-    fields = "sample_count -i 8000\nsample_n_bytes -i 2\nsample_rate -i 8000\nsample_coding -s26 pcm,embedded-shorten-v2.00\nend_head\n"
+    fields = (
+        "sample_count -i 8000\nsample_n_bytes -i 2\nsample_rate -i 8000\nsample_coding -s26 "
+        "pcm,embedded-shorten-v2.00\nend_head\n"
+    )
     Path("a.sph").write_bytes(f"NIST_1A\n   1024\n{fields}".ljust(1024).encode() + b"ajkg" * 4000)
     assert "sph2pipe -f wav" in run.fails("compute-fbank", "a.sph", "out.h5")
 

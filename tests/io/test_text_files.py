@@ -31,7 +31,10 @@ from robustasr.lang.labels import Label
 from robustasr.lang.lexicon import Lexicon, Pronunciation
 from robustasr.settings import FEATURES, Settings
 
-MMF = '~o <VECSIZE> 1 <USER>\n~h "がく" <BEGINHMM> <NUMSTATES> 3 <STATE> 2\n<MEAN> 1 0.5 <VARIANCE> 1 2\n<TRANSP> 3 0 1 0 0 .5 .5 0 0 0 <ENDHMM>\n'
+MMF = (
+    '~o <VECSIZE> 1 <USER>\n~h "がく" <BEGINHMM> <NUMSTATES> 3 <STATE> 2\n<MEAN> 1 0.5 <VARIANCE> 1 2\n<TRANSP> 3 0 1 '
+    "0 0 .5 .5 0 0 0 <ENDHMM>\n"
+)
 READERS = {
     "text": (read_labels, "が1 がく ぱん\nu2\n"),
     "x.trn": (read_labels, "がく ぱん (が1)\n(u2)\n"),
@@ -48,7 +51,10 @@ READERS = {
     "wav.scp": (lambda path: read_file_list(path, True), "が1 ぱん.wav\nu2 b.ark:12\n"),
     "grammar": (read_grammar, "$w = がく | ぱん ;\n( [ sil ] < $w > )\n"),
     "x.slf": (read_grammar, "VERSION=1.0\nN=2 L=1\nI=0 W=がく\nI=1 W=!NULL\nJ=0 S=0 E=1 l=-1.5\n"),
-    "x.arpa": (read_arpa, "\\data\\\nngram 1=2\nngram 2=1\n\\1-grams:\n-1 がく -0.5\n-1 </s>\n\\2-grams:\n-0.2 がく </s>\n\\end\\\n"),
+    "x.arpa": (
+        read_arpa,
+        "\\data\\\nngram 1=2\nngram 2=1\n\\1-grams:\n-1 がく -0.5\n-1 </s>\n\\2-grams:\n-0.2 がく </s>\n\\end\\\n",
+    ),
     "x.mmf": (lambda path: list(mmf_lines(read_mmf([path]))), MMF),
     "hcopy.conf": (read_htk_config, "# がく\nTARGETKIND = MFCC_0_D_A_Z\nTARGETRATE = 100000.0\nNUMCHANS = 26\n"),
     "x.toml": (lambda path: read_configs([path], "score", None), '[score]\nignore = "がく"\nconfusions = 3\n'),
@@ -99,18 +105,33 @@ WORDS = st.text("ab1.é語\"'\\<(){}[/*", min_size=1, max_size=5)
 
 
 @pytest.mark.parametrize("kind", ["text", "trn", "ctm", "mlf", "lab"])
-@given(transcripts=st.dictionaries(st.text("ab1é語/%.", min_size=1, max_size=5), st.lists(WORDS, min_size=1, max_size=4), min_size=1, max_size=3))
+@given(
+    transcripts=st.dictionaries(
+        st.text("ab1é語/%.", min_size=1, max_size=5), st.lists(WORDS, min_size=1, max_size=4), min_size=1, max_size=3
+    )
+)
 def test_labels_round_trip(kind, transcripts):
     timed = kind not in ("text", "trn")
-    labelled = {key: [Label(word, *((n / 4, n / 4 + 0.25) if timed else ())) for n, word in enumerate(words)] for key, words in transcripts.items()}
+    labelled = {
+        key: [Label(word, *((n / 4, n / 4 + 0.25) if timed else ())) for n, word in enumerate(words)]
+        for key, words in transcripts.items()
+    }
     write_labels(name := f"{kind}:x{len(os.listdir())}", labelled)
     assert read_labels(name) == labelled
 
 
 @pytest.mark.parametrize("for_htk", [False, True])
-@given(words=st.dictionaries(WORDS.filter(lambda word: not word.endswith(")")), st.lists(st.sampled_from(["a", "3a1", "k-a+t", "o:"]), min_size=1), min_size=1))
+@given(
+    words=st.dictionaries(
+        WORDS.filter(lambda word: not word.endswith(")")),
+        st.lists(st.sampled_from(["a", "3a1", "k-a+t", "o:"]), min_size=1),
+        min_size=1,
+    )
+)
 def test_lexicons_round_trip(for_htk, words):
-    lexicon = Lexicon({word: (Pronunciation(tuple(units)), Pronunciation(("x",))) for word, units in words.items()}, {min(words): ""})
+    lexicon = Lexicon(
+        {word: (Pronunciation(tuple(units)), Pronunciation(("x",))) for word, units in words.items()}, {min(words): ""}
+    )
     write_lexicon("lexicon", lexicon, for_htk)
     assert read_lexicon("lexicon") == lexicon
 
@@ -125,7 +146,25 @@ def test_segments_round_trip(style, times):
 
 def mangled(raw, rng):
     raw, place = bytearray(raw), int(rng.integers(len(raw)))
-    pieces = [b"", b"-", b"0", b"9" * 12, b"nan", b"1e999", b"\xff\xff\xff\x7f", b"\0", b"\n", b" ", b'"', b"\\", b"(", b"=", b"<", rng.bytes(2), raw[place // 2 : place]]
+    pieces = [
+        b"",
+        b"-",
+        b"0",
+        b"9" * 12,
+        b"nan",
+        b"1e999",
+        b"\xff\xff\xff\x7f",
+        b"\0",
+        b"\n",
+        b" ",
+        b'"',
+        b"\\",
+        b"(",
+        b"=",
+        b"<",
+        rng.bytes(2),
+        raw[place // 2 : place],
+    ]
     piece = pieces[rng.integers(len(pieces))]
     raw[place : [place, place + 1, place + len(piece), place + 9, len(raw)][rng.integers(5)]] = piece
     return bytes(raw)
@@ -147,7 +186,10 @@ def test_fuzzed_text_gets_only_clean_errors(name):
     fuzz(READERS[name][1].encode(), lambda raw: result(name, raw), int(os.environ.get("FUZZ_ROUNDS", 300)))
 
 
-@pytest.mark.parametrize("kind", ["ark", "ark,t", "compressed ark", "htk", "compressed htk", "stream", "wav", "sph", "archive", "model", "big mmf"])
+@pytest.mark.parametrize(
+    "kind",
+    ["ark", "ark,t", "compressed ark", "htk", "compressed htk", "stream", "wav", "sph", "archive", "model", "big mmf"],
+)
 def test_fuzzed_binaries_get_only_clean_errors(run, rng, kind):
     write_archive("a.h5", arrays := {"key": rng.normal(size=(9, 2)).astype(np.float32)})
     path, parse = "a.h5", read

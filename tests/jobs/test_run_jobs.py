@@ -22,7 +22,10 @@ for index in $(seq "${range%:*}" "${range#*:}"); do
 done
 exit $status
 """
-needs_slurm = pytest.mark.skipif(not os.environ.get("ROBUSTASR_TEST_SLURM"), reason="Slurm is absent; .ci/run starts one and sets ROBUSTASR_TEST_SLURM")
+needs_slurm = pytest.mark.skipif(
+    not os.environ.get("ROBUSTASR_TEST_SLURM"),
+    reason="Slurm is absent; .ci/run starts one and sets ROBUSTASR_TEST_SLURM",
+)
 
 
 @pytest.fixture(params=["local", "launcher", pytest.param("slurm", marks=needs_slurm)])
@@ -35,9 +38,23 @@ def cmd(request, tmp_path):
 
 
 def test_arguments_and_paths_stay_text_and_the_log_can_be_rerun(cmd):
-    odd = "it's \"a\" $(touch pwned) `touch pwned`; %a *"
+    odd = 'it\'s "a" $(touch pwned) `touch pwned`; %a *'
     os.mkdir(odd)
-    result = process("run-jobs", "--cmd", cmd, "JOB=1:2", f"{odd}/log.JOB", "printf", "%s\\n", odd, "n JOB", "|", "sort", ">", f"{odd}/out.JOB")
+    result = process(
+        "run-jobs",
+        "--cmd",
+        cmd,
+        "JOB=1:2",
+        f"{odd}/log.JOB",
+        "printf",
+        "%s\\n",
+        odd,
+        "n JOB",
+        "|",
+        "sort",
+        ">",
+        f"{odd}/out.JOB",
+    )
     assert result.returncode == 0, result.stderr
     assert Path(odd, "out.2").read_text() == f"{odd}\nn 2\n" and not list(Path().rglob("pwned"))
     command, started, *_, ended = Path(odd, "log.1").read_text().splitlines()
@@ -52,7 +69,11 @@ def test_failed_and_killed_tasks_are_named_and_a_rerun_does_only_those(cmd):
     arguments = ("run-jobs", "--cmd", cmd, "JOB=1:4", "log/JOB.log", "bash", "-c", script, "|", "cat")
     result = process(*arguments, text=True)
     assert result.returncode == 1 and "2 of 4 tasks failed (2, 4)" in result.stderr
-    assert "task 2 failed with status 7" in result.stderr and "the cause" in result.stderr and "killed by signal 9" in result.stderr
+    assert (
+        "task 2 failed with status 7" in result.stderr
+        and "the cause" in result.stderr
+        and "killed by signal 9" in result.stderr
+    )
     Path("mended").touch()
     assert process(*arguments).returncode == 0
     assert [len(Path(f"ran.{n}").read_text()) for n in (1, 2, 3, 4)] == [1, 2, 1, 2]
@@ -70,11 +91,27 @@ def test_another_command_a_missing_output_or_force_runs_again(run):
 
 def test_a_time_limit_and_a_limit_on_tasks_at_once(run):
     assert "time limit" in run.fails("run-jobs", "--cmd", "local --time 0:01", "log", "sleep", "100")
-    run("run-jobs", "--max-jobs-run", 1, "JOB=1:3", "log.JOB", "mkdir", "turn", "&&", "sleep", "0.1", "&&", "rmdir", "turn")
+    run(
+        "run-jobs",
+        "--max-jobs-run",
+        1,
+        "JOB=1:3",
+        "log.JOB",
+        "mkdir",
+        "turn",
+        "&&",
+        "sleep",
+        "0.1",
+        "&&",
+        "rmdir",
+        "turn",
+    )
 
 
 def is_running(pid):
-    return subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True).stdout.strip()[:1] not in ("", "Z")
+    return subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True).stdout.strip()[
+        :1
+    ] not in ("", "Z")
 
 
 def wait_for(condition):
@@ -85,8 +122,19 @@ def wait_for(condition):
 
 
 def start_sleeping(*options):
-    arguments = [PROGRAM, "run-jobs", *options, "JOB=1:3", "log.JOB", "bash", "-c", "echo $$ $SLURM_ARRAY_JOB_ID >pid.JOB; exec sleep 300"]
-    jobs = subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    arguments = [
+        PROGRAM,
+        "run-jobs",
+        *options,
+        "JOB=1:3",
+        "log.JOB",
+        "bash",
+        "-c",
+        "echo $$ $SLURM_ARRAY_JOB_ID >pid.JOB; exec sleep 300",
+    ]
+    jobs = subprocess.Popen(
+        arguments, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    )
     wait_for(lambda: Path("pid.1").exists() and Path("pid.1").read_text())
     return jobs, *Path("pid.1").read_text().split()
 
@@ -105,10 +153,17 @@ def test_ctrl_c_cancels_the_tasks(cmd):
 
 @needs_slurm
 def test_slurm_gets_the_resources_and_a_cancelled_task_fails_the_stage():
-    jobs, _, job = start_sleeping("--cmd", "slurm --partition debug", "--mem", "123M", "--time", "7", "--max-jobs-run", "1")
+    jobs, _, job = start_sleeping(
+        "--cmd", "slurm --partition debug", "--mem", "123M", "--time", "7", "--max-jobs-run", "1"
+    )
     about = subprocess.check_output(["scontrol", "show", "job", f"{job}_1"], text=True)
     subprocess.run(["scancel", job], check=True)
     message = jobs.communicate(timeout=120)[1]
-    assert all(part in about for part in ("Partition=debug", "MinMemoryNode=123M", "TimeLimit=00:07:00", "ArrayTaskThrottle=1"))
+    assert all(
+        part in about for part in ("Partition=debug", "MinMemoryNode=123M", "TimeLimit=00:07:00", "ArrayTaskThrottle=1")
+    )
     assert jobs.returncode == 1 and "3 of 3 tasks failed" in message and "CANCELLED" in message
-    assert "sbatch refused" in process("run-jobs", "--cmd", "slurm", "--partition", "none", "log", "true", text=True).stderr
+    assert (
+        "sbatch refused"
+        in process("run-jobs", "--cmd", "slurm", "--partition", "none", "log", "true", text=True).stderr
+    )

@@ -16,10 +16,37 @@ from robustasr.lang.kana import kana_to_phones
 @pytest.mark.parametrize(
     ("kana", "phones"),
     [
-        *[("あたま", "a t a m a"), ("しんぶん", "sh i N b u N"), ("がっこう", "g a q k o o"), ("せんせい", "s e N s e e")],
-        *[("きょう", "ky o o"), ("ちゃ", "ch a"), ("じゅう", "j u u"), ("つづく", "ts u z u k u"), ("を", "o"), ("コーヒー", "k o o h i i")],
-        *[("ファイル", "f a i r u"), ("ティッシュ", "t i q sh u"), ("シェア", "sh e a"), ("ウィ", "w i"), ("ヴァ", "b a"), ("デュ", "dy u")],
-        *[("イェ", "y e"), ("クォ", "k w o"), ("ツァ", "ts a"), ("ﾊﾟﾝ", "p a N"), ("か\u3099", "g a"), ("すゞめ", "s u z u m e"), ("ねぇ", "n e e")],
+        *[
+            ("あたま", "a t a m a"),
+            ("しんぶん", "sh i N b u N"),
+            ("がっこう", "g a q k o o"),
+            ("せんせい", "s e N s e e"),
+        ],
+        *[
+            ("きょう", "ky o o"),
+            ("ちゃ", "ch a"),
+            ("じゅう", "j u u"),
+            ("つづく", "ts u z u k u"),
+            ("を", "o"),
+            ("コーヒー", "k o o h i i"),
+        ],
+        *[
+            ("ファイル", "f a i r u"),
+            ("ティッシュ", "t i q sh u"),
+            ("シェア", "sh e a"),
+            ("ウィ", "w i"),
+            ("ヴァ", "b a"),
+            ("デュ", "dy u"),
+        ],
+        *[
+            ("イェ", "y e"),
+            ("クォ", "k w o"),
+            ("ツァ", "ts a"),
+            ("ﾊﾟﾝ", "p a N"),
+            ("か\u3099", "g a"),
+            ("すゞめ", "s u z u m e"),
+            ("ねぇ", "n e e"),
+        ],
         ("おおう", "o o u"),
     ],
 )
@@ -35,7 +62,12 @@ def test_long_vowels_as_one_phone():
 def test_every_word_that_is_not_kana_is_named(run):
     Path("text").write_text("a 漢じ\nb かな\nc ーん\nd abc\n", encoding="utf-8")
     message = run.fails("make-lexicon", "text", "lexicon")
-    assert "a: 漢じ: not kana: '漢' (U+6F22)" in message and "c: ーん" in message and "d: abc" in message and "b:" not in message
+    assert (
+        "a: 漢じ: not kana: '漢' (U+6F22)" in message
+        and "c: ーん" in message
+        and "d: abc" in message
+        and "b:" not in message
+    )
 
 
 @pytest.mark.parametrize(
@@ -72,7 +104,11 @@ def accepts(graph, words):
 
 @pytest.mark.parametrize(
     ("grammar", "pattern"),
-    [("$x = a | b c; /* why */ ( [c] < $x > )", "c?(a|bc)+"), ("{ a } < b [ c ] > | c", "a*(bc?)+|c"), ("[ < a > ] { b | ( c a ) }", "a*(b|ca)*")],
+    [
+        ("$x = a | b c; /* why */ ( [c] < $x > )", "c?(a|bc)+"),
+        ("{ a } < b [ c ] > | c", "a*(bc?)+|c"),
+        ("[ < a > ] { b | ( c a ) }", "a*(b|ca)*"),
+    ],
 )
 def test_grammars_accept_what_the_same_regular_expression_does(grammar, pattern):
     graph = parse_ebnf(grammar)
@@ -82,7 +118,13 @@ def test_grammars_accept_what_the_same_regular_expression_does(grammar, pattern)
 
 @pytest.mark.parametrize(
     ("grammar", "message"),
-    [("( a\n| )", "line 2"), ("$x", "not defined"), ("( a", "expected"), ("(" * 500, "nesting"), ("$a = x x;" + "$a = $a $a;" * 60 + "$a", "size")],
+    [
+        ("( a\n| )", "line 2"),
+        ("$x", "not defined"),
+        ("( a", "expected"),
+        ("(" * 500, "nesting"),
+        ("$a = x x;" + "$a = $a $a;" * 60 + "$a", "size"),
+    ],
 )
 def test_bad_grammars(grammar, message):
     with pytest.raises(RobustAsrError, match=message):
@@ -100,5 +142,7 @@ def test_a_trained_bigram_sums_to_one_after_the_round_trip(run):
     run("train-bigram", "text", "lm.arpa")
     model = read_arpa("lm.arpa")
     for previous in ("<s>", "a", "b", "c"):
-        assert sum(math.exp(model.log_probability(previous, word)) for word in ("a", "b", "c", "</s>")) == pytest.approx(1, abs=1e-5)
+        assert sum(
+            math.exp(model.log_probability(previous, word)) for word in ("a", "b", "c", "</s>")
+        ) == pytest.approx(1, abs=1e-5)
     assert model.log_probability("<s>", "a") > model.log_probability("<s>", "c")

@@ -8,7 +8,21 @@ import pytest
 from support import PROGRAM, assert_same, read
 
 from robustasr.native.kernel import kernel
-from robustasr.native.lanes import LANES, absolute, choose, exp, largest, load, load_at, log, lowest_bit, maximum, sqrt, store, total
+from robustasr.native.lanes import (
+    LANES,
+    absolute,
+    choose,
+    exp,
+    largest,
+    load,
+    load_at,
+    log,
+    lowest_bit,
+    maximum,
+    sqrt,
+    store,
+    total,
+)
 
 
 class Given(NamedTuple):
@@ -26,7 +40,10 @@ def every_operation(given, word, result) -> float:
 
 
 def test_compiled_lanes_agree_with_their_numpy_definitions(rng):
-    given, fast, slow = Given(rng.normal(size=(2, LANES)).astype(np.float32), 25.0), *np.zeros((2, 3, LANES), np.float32)
+    given, fast, slow = (
+        Given(rng.normal(size=(2, LANES)).astype(np.float32), 25.0),
+        *np.zeros((2, 3, LANES), np.float32),
+    )
     assert every_operation(given, 40, fast) == pytest.approx(every_operation.__wrapped__(given, 40, slow), abs=1e-4)
     np.testing.assert_allclose(fast, slow, rtol=1e-5)
 
@@ -57,6 +74,9 @@ def test_no_home_and_nowhere_to_write(toy):
 
 
 def test_a_cached_kernel_runs_without_numba():
-    code = "import sys, numpy; from robustasr.features.arma import apply_arma; apply_arma(numpy.ones((9, 2))); print('numba' in sys.modules)"
+    code = (
+        "import sys, numpy; from robustasr.features.arma import apply_arma; apply_arma(numpy.ones((9, 2))); "
+        "print('numba' in sys.modules)"
+    )
     outputs = [subprocess.check_output([sys.executable, "-c", code], text=True) for _ in range(2)]
     assert outputs[1].strip() == "False"

@@ -21,14 +21,18 @@ def score(run, reference, hypothesis, *options):
 
 @pytest.fixture
 def random_pairs(rng):
-    return [{f"spk_{n:03d}": " ".join(rng.choice(list("abcde"), rng.integers(1, 12))) for n in range(300)} for _ in range(2)]
+    return [
+        {f"spk_{n:03d}": " ".join(rng.choice(list("abcde"), rng.integers(1, 12))) for n in range(300)} for _ in range(2)
+    ]
 
 
 def test_agrees_with_jiwer(run, random_pairs):
     lists = [list(side.values()) for side in random_pairs]
     assert score(run, *random_pairs)["wer"] == pytest.approx(100 * jiwer.wer(*lists))
     japanese = [{"u": "今日は 晴れ"}, {"u": "今日わ晴れです"}]
-    assert score(run, *japanese, "--characters")["cer"] == pytest.approx(100 * jiwer.cer("今日は晴れ", "今日わ晴れです"))
+    assert score(run, *japanese, "--characters")["cer"] == pytest.approx(
+        100 * jiwer.cer("今日は晴れ", "今日わ晴れです")
+    )
 
 
 @needs_tool("sctk")
@@ -36,9 +40,14 @@ def test_agrees_with_sclite(run, random_pairs):
     ours = score(run, *random_pairs, "--costs", "sclite")
     for name in ("ref", "hyp"):
         run("copy-text", name, f"{name}.trn")
-    output = subprocess.check_output(["sctk", "sclite", "-r", "ref.trn", "trn", "-h", "hyp.trn", "trn", "-i", "spu_id", "-o", "rsum", "stdout"], text=True)
+    output = subprocess.check_output(
+        ["sctk", "sclite", "-r", "ref.trn", "trn", "-h", "hyp.trn", "trn", "-i", "spu_id", "-o", "rsum", "stdout"],
+        text=True,
+    )
     theirs = [int(n) for n in re.findall(r"\d+", re.search(r"\| Sum .*", output)[0])]
-    assert [ours[name] for name in ("sentences", "words", "correct", "substitutions", "deletions", "insertions")] == theirs[:6]
+    assert [
+        ours[name] for name in ("sentences", "words", "correct", "substitutions", "deletions", "insertions")
+    ] == theirs[:6]
     assert json.loads(run("score", "--json", "--costs", "sclite", "ref.trn", "hyp.trn")) == ours
 
 
@@ -55,10 +64,21 @@ def test_agrees_with_hresults(run, random_pairs):
 def test_counts_speakers_detail_and_confusions_share_one_alignment(run):
     write("utt2spk", {"1": "ann", "2": "bob", "3": "bob", "4": "ann"})
     options = ("--utt2spk", "utt2spk", "--detail", "detail", "--confusions", 5)
-    result = score(run, {"1": "a b c", "2": "", "3": '{l\'été} "x', "4": "d"}, {"4": "", "3": '{l\'été} "x', "2": "e", "1": "a x c"}, *options)
-    assert [result[name] for name in ("words", "substitutions", "deletions", "insertions", "sentence_errors", "accuracy")] == [6, 1, 1, 1, 3, 50]
-    assert result["speakers"]["ann"]["wer"] == 50 and {(c["reference"], c["hypothesis"]) for c in result["confusions"]} == {("b", "x"), (None, "e"), ("d", None)}
-    assert sorted("".join(re.findall(r" op +(.*)", Path("detail").read_text(encoding="utf-8"))).replace(" ", "")) == list("CCCCDIS")
+    result = score(
+        run,
+        {"1": "a b c", "2": "", "3": "{l'été} \"x", "4": "d"},
+        {"4": "", "3": "{l'été} \"x", "2": "e", "1": "a x c"},
+        *options,
+    )
+    assert [
+        result[name] for name in ("words", "substitutions", "deletions", "insertions", "sentence_errors", "accuracy")
+    ] == [6, 1, 1, 1, 3, 50]
+    assert result["speakers"]["ann"]["wer"] == 50 and {
+        (c["reference"], c["hypothesis"]) for c in result["confusions"]
+    } == {("b", "x"), (None, "e"), ("d", None)}
+    assert sorted(
+        "".join(re.findall(r" op +(.*)", Path("detail").read_text(encoding="utf-8"))).replace(" ", "")
+    ) == list("CCCCDIS")
 
 
 def test_keys_must_match_unless_told_otherwise(run):
@@ -70,7 +90,9 @@ def test_keys_must_match_unless_told_otherwise(run):
 
 
 def test_conditions(run):
-    result = score(run, {"1": "a", "2": "b"}, {"car/5/1": "a", "car/5/2": "x", "clean/1": "a", "clean/2": "b"}, "--by-condition")
+    result = score(
+        run, {"1": "a", "2": "b"}, {"car/5/1": "a", "car/5/2": "x", "clean/1": "a", "clean/2": "b"}, "--by-condition"
+    )
     assert {name: counts["accuracy"] for name, counts in result["conditions"].items()} == {"car/5": 50, "clean": 100}
 
 
@@ -82,7 +104,9 @@ def test_errors_of_letter_case_are_pointed_out(run):
 
 def test_interval_and_paired_test_agree_with_the_binomial(run):
     write("other", {n: "x" if 10 <= n < 64 else "a" for n in range(400)})
-    result = score(run, dict.fromkeys(range(400), "a"), {n: "x" if n < 40 else "a" for n in range(400)}, "--compare", "other")
+    result = score(
+        run, dict.fromkeys(range(400), "a"), {n: "x" if n < 40 else "a" for n in range(400)}, "--compare", "other"
+    )
     assert result["wer_interval"] == pytest.approx([10 - 2.94, 10 + 2.94], abs=0.3)
     versus = result["comparison"]
     assert (versus["difference"], versus["first_better"], versus["second_better"]) == (3.5, 24, 10)

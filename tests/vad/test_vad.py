@@ -26,7 +26,10 @@ RATE = 16000
 def test_the_mce_gradient_matches_finite_differences(rng):
     measured, is_speech, point = rng.normal(size=(50, 4)), rng.random(50) < 0.4, rng.normal(-1, 0.5, 5)
     _, weight_gradient, threshold_gradient = mce_loss(point[:4], point[4], measured, is_speech, 1.5)
-    losses = [[mce_loss(moved[:4], moved[4], measured, is_speech, 1.5)[0] for moved in point + sign * 1e-6 * np.eye(5)] for sign in (1, -1)]
+    losses = [
+        [mce_loss(moved[:4], moved[4], measured, is_speech, 1.5)[0] for moved in point + sign * 1e-6 * np.eye(5)]
+        for sign in (1, -1)
+    ]
     np.testing.assert_allclose([*weight_gradient, threshold_gradient], np.subtract(*losses) / 2e-6, atol=1e-8)
 
 
@@ -51,7 +54,9 @@ def test_the_equal_error_rate_agrees_with_scikit_learn(rng):
     far, hits, _ = roc_curve(is_speech, scores)
     found = score_detection(scores, is_speech)
     assert found.eer == pytest.approx(100 * np.interp(0, far + hits - 1, far))
-    assert (found.far, found.frr) == pytest.approx((100 * np.mean(scores[~is_speech] > 0), 100 * np.mean(scores[is_speech] <= 0)))
+    assert (found.far, found.frr) == pytest.approx(
+        (100 * np.mean(scores[~is_speech] > 0), 100 * np.mean(scores[is_speech] <= 0))
+    )
 
 
 def test_smoothing_bridges_drops_and_pads():
@@ -72,12 +77,17 @@ def session(utterances, repeats=1):
 @pytest.fixture(scope="module")
 def synthetic():
     sentences = ["the weather is fine today", "call me tomorrow morning", "seven", "where did you leave the keys"]
-    return [espeak.speak(text, "en-us", voice, RATE, keyed_rng(0, text)) for text, voice in zip(sentences, espeak.TEST_VOICES, strict=True)]
+    return [
+        espeak.speak(text, "en-us", voice, RATE, keyed_rng(0, text))
+        for text, voice in zip(sentences, espeak.TEST_VOICES, strict=True)
+    ]
 
 
 def assert_finds(run, spans, path, tolerance=0.4):
     run("vad-mce", path, "segments")
-    np.testing.assert_allclose([(segment.start, segment.end) for segment in read_segments("segments")], spans, atol=tolerance)
+    np.testing.assert_allclose(
+        [(segment.start, segment.end) for segment in read_segments("segments")], spans, atol=tolerance
+    )
 
 
 @pytest.mark.parametrize(("rate", "gain"), [(8000, 1.0), (44100, 0.01), (22050, 3.0)])
@@ -93,7 +103,9 @@ def test_the_default_model_at_any_rate_and_level(run, rng, synthetic, rate, gain
 @needs_shared
 def test_the_default_model_on_real_speech_and_noise_that_it_never_heard(run):
     reading = AudioInput(sample_rate=RATE, channel="mix")
-    samples, spans = session([read_audio(path, reading)[0] for path in sorted((CORPORA / "fsdd/recordings").glob("[579]_*_3.wav"))])
+    samples, spans = session(
+        [read_audio(path, reading)[0] for path in sorted((CORPORA / "fsdd/recordings").glob("[579]_*_3.wav"))]
+    )
     noise = np.resize(read_audio(CORPORA / "noise/train.ogg", reading)[0], len(samples))
     assert_finds(run, spans, write_wav("a.wav", samples + 400 * noise / noise.std(), RATE), tolerance=0.6)
 
@@ -101,7 +113,11 @@ def test_the_default_model_on_real_speech_and_noise_that_it_never_heard(run):
 @pytest.mark.parametrize("kind", ["zero", "empty", "tiny", "offset", "white", "brown", "hum"])
 def test_no_speech_gives_no_segments(run, rng, kind):
     fixed = {"zero": np.zeros(5 * RATE), "empty": np.zeros(0), "tiny": np.arange(200), "offset": np.full(RATE, 900)}
-    run("vad-mce", write_wav("a.wav", fixed[kind] if kind in fixed else generate_noise(kind, 20 * RATE, RATE, rng), RATE), "segments")
+    run(
+        "vad-mce",
+        write_wav("a.wav", fixed[kind] if kind in fixed else generate_noise(kind, 20 * RATE, RATE, rng), RATE),
+        "segments",
+    )
     assert Path("segments").read_text() == ""
 
 
@@ -145,7 +161,13 @@ def test_training_and_adapting(run, toy, labelled):
 
 @pytest.mark.parametrize(
     ("lines", "message"),
-    [("s a 0 2\nt a 1 3", "overlap"), ("s a 1 900", "out of range"), ("s a 0 -1", "only one class"), ("", "only one class"), ("s b 0 1", "not in the input")],
+    [
+        ("s a 0 2\nt a 1 3", "overlap"),
+        ("s a 1 900", "out of range"),
+        ("s a 0 -1", "only one class"),
+        ("", "only one class"),
+        ("s b 0 1", "not in the input"),
+    ],
 )
 def test_bad_labels(run, labelled, lines, message):
     Path("bad").write_text(lines)
