@@ -26,7 +26,7 @@ begin ja-words noise
 
 # prepare words|sentences
 prepare() {
-  local pattern=$words_pattern common=(--jobs "$nj")
+  local pattern=$words_pattern common=(--long-vowels colon --jobs "$nj")
   [[ $split == test ]] || common+=(--development)
   [[ $1 == words ]] || pattern=$sentences_pattern
   case $corpus in
@@ -38,6 +38,8 @@ prepare() {
       ;;
   esac
 }
+
+frames=(--frame-length 25 --frame-shift 10)
 
 ## Isolated words. Each folder of data/ is one speaker, or all of them pooled.
 
@@ -59,9 +61,28 @@ train_shared() {
     name=${data#*/}
     [[ ! -f $data/train/labels.ctm ]] || start=(--labels "$data/train/labels.ctm" --skip-bad)
     training train-hmm --lexicon "$data/train/lexicon" --streams "$streams" --covariance "${2/diag/diagonal}" \
-      --schedule 1x4,2x2,4x3 ${start[@]+"${start[@]}"} "$1/$name.*.h5" "$data/train/text" "$out/$name.continuous.h5"
+      --schedule 1x4,2x2,4x2 ${start[@]+"${start[@]}"} "$1/$name.*.h5" "$data/train/text" "$out/$name.continuous.h5"
     tool share-gaussians ${size[@]+"${size[@]}"} "$out/$name.continuous.h5" "$out/$name.shared.h5"
-    training train-hmm --init "$out/$name.shared.h5" --final-passes 5 --skip-bad "$1/$name.*.h5" "$data/train/text" "$out/$name.h5"
+    training train-hmm --init "$out/$name.shared.h5" --final-passes 4 --skip-bad "$1/$name.*.h5" "$data/train/text" "$out/$name.h5"
+    cp "$data/test/lexicon" "$out/$name.lexicon"
+  done
+}
+
+# Beyond the paper, continuous models on one stream of MFCCs with accelerations, every 10 ms.
+plain_features() {
+  local data
+  for data in data/*; do
+    sharded compute-mfcc "${frames[@]}" "$data/train" - '|' add-deltas --order 2 - "$out/${data#*/}.JOB.h5"
+  done
+}
+
+# train_continuous diagonal|full SCHEDULE
+train_continuous() {
+  local data name
+  for data in data/*; do
+    name=${data#*/}
+    training train-hmm --lexicon "$data/train/lexicon" --covariance "$1" --schedule "$2" --skip-bad \
+      "plain/$name.*.h5" "$data/train/text" "$out/$name.h5"
     cp "$data/test/lexicon" "$out/$name.lexicon"
   done
 }
@@ -74,37 +95,32 @@ train_cloned() {
     tool relabel-phones --scheme "$3" "$data/train/lexicon" "$out/$name.train-lexicon"
     tool relabel-phones --scheme "$3" "$data/test/lexicon" "$out/$name.lexicon"
     tool clone-hmm "model-$2/$name.h5" "$out/$name.train-lexicon" "$data/train/text" "$out/$name.cloned.h5"
-    training train-hmm --init "$out/$name.cloned.h5" --final-passes 3 --skip-bad "$1/$name.*.h5" "$data/train/text" "$out/$name.h5"
+    training train-hmm --init "$out/$name.cloned.h5" --final-passes 2 --smoothing 60 --skip-bad "$1/$name.*.h5" "$data/train/text" "$out/$name.h5"
   done
 }
 
 decode_words() {
-  local data name
+  local data name beam=130
+  [[ $1 != continuous-* ]] || beam=250
   for data in data/*; do
     name=${data#*/}
-    sharded decode --isolated --skip-bad --lexicon "model-$1/$name.lexicon" "model-$1/$name.h5" "$data/test" "$out/$name.JOB.txt"
+    sharded decode --isolated --skip-bad --beam "$beam" --lexicon "model-$1/$name.lexicon" \
+      "model-$1/$name.h5" "$data/test" "$out/$name.JOB.txt"
     cat "$out/$name".*.txt | tool score --json --missing empty "$data/test/text" - >"$out/$name.json"
   done
 }
 
 ## Phones.
 
-frames=(--frame-length 25 --frame-shift 10)
-
 # The open corpus has no phone boundaries, so these are model-labelled. A long vowel is one segment of its vowel.
 label_phones() {
   local set
-  if [[ $corpus != atr ]]; then
-    tool make-lexicon --long-vowels colon "$speech"/{train,test}/text "$out/all.lexicon"
-    tool make-lexicon --long-vowels colon "$speech/train/text" "$out/train.lexicon"
-    sharded compute-mfcc "${frames[@]}" "$speech/train" - '|' add-deltas --order 2 - "$out/train.JOB.h5"
-    training train-hmm --lexicon "$out/train.lexicon" --gaussians 8 --final-passes 3 "$out/train.*.h5" "$speech/train/text" "$out/aligner.h5"
-  fi
   for set in train test; do
     if [[ $corpus == atr ]]; then
       cp "$speech/$set/labels.ctm" "$out/$set.ctm"
     else
-      sharded align --level phone --skip-bad --lexicon "$out/all.lexicon" "$out/aligner.h5" "$speech/$set" "$speech/$set/text" "$out/$set.JOB.ctm"
+      sharded align --level phone --skip-bad --lexicon "$speech/$set/lexicon" model-continuous-diag/all.h5 \
+        "$speech/$set" "$speech/$set/text" "$out/$set.JOB.ctm"
       sed 's/:$//' "$out/$set".*.ctm >"$out/$set.ctm"
     fi
   done
@@ -158,7 +174,7 @@ columns_of() {
 
 # classify SYSTEM TRAINING-SEGMENTS TEST-SEGMENTS...
 classify() {
-  local columns segments schedule=1x2,2x2,4x2,9x2,18x2,36x3
+  local columns segments schedule=1x2,3x2,9x2,18x2,36x2
   [[ $corpus != demo ]] || schedule=1x2,2x2,4x2
   columns=$(columns_of "$1")
   tool copy-feats --columns "$columns" "$2/phones.*.h5" "$out/train.h5"
@@ -173,7 +189,11 @@ classify() {
 }
 
 word_systems=() phone_systems=()
-[[ $corpus/$part == atr/phones ]] || step 0 data "" prepare words
+if [[ $corpus/$part != atr/phones ]]; then
+  step 0 data "" prepare words
+  step 1 plain data plain_features
+  step 2 model-continuous-diag plain train_continuous diagonal 1x4,2x2,4x2,8x2,16x3
+fi
 
 if [[ $part != phones ]]; then
   for kind in fbank mfcc; do
@@ -186,16 +206,18 @@ if [[ $part != phones ]]; then
     done
   done
   step 3 model-triphone-full model-fbank-full train_cloned fbank fbank-full triphone
-  word_systems+=(triphone-full)
+  step 2 model-continuous-full plain train_continuous full 1x5,2x2,4x3
+  step 3 model-continuous-full-mora model-continuous-full train_cloned plain continuous-full mora
+  word_systems+=(triphone-full continuous-diag continuous-full continuous-full-mora)
   for system in "${word_systems[@]}"; do
     step 4 "decode-$system" "model-$system" decode_words "$system"
   done
 fi
 
 if [[ $part != words ]]; then
-  speech=data/all
-  [[ $corpus != atr ]] || { speech=sentences && step 0 sentences "" prepare sentences; }
-  step 5 labels "${speech%/*}" label_phones
+  speech=data/all aligner="model-continuous-diag"
+  [[ $corpus != atr ]] || { speech=sentences aligner='' && step 0 sentences "" prepare sentences; }
+  step 5 labels "${speech%/*} $aligner" label_phones
   step 5 noise "${speech%/*}" choose_noises
   step 5 pca "${speech%/*}" estimate_pca
   step 6 train-clean "labels pca" cut_phones train --snr clean
@@ -211,7 +233,7 @@ if [[ $part != words ]]; then
     phone_systems+=("$system")
   done
   for size in 13 26 39 100; do
-    step 7 "classify-hog-$size" "train-clean test-clean test-white" classify "hog-$size" train-clean test-{clean,white}
+    step 7 "classify-hog-$size" "train-clean test-clean" classify "hog-$size" train-clean test-clean
   done
 fi
 

@@ -3,15 +3,15 @@
 #
 #   --corpus NAME        demo (synthetic), open (Japanese vocabulary recordings) or csj [demo]
 #   --split NAME         test, or dev to test on a quarter of the training words instead (not for csj) [test]
-#   --analysis-size N    training utterances on which rates are measured and models adapted [300]
-#   --test-size N        test utterances decoded in each condition, evenly spaced; 0 for all [500]
-#   --gaussians N        Gaussians per state of the mixture models [8]
+#   --analysis-size N    training utterances on which rates are measured and models adapted [200]
+#   --test-size N        test utterances decoded in each condition, evenly spaced; 0 for all [300]
+#   --gaussians N        Gaussians per state of the mixture models [4]
 #   --noise-dir DIR      recorded noises, one per file [those of the open corpus]
 set -euo pipefail
 
 recipe=csj
 here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
-split=test analysis_size=300 test_size=500 gaussians=8 noise_dir=
+split=test analysis_size=200 test_size=300 gaussians=4 noise_dir=
 options=(split analysis_size test_size gaussians noise_dir)
 # shellcheck source=recipes/common/common.sh
 if [[ -f $here/common.sh ]]; then source "$here/common.sh"; else source "$here/../common/common.sh"; fi

@@ -61,7 +61,7 @@ make_recordings() {
 }
 
 train_detector() {
-  tool train-vad data/train data/noise/train "$out/vad.h5"
+  tool train-vad "$@" data/train data/noise/train "$out/vad.h5"
 }
 
 score_frames() {
@@ -74,13 +74,13 @@ detect() {
   score_frames
 }
 
-# Each noise and SNR gets its own weights, from the first COUNT adaptation utterances.
+# adapt_and_detect DETECTOR COUNT: each noise and SNR gets its own weights, from that many adaptation utterances.
 adapt_and_detect() {
-  whole adapt-vad --by-condition detector/vad.h5 "recordings/adapt$1.h5" "recordings/adapt$1.segments" "$out/models"
+  whole adapt-vad --by-condition "$1/vad.h5" "recordings/adapt$2.h5" "recordings/adapt$2.segments" "$out/models"
   detect --model "$out/models"
 }
 
-# The model that ships as robustasr/vad/default-model.h5. It never hears the test speakers, babble or the train noise.
+# The model that ships as robustasr/vad/default-model.h5. It never hears the test speakers, the test babble or the train noise.
 train_default_model() {
   local name credits="Trained on AN4 (Carnegie Mellon University, BSD-style), the Free Spoken Digit Dataset (CC BY-SA 4.0),
 Japanese vocabulary audio (Tofugu and WaniKani, CC BY-SA 4.0), and field recordings from Blanket by kvgarlic, Falcet,
@@ -90,13 +90,14 @@ felix.blume (CC0), stephan, ezwa, Lisa Redfern (public domain), gezortenplotz, a
   for name in white pink brown hum; do
     tool make-noise "$name" "$out/noise/$name.wav"
   done
+  tool make-noise --speech data/train --talkers 12 babble "$out/noise/babble.wav"
   tool copy-feats --sample-rate 8000 data/train "$out/speech.an4.h5"
   tool copy-feats --sample-rate 8000 "$corpus_dir/fsdd/recordings/*_[234][05].wav" "$out/speech.fsdd.h5"
   tool copy-feats --sample-rate 8000 --channel mix --shard 1/8 "$corpus_dir/ja-words/lib/ogg" "$out/speech.ja.h5"
   tool train-vad --sample-rate 8000 --noise-estimate quietest --noisy-speech --smoothing 0.2 --credits "${credits//$'\n'/ }" \
     "$out/speech.*.h5" "$out/noise" "$out/equal.h5"
-  tool join-utterances --pause 2 data/dev data/dev/utt2spk labels/dev.ctm - "$out/dev.segments" |
-    tool add-noise --sample-rate 8000 --noise "$out/noise" --snr 30,10,0 --every-condition - "$out/dev.h5"
+  tool join-utterances --pause 1.5 data/dev data/dev/utt2spk labels/dev.ctm - "$out/dev.segments" |
+    tool add-noise --sample-rate 8000 --noise "$out/noise" --snr 20,5 --every-condition - "$out/dev.h5"
   whole adapt-vad "$out/equal.h5" "$out/dev.h5" "$out/dev.segments" "$out/default-model.h5"
   rm "$out"/speech.*.h5 "$out/dev.h5"
 }
@@ -105,12 +106,14 @@ step 0 data "" prepare
 step 1 labels data label_speech
 step 2 recordings labels make_recordings
 step 3 detector data train_detector
+step 3 unsmoothed data train_detector --smoothing 0
 for system in amplitude:1,0,0,0 zcr:0,1,0,0 spectrum:0,0,1,0 gmm:0,0,0,1 equal:1,1,1,1; do
   step 4 "detect-${system%:*}" "recordings detector" detect --model detector/vad.h5 --weights "${system#*:}"
 done
-step 4 detect-mce-1 "recordings detector" adapt_and_detect 1
-step 4 detect-mce-5 "recordings detector" adapt_and_detect 5
-step 4 detect-mce "recordings detector" adapt_and_detect 10
+step 4 detect-mce-1 "recordings detector" adapt_and_detect detector 1
+step 4 detect-mce-5 "recordings detector" adapt_and_detect detector 5
+step 4 detect-mce "recordings detector" adapt_and_detect detector 10
+step 4 detect-mce-unsmoothed "recordings unsmoothed" adapt_and_detect unsmoothed 10
 if [[ $corpus == open ]]; then
   step 5 default-model labels train_default_model
   step 5 detect-default "recordings default-model" detect --model default-model/default-model.h5
@@ -118,7 +121,7 @@ else
   step 5 detect-default recordings detect
 fi
 
-finish amplitude zcr spectrum gmm equal mce-1 mce-5 mce default
+finish amplitude zcr spectrum gmm equal mce-1 mce-5 mce mce-unsmoothed default
 adapted=(detect-mce/models/*10.h5)
 suggest vad-mce --model "$exp/${adapted[0]}" recording.wav -
 suggest recognize "$exp/labels/aligner.h5" recording.wav

@@ -63,6 +63,16 @@ def paths(*names: str) -> Decorator:
 FILE = click.Path(allow_dash=True, readable=False)
 
 
+def _keep_freed_memory() -> None:
+    """glibc returns large freed blocks at once, and the page faults on reuse can outweigh the arithmetic."""
+    import ctypes
+
+    trim_threshold, mmap_threshold = -1, -3
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(trim_threshold, 64 << 20)
+        mallopt(mmap_threshold, 16 << 20)
+
+
 class Command(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         given = self.make_parser(ctx).parse_args(args=list(args))[0]
@@ -78,6 +88,7 @@ class Command(click.Command):
         from robustasr.io.atomic import guarding_inputs, note_input
         from robustasr.io.text import legacy_encoding
 
+        _keep_freed_memory()
         values = dict(ctx.params)
         if values.pop("quiet"):
             logging.getLogger("robustasr").setLevel(logging.WARNING)

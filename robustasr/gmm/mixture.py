@@ -71,30 +71,29 @@ class Gmm:
                 f"the features have {features.shape[1]} columns and the GMM expects {self.pool.dimension}"
             )
 
-    def _posteriors(self, features: Floats) -> tuple[Floats, Floats]:
-        """Posteriors (G, frames) and log likelihoods (frames,)."""
+    def _densities(self, features: Floats) -> tuple[Floats, Floats, Floats]:
+        """Weighted densities (G, frames) relative to each frame's best, their sums, and log likelihoods (frames,)."""
         self.check_width(features)
         centre, matrix = self._product_form
         scores = matrix @ _expanded(as_float32(features - centre)).T
         best = scores.max(axis=0)
         scores -= best
-        posteriors = np.exp(np.maximum(scores, _NEGLIGIBLE, out=scores), out=scores)
-        sums = posteriors.sum(axis=0)
-        posteriors /= sums
-        return posteriors, best + np.log(sums)
+        densities = np.exp(np.maximum(scores, _NEGLIGIBLE, out=scores), out=scores)
+        sums = densities.sum(axis=0)
+        return densities, sums, best + np.log(sums)
 
     def log_likelihoods(self, features: Floats) -> Floats:
         """(frames, D) -> (frames,)."""
         starts = range(0, max(1, len(features)), _FRAMES_AT_ONCE)
-        return np.concatenate([self._posteriors(features[start : start + _FRAMES_AT_ONCE])[1] for start in starts])
+        return np.concatenate([self._densities(features[start : start + _FRAMES_AT_ONCE])[2] for start in starts])
 
     def accumulate(self, utterances: Iterable[Floats]) -> GmmStats:
         moments, total, frames = np.zeros((len(self.pool), 1 + 2 * self.pool.dimension)), 0.0, 0
         for features in utterances:
             for start in range(0, len(features), _FRAMES_AT_ONCE):
                 block = features[start : start + _FRAMES_AT_ONCE]
-                posteriors, scores = self._posteriors(block)
-                moments += posteriors.astype(np.float64) @ _expanded(block.astype(np.float64))
+                densities, sums, scores = self._densities(block)
+                moments += np.divide(densities, sums, dtype=np.float64) @ _expanded(block.astype(np.float64))
                 total, frames = total + float(scores.sum(dtype=np.float64)), frames + len(block)
         return GmmStats(moments, total, frames)
 

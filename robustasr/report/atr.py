@@ -28,6 +28,7 @@ _PAPER_PHONES = {
     **{"mfcc": "74.3 / 47.1 / 30.2", "delta": "75.8 / 57.6 / 35.4", "mfcc-delta": "86.6 / 64.3 / 43.9"},
     **{"hog": "86.5 / 70.3 / 48.4", "hog-mfcc": "88.7 / 72.3 / 50.3"},
 }
+_WORD_ENDINGS = ("-diag", "-full", "-mora")
 _TABLES = {3: "fbank-diag", 4: "fbank-full", 5: "mfcc-diag", 6: "mfcc-full"}
 _HEADLINE = "white/10"
 _PCA_SIZES = (13, 26, 39, 50, 100)
@@ -56,16 +57,21 @@ def _words(report: Report, systems: Sequence[str]) -> None:
 
     def reduction(system: str, figures: dict[str, float]) -> float | None:
         plain = "fbank-full" if system == "triphone-full" else system.removesuffix("-mora")
-        return error_reduction(figures[plain], figures[system]) if plain != system and plain in figures else None
+        return (
+            error_reduction(figures[plain], figures[system])
+            if plain != system and {plain, system} <= figures.keys()
+            else None
+        )
 
     report.heading("Isolated words: accuracy, %")
     report.text(
-        "Homophones count as one word. The paper's figures are for speaker-dependent models of ATR's studio speech."
+        "Homophones count as one word. The paper's figures are for speaker-dependent models of ATR's studio speech. "
+        "The continuous systems are not the paper's: they have one stream, accelerations and a 10 ms shift."
     )
     report.table(
         ["System", "Accuracy", "Errors removed", "Paper", "Errors removed in the paper"],
         (
-            [s, report.summary[s], reduction(s, report.summary), _PAPER_WORDS[s], reduction(s, _PAPER_WORDS)]
+            [s, report.summary[s], reduction(s, report.summary), _PAPER_WORDS.get(s), reduction(s, _PAPER_WORDS)]
             for s in systems
         ),
         headline=True,
@@ -170,7 +176,7 @@ def _phones(report: Report, systems: Sequence[str]) -> None:
     )
     by_size = {
         name: [scores["hog" if size == 50 else f"hog-{size}"][name]["accuracy"] for size in _PCA_SIZES]
-        for name in conditions[:2]
+        for name in conditions[:1]
     }
     report.heading("Accuracy of hog against PCA size, %", level=3)
     report.table(["Condition", *_PCA_SIZES], ([name, *values] for name, values in by_size.items()))
@@ -183,7 +189,7 @@ def _phones(report: Report, systems: Sequence[str]) -> None:
 
 def fill(report: Report, systems: Sequence[str]) -> None:
     report.title("Mora labels and gradient histograms", ["ja-words", "noise"])
-    if word_systems := [system for system in systems if system in _PAPER_WORDS]:
+    if word_systems := [system for system in systems if system.endswith(_WORD_ENDINGS)]:
         _words(report, word_systems)
-    if phone_systems := [system for system in systems if system not in _PAPER_WORDS]:
+    if phone_systems := [system for system in systems if not system.endswith(_WORD_ENDINGS)]:
         _phones(report, phone_systems)

@@ -13,6 +13,7 @@ from robustasr.features.cepstrum import compute_cepstra
 from robustasr.features.deltas import regression
 from robustasr.features.fbank import compute_fbank, frame_samples
 from robustasr.features.options import CepstrumOptions, FbankOptions
+from robustasr.native.kernel import kernel, signed
 from robustasr.vad.options import VadFeatureOptions
 
 FRAMES_PER_SECOND = 100
@@ -75,11 +76,22 @@ def windowed_energy(frames: Floats) -> Floats:
     return np.sum([parts[k : k + len(frames), k] for k in range(_LONG_WINDOW)], axis=0, dtype=np.float64) + _TINY
 
 
+@kernel
+def _count_crossings(frames: Floats, bias: Floats, counts: Floats) -> None:
+    side = 0
+    for t in range(len(frames)):
+        count, limit = 0, bias[t]
+        for sample in frames[t]:
+            beyond = signed(sample > limit) - signed(sample < -limit)
+            count += beyond * side < 0
+            side = beyond | (side & ((beyond & 1) - 1))  # unchanged inside the band, without a branch
+        counts[t] = count
+
+
 def zero_crossings(frames: Floats, bias: Floats) -> Floats:
     """Crossings in 100 ms around each frame, from beyond the bias (frames,) on one side to beyond it on the other."""
-    beyond = np.flatnonzero(np.abs(frames) > as_float32(bias)[:, None])
-    positive = frames.reshape(-1)[beyond] > 0
-    counts = np.bincount(beyond[1:][positive[1:] != positive[:-1]] // frames.shape[1], minlength=len(frames))
+    counts = np.empty(len(frames))
+    _count_crossings(as_float32(frames), as_float32(bias), counts)
     return moving_average(counts, _LONG_WINDOW) * _LONG_WINDOW
 
 

@@ -18,7 +18,7 @@ class VadFeatureOptions(Options):
     zcr_bias: float = option(
         2.0, "Half-width of the band that a zero crossing must clear, in multiples of the noise RMS.", low=0, high=100
     )
-    smoothing: float = option(0.0, "Average each feature over this long a window, s.", low=0, high=2)
+    smoothing: float = option(0.2, "Average each feature over this long a window, s.", low=0, high=2)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +34,7 @@ class MceOptions(Options):
     slope: float = option(2.0, "Slope of the sigmoid loss.", low=1e-3, high=1e3)
     step: float = option(0.5, "First step size; it falls linearly to zero.", low=0, high=100)
     updates: int = option(
-        3000, "Number of gradient steps, each on 32 speech and 32 other frames.", low=1, high=10_000_000
+        1000, "Number of gradient steps, each on 32 speech and 32 other frames.", low=1, high=10_000_000
     )
     seed: int = option(0, "Seed of the order of frames.", low=0)
 

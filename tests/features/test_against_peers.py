@@ -20,6 +20,12 @@ BY_OPTIONS = {
     "| robustasr apply-cmvn --columns 0-11 - - | robustasr add-deltas --order 1 "
     ""
     ""
+    ""
+    ""
+    ""
+    "-"
+    "-"
+    "-"
     "-"
     "-",
 }

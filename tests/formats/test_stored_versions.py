@@ -1,0 +1,45 @@
+"""Files written by every release must open, whole, and give what they gave then."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import assert_same, process, read
+
+from robustasr.io.hdf5 import VERSIONS
+from robustasr.io.labels import read_labels
+from robustasr.io.mrr_tables import load_mrr
+
+FOLDERS = sorted(Path(__file__).parent.glob("v[0-9]*"))
+
+
+def test_every_version_of_every_format_is_kept(run):
+    about = [json.loads(run("info", "--json", path)) for folder in FOLDERS for path in folder.glob("*.h5")]
+    assert {(x["format"], x["version"]) for x in about} == {
+        (kind, n + 1) for kind, newest in VERSIONS.items() for n in range(newest)
+    }
+
+
+@pytest.mark.parametrize("old", FOLDERS, ids=lambda folder: folder.name)
+def test_archives_and_streams(run, old):
+    expected = read(f"ark:{old / 'features.txt'}")
+    assert_same(read(old / "features.h5"), expected)
+    assert process("copy-feats", "-", "streamed.h5", input=(old / "features.stream").read_bytes()).returncode == 0
+    assert_same(read("streamed.h5"), expected)
+    run("compute-fbank", "--num-bins", 8, old / "audio.h5", "again.h5")
+    assert_same(read("again.h5"), expected, atol=1e-3)
+    assert json.loads(run("info", "--json", "--keys", old / "audio.h5"))["keys"]["u00"]["snr"] == pytest.approx(20)
+
+
+@pytest.mark.parametrize("old", FOLDERS, ids=lambda folder: folder.name)
+def test_models(run, old):
+    Path("words.ctm").write_text(run("recognize", "--times", old / "hmm.h5", old / "audio.h5"))
+    assert read_labels("words.ctm") == read_labels(old / "words.ctm") != {}
+    assert run("vad-mce", "--model", old / "vad.h5", old / "audio.h5", "-") == (old / "segments").read_text() != ""
+    run("update-hmm", old / "hmm.h5", old / "hmm-stats.h5", "hmm.h5")
+    run("update-gmm", old / "gmm.h5", old / "gmm-stats.h5", "gmm.h5")
+    run("apply-pca", old / "pca.h5", old / "features.h5", "turned.h5")
+    steps = [np.linalg.norm(np.diff(read(path)["u00"], axis=0), axis=1) for path in ("turned.h5", old / "features.h5")]
+    np.testing.assert_allclose(*steps, atol=1e-3)
+    assert sorted(load_mrr(old / "mrr.json").conditions) == ["noise/0", "noise/10", "noise/20"]

@@ -1,0 +1,209 @@
+"""The recipes from end to end: on their demos, on miniature licensed corpora, on Slurm, and from a wheel."""
+
+import json
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from miniatures import make_atr, make_aurora2, make_csj
+from support import PROGRAM, ROOT, process, say, shell, write_wav
+
+from robustasr.report.document import Report
+from robustasr.report.plots import line_chart
+
+# Fewer passes than the presets have, so that the tests are about the wiring.
+QUICK = '[train-hmm]\nschedule = "1x4,2x1"\n[train-gmm]\npasses = 1\nfinal-passes = 1\n'
+
+
+def recipe(name, *options, exp="exp", settings=QUICK, program=PROGRAM):
+    Path("quick.toml").write_text(settings)
+    arguments = [program, "recipe", name, "--exp", exp, "--nj", "1", "--config", "quick.toml", *map(str, options)]
+    result = subprocess.run(arguments, capture_output=True, text=True, timeout=1500)
+    assert result.returncode == 0, result.stderr
+    return result, json.loads(Path(exp, "results.json").read_text())
+
+
+def assert_last_line_runs(result):
+    write_wav("recording.wav", say(["usa"], np.random.default_rng(0), 16000), 16000)
+    assert process(*shlex.split(result.stdout.splitlines()[-1])[1:]).returncode == 0
+
+
+def test_the_aurora2_demo_has_every_system_and_reruns_only_what_changed():
+    exp = "it's an $(exp) JOB"
+    result, results = recipe("aurora2", exp=exp)
+    summary = results["summary"]
+    assert set(summary) == {
+        "baseline",
+        "cms",
+        "cmvn",
+        "mva",
+        "spectral-subtraction",
+        "vts",
+        *(f"method{n}" for n in range(1, 6)),
+    }
+    assert summary["vts"] > summary["method5"] > summary["cms"] > summary["baseline"] and "synthetic" in result.stdout
+    headline = [
+        row["accuracy"] for row in results["rows"] if row["system"] == "cms" and row["snr"] in (20, 15, 10, 5, 0)
+    ]
+    assert len(headline) == 15 and summary["cms"] == pytest.approx(np.mean(headline))
+    page = Path(exp, "report.html").read_text(encoding="utf-8")
+    assert page.count("data:image/png") == 2 and "http" not in re.sub('base64,[^"]*', "", page)
+    assert_last_line_runs(result)
+
+    again = recipe("aurora2", "--systems", "cms", exp=exp, settings=QUICK + "[decode]\nbeam = 400\n")[0].stderr
+    assert [line.split()[3] for line in again.splitlines() if "stage" in line and "up to date" not in line] == [
+        "decode-cms"
+    ]
+
+
+def test_aurora2_on_a_miniature_disc_with_multi_condition_training():
+    make_aurora2(Path("disc"))
+    options = (
+        "--corpus",
+        "aurora2",
+        "--corpus-dir",
+        "disc",
+        "--training",
+        "multi",
+        "--systems",
+        "cms",
+        "--gmm-sizes",
+        8,
+    )
+    results = recipe("aurora2", *options)[1]
+    assert list(results["summary"]) == ["cms", "method5-8"] and len(results["rows"]) == 2 * 3 * 7
+    assert all(row["accuracy"] == 100 for row in results["rows"] if row["snr"] == "clean" and row["system"] == "cms")
+
+
+def test_atr_on_a_miniature_corpus(rng):
+    make_atr(Path("atr"))
+    for path in Path("atr/aset/fyn").iterdir():
+        path.unlink()
+    write_wav("noises/hiss.wav", 900 * rng.standard_normal(20000))
+    settings = '[share-gaussians]\npool-sizes = "16,16,4"\n'
+    result, results = recipe(
+        "atr", "--corpus", "atr", "--corpus-dir", "atr", "--noise-dir", "noises", settings=settings
+    )
+    words = [
+        f"{kind}-{form}{mora}" for kind in ("fbank", "mfcc") for form in ("diag", "full") for mora in ("", "-mora")
+    ]
+    assert all(results["summary"][system] > 90 for system in [*words, "triphone-full"])
+    assert {"mfcc", "delta", "mfcc-delta", "hog", "hog-mfcc", "hog-mfcc-delta"} < results["summary"].keys()
+    assert_last_line_runs(result)
+
+
+def test_csj_on_a_miniature_corpus(rng):
+    make_csj(Path("csj"))
+    write_wav("noises/hiss.wav", 900 * rng.standard_normal(20000))
+    options = (
+        "--corpus",
+        "csj",
+        "--corpus-dir",
+        "csj",
+        "--noise-dir",
+        "noises",
+        "--analysis-size",
+        16,
+        "--test-size",
+        6,
+    )
+    result, results = recipe("csj", *options, "--gaussians", 2, settings="")
+    assert (
+        results["summary"]["crr-oracle"] > results["summary"]["unadapted"]
+        and {"crr", "mllr"} < results["summary"].keys()
+    )
+    assert Path("exp/report.html").read_text(encoding="utf-8").count("data:image/png") == 6
+    assert_last_line_runs(result)
+
+
+def test_the_vad_demo():
+    summary = recipe("vad")[1]["summary"]
+    assert summary["mce"] < 10 and {"amplitude", "zcr", "spectrum", "gmm", "equal"} < summary.keys()
+
+
+def test_a_copied_recipe_runs_and_can_be_edited(run):
+    run("recipe", "an4", "--copy", "my recipe")
+    assert "not empty" in run.fails("recipe", "an4", "--copy", "my recipe")
+    settings = Path("my recipe/conf.toml")
+    settings.write_text(settings.read_text().replace("gaussians = 8", "gaussians = 2"))
+    result = shell("'my recipe/run.sh' --exp exp --nj 1")
+    summary = json.loads(Path("exp/results.json").read_text())["summary"]
+    assert (
+        result.returncode == 0
+        and summary["vts"] > summary["baseline"]
+        and "up to 4 per state" in run("info", "exp/model-cms/model.h5")
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (("--corpus", "x"), "one of"),
+        (("--nj", "$(id)"), "--nj"),
+        (("--frob", "1"), "unknown"),
+        (("--corpus", "aurora2"), "--corpus-dir"),
+        (("--exp", "."), "other files"),
+    ],
+)
+def test_bad_options(options, message):
+    Path("data").write_text("the user's own")
+    result = process("recipe", "aurora2", *options, text=True)
+    assert result.returncode == 1 and message in result.stderr and os.listdir() == ["data"]
+
+
+def test_words_stay_text_in_a_report(tmp_path):
+    report, word = Report("aurora2", "open", tmp_path), '<script>alert("x")</script>|$\\x$'
+    report.heading(word)
+    report.table([word], [[word]])
+    report.figure(line_chart([word], {word: [1.0], "b": [2.0]}, word, word), word)
+    report.publish()
+    assert all(
+        "<script" not in Path(name).read_text() and "&lt;script&gt;" in Path(name).read_text()
+        for name in ("report.html", "RESULTS.md")
+    )
+
+
+@pytest.mark.skipif(
+    not os.environ.get("ROBUSTASR_TEST_SLURM"),
+    reason="Slurm is absent; .ci/run starts one and sets ROBUSTASR_TEST_SLURM",
+)
+def test_the_demo_gives_the_same_results_on_slurm():
+    options = ("--systems", "method3")
+    local, cluster = (
+        recipe("aurora2", *options, "--cmd", cmd, "--nj", nj, exp=cmd)[1] for cmd, nj in (("local", 1), ("slurm", 2))
+    )
+    assert cluster["rows"] == local["rows"] and list(Path("slurm").rglob("*.jobs/pass5.2.log"))
+
+
+@pytest.mark.skipif(
+    not os.environ.get("ROBUSTASR_TEST_INSTALL"),
+    reason="building needs the network; .ci/run sets ROBUSTASR_TEST_INSTALL",
+)
+def test_a_wheel_built_from_a_git_url_runs_the_demo_read_only_and_with_no_home(tmp_path, monkeypatch):
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", "dist", f"git+{ROOT.as_uri()}"], check=True)
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", "env"], check=True)
+    subprocess.run([*pip, "--python", "env/bin/python", "install", "--no-deps", *Path("dist").iterdir()], check=True)
+    # The dependencies are borrowed. A plain path brings no .pth files with it, so the checkout stays out of sight.
+    packages = next(Path("env/lib").glob("*/site-packages"))
+    (packages / "borrowed.pth").write_text(str(Path(np.__file__).parent.parent))
+    subprocess.run(["chmod", "-R", "a-w", "env"], check=True)
+    before = sorted(Path("env").rglob("*"))
+    monkeypatch.setenv("XDG_CACHE_HOME", os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    monkeypatch.setenv("HOME", "/dev/null/home")
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+    where = subprocess.check_output(["env/bin/python", "-c", "import robustasr; print(robustasr.__file__)"], text=True)
+    result, results = recipe("aurora2", "--systems", "vts", program=tmp_path / "env/bin/robustasr")
+    assert str(packages) in where and results["summary"]["vts"] > 70 and sorted(Path("env").rglob("*")) == before
+    assert (
+        subprocess.run(
+            ["env/bin/robustasr", *shlex.split(result.stdout.splitlines()[-1])[1:-1], "exp/data/dev"]
+        ).returncode
+        == 0
+    )
+    subprocess.run(["chmod", "-R", "u+w", "env"], check=True)
