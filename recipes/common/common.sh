@@ -6,7 +6,8 @@
 corpus=demo
 corpus_dir=
 exp=
-nj=$(nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)
+cores=$(env -u OMP_NUM_THREADS nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)
+nj=
 cmd=local
 stage=
 config=
@@ -24,7 +25,7 @@ usage() {
   cat <<'END'
   --corpus-dir DIR   where the corpus is; without it, the open corpora are downloaded
   --exp DIR          where to work and report [exp/RECIPE-CORPUS]
-  --nj N             jobs per heavy stage [the number of cores]
+  --nj N             jobs per heavy stage [1 for the demo, else the number of cores]
   --cmd LAUNCHER     local, slurm, or a Kaldi-style launcher, perhaps with options [local]
   --stage N          redo stage N and the later ones, and leave the earlier ones alone
   --config FILE      settings that override those of the recipe's preset
@@ -45,6 +46,9 @@ parse_options() {
     printf -v "$name" %s "$2"
     shift 2
   done
+  if [[ -z $nj ]]; then
+    if [[ $corpus == demo ]]; then nj=1; else nj=$cores; fi
+  fi
   [[ $nj =~ ^[1-9][0-9]*$ ]] || die "--nj takes a number from 1, not '$nj'"
   [[ $stage =~ ^(0|[1-9][0-9]*)?$ ]] || die "--stage takes a number, not '$stage'"
 }
@@ -91,7 +95,7 @@ begin() {
     : >.steps/user.toml
   fi
 
-  robustasr compile-kernels "${conf[@]}" --common --jobs "$((nj < 4 ? nj : 4))"
+  robustasr compile-kernels "${conf[@]}" --common --jobs "$((cores < 4 ? cores : 4))"
   if [[ $corpus == open && -z $corpus_dir ]]; then
     corpus_dir=$exp/corpora
     robustasr download-corpora "$corpus_dir" "$@"

@@ -28,21 +28,22 @@ def _unquoted(path: str) -> str:
 
 
 def _parse(line: str, list_path: StrPath) -> Listed:
+    """`KEY LOCATION` as in Kaldi; or, as in HTK, a path alone or `NAME=PATH[FIRST,LAST]`."""
+    key, *rest = line.split(None, 1)
+    keyed = None
+    if rest and rest[0].endswith("|"):
+        return Listed(check_key(key), rest[0])
+    if rest:
+        name, offset, ranges = (not os.path.exists(rest[0]) and split_location(rest[0])) or (rest[0], None, "")
+        keyed = Listed(check_key(key), locate(_unquoted(name), list_path), offset, ranges)
+        if os.path.exists(keyed.origin):
+            return keyed
     alone = locate(_unquoted(line), list_path)
-    if os.path.isfile(alone):
-        return Listed(key_of(alone.stem), alone)
-    if extended := re.fullmatch(r"([^\s=]+)=(.+?)(?:\[(\d{1,9}),(\d{1,9})\])?", line):
+    extended = re.fullmatch(r"([^\s=]+)=(.+?)(?:\[(\d{1,9}),(\d{1,9})\])?", line)
+    if extended and not os.path.isfile(alone):
         frames = (int(extended[3]), int(extended[4])) if extended[3] else None
         return Listed(key_of(Path(extended[1]).stem), locate(_unquoted(extended[2]), list_path), htk_frames=frames)
-    key, *rest = line.split(None, 1)
-    if not rest:
-        return Listed(key_of(alone.stem), alone)
-    if rest[0].endswith("|"):
-        return Listed(check_key(key), rest[0])
-    path = locate(_unquoted(rest[0]), list_path)
-    if not os.path.exists(path) and (location := split_location(rest[0])):
-        return Listed(check_key(key), locate(location[0], list_path), location[1], location[2])
-    return Listed(check_key(key), path)
+    return keyed if keyed and not os.path.isfile(alone) else Listed(key_of(alone.stem), alone)
 
 
 def parse_file_list(path: StrPath, problems: list[str]) -> list[Listed]:

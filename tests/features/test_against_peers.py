@@ -15,19 +15,8 @@ BY_OPTIONS = {
     "atr-fbank": f"compute-fbank --config atr --spectrum magnitude {YES} - | robustasr add-deltas --order 1 -",
     "csj-mfcc-compressed": (
         f"compute-mfcc --num-bins 24 --no-c0 --energy --normalise-energy --remove-dc --spectrum magnitude {YES} - "
-        ""
-    )
-    "| robustasr apply-cmvn --columns 0-11 - - | robustasr add-deltas --order 1 "
-    ""
-    ""
-    ""
-    ""
-    ""
-    "-"
-    "-"
-    "-"
-    "-"
-    "-",
+        "| robustasr apply-cmvn --columns 0-11 - - | robustasr add-deltas --order 1 -"
+    ),
 }
 
 

@@ -21,7 +21,8 @@ robustasr compute-fbank --num-bins 8 wav scratch-fbank.h5
 robustasr train-gmm --components 4 scratch-fbank.h5 gmm.h5
 robustasr acc-gmm gmm.h5 features.h5 gmm-stats.h5
 robustasr train-pca scratch-fbank.h5 pca.h5
-robustasr gmm-estimate gmm.h5 scratch-fbank.h5 - | robustasr compute-mfcc --num-ceps 4 - - | robustasr apply-cmvn - scratch.h5
+robustasr gmm-estimate gmm.h5 scratch-fbank.h5 - | robustasr compute-mfcc --num-ceps 4 - - |
+  robustasr apply-cmvn - scratch.h5
 robustasr train-hmm --states 4 --streams 3,2 --covariance full --schedule 1x4,1/2x2 scratch.h5 text hmm.h5
 robustasr acc-hmm hmm.h5 scratch.h5 text hmm-stats.h5
 robustasr recognize --times hmm.h5 audio.h5 >words.ctm
