@@ -11,15 +11,20 @@ import numpy as np
 
 from robustasr import frontend, recognizer
 from robustasr.arrays import Floats, as_float32
+from robustasr.audio.mixing import add_noise
 from robustasr.audio.resample import resample
 from robustasr.errors import RobustAsrError, located
 from robustasr.features.options import CepstrumOptions, DeltaOptions, FbankOptions
 from robustasr.hmm import training
 from robustasr.hmm.examples import Example, Passes
+from robustasr.hmm.hmmlearn_units import from_hmmlearn, to_hmmlearn
 from robustasr.hmm.model import Model
 from robustasr.hmm.options import ModelOptions, PassOptions, ScheduleOptions
 from robustasr.io import audio
 from robustasr.io.atomic import StrPath
+from robustasr.io.labels import read_transcripts
+from robustasr.io.lexicons import read_lexicon
+from robustasr.io.models import load_model, save_model
 from robustasr.io.options import AudioInput
 from robustasr.io.records import check_values
 from robustasr.io.sources import open_source
@@ -31,9 +36,23 @@ from robustasr.settings import AUDIO, Settings, Step
 from robustasr.vad.segments import speech_spans
 
 __all__ = [
-    *("Counts", "Label", "Model", "Recognizer", "RobustAsrError", "add_noise", "find_speech", "from_hmmlearn"),
-    *("load_model", "read_archive", "read_audio", "read_lexicon", "read_transcripts", "save_model", "score"),
-    *("to_hmmlearn", "train"),
+    "Counts",
+    "Label",
+    "Model",
+    "Recognizer",
+    "RobustAsrError",
+    "add_noise",
+    "find_speech",
+    "from_hmmlearn",
+    "load_model",
+    "read_archive",
+    "read_audio",
+    "read_lexicon",
+    "read_transcripts",
+    "save_model",
+    "score",
+    "to_hmmlearn",
+    "train",
 ]
 
 Words = str | Sequence[str]

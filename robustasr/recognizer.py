@@ -25,7 +25,7 @@ from robustasr.vad.segments import Span, speech_spans
 _LONG_SECONDS = 10.0
 _LONGEST_PIECE = 30.0
 # A missed word is lost for good, and a false alarm costs little. The margins hold the noise to adapt to.
-_CUTTING = SegmentOptions(threshold=-0.15, min_pause=0.5, min_speech=0.08, padding=0.4)
+_CUTTING = SegmentOptions(threshold=-0.15, min_peak=0.0, min_pause=0.5, min_speech=0.08, padding=0.4)
 _FLOOR_DB = 50.0
 
 

@@ -1,6 +1,7 @@
 """`--config`: TOML with a table per command, and keys spelled as the options."""
 
 import os
+import re
 import tomllib
 from collections.abc import Sequence
 from typing import Any
@@ -20,11 +21,9 @@ def _load(name: str) -> dict[str, Any]:
             f"--config {name} is neither a file nor a preset ({', '.join(presets())}).{suggestion(name, presets())}"
         )
     # An input method leaves full-width spaces, which TOML does not take as white space, around keys and values.
-    lines = (
-        line if '"' in line or "'" in line else line.replace("\u3000", " ") for line in read_text(path).split("\n")
-    )
+    text = re.sub(r"""("[^"\n]*"|'[^'\n]*')|\u3000""", lambda match: match[1] or " ", read_text(path))
     try:
-        return tomllib.loads("\n".join(line.strip() for line in lines))
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise RobustAsrError(f"{name} is not valid TOML: {error}") from None
 

@@ -167,7 +167,7 @@ def decode(
     decoder_for = models_by_key(model, decoder_in)
     with_silences = split_format(target)[0] in ("mlf", "lab")
     with ExitStack() as stack:
-        write = stack.enter_context(label_writer(target))
+        write = stack.enter_context(label_writer(target, suffix=".rec"))
         write_times = stack.enter_context(label_writer(ctm, default="ctm")) if ctm else None
         write_score = stack.enter_context(label_writer(f"text:{scores}")) if scores else None
         for key, results in each_record(

@@ -71,8 +71,11 @@ def _check_ogg(file: BinaryIO, size: int) -> None:
     raise truncated("its last Ogg page is missing")
 
 
-def _check_aiff(file: BinaryIO, size: int) -> None:
-    promised = int.from_bytes(file.read(8)[4:], "big") + 8
+def _check_stated_size(file: BinaryIO, size: int) -> None:
+    """AIFF, AU and RF64 each say near their start how long they are."""
+    head = file.read(28).ljust(28, b"\0")
+    stated = {b"FORM": struct.unpack_from(">I", head, 4)[0] + 8, b".snd": sum(struct.unpack_from(">II", head, 4))}
+    promised = stated.get(head[:4], struct.unpack_from("<Q", head, 20)[0] + 8)
     if size + 1 < promised < 0x7F000000:
         raise truncated(f"its header promises {promised:,} bytes and {size:,} are there")
 
@@ -85,7 +88,9 @@ def checked(file: BinaryIO) -> BinaryIO:
     file.seek(0)
     if magic in (b"RIFF", b"RIFX"):
         file = _checked_wav(file, size, "<" if magic == b"RIFF" else ">")
-    elif check := {b"NIST": _check_sphere, b"OggS": _check_ogg, b"FORM": _check_aiff}.get(magic):
+    elif magic in (b"FORM", b".snd", b"RF64"):
+        _check_stated_size(file, size)
+    elif check := {b"NIST": _check_sphere, b"OggS": _check_ogg}.get(magic):
         check(file, size)
     file.seek(0)
     return file

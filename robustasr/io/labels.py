@@ -163,21 +163,26 @@ def _htk_lines(labels: Sequence[Label]) -> list[str]:
     return lines
 
 
-def _lines(kind: str, key: str, labels: Sequence[Label]) -> list[str]:
+def _lines(kind: str, key: str, labels: Sequence[Label], suffix: str) -> list[str]:
     names = [label.name for label in labels]
     if kind == "text":
         return [" ".join([key, *names])]
     if kind == "trn":
         return [" ".join([*names, f"({key})"])]
     if kind == "mlf":
-        return [htk_text.quote("*/" + file_name(key, ".lab"), always=True), *_htk_lines(labels), "."]
+        return [htk_text.quote("*/" + file_name(key, suffix), always=True), *_htk_lines(labels), "."]
     with located(key):
         return [f"{key} 1 {x.span[0]:.3f} {x.span[1] - x.span[0]:.3f} {x.name}" for x in labels]
 
 
 @contextmanager
-def label_writer(specifier: StrPath, default: str = "text") -> Iterator[Callable[[str, Sequence[Label]], object]]:
-    """Yields write(key, labels). Nothing is published unless the block succeeds."""
+def label_writer(
+    specifier: StrPath, default: str = "text", suffix: str = ".lab"
+) -> Iterator[Callable[[str, Sequence[Label]], object]]:
+    """Yields write(key, labels). Nothing is published unless the block succeeds.
+
+    `suffix` ends the names in HTK's formats. HResults tells results from references by `.rec`.
+    """
     kind, path = split_format(specifier, default)
 
     def encoded(lines: list[str]) -> bytes:
@@ -185,12 +190,12 @@ def label_writer(specifier: StrPath, default: str = "text") -> Iterator[Callable
 
     if kind == "lab":
         with atomic_folder(path) as folder:
-            yield lambda key, labels: (folder / file_name(key, ".lab")).write_bytes(encoded(_htk_lines(labels)))
+            yield lambda key, labels: (folder / file_name(key, suffix)).write_bytes(encoded(_htk_lines(labels)))
         return
     with atomic_output(path) as file:
         if kind == "mlf":
             file.write(encoded([_MLF_HEADER]))
-        yield lambda key, labels: file.write(encoded(_lines(kind, key, labels)))
+        yield lambda key, labels: file.write(encoded(_lines(kind, key, labels, suffix)))
 
 
 def write_labels(specifier: StrPath, labelled: Mapping[str, Sequence[Label]], default: str = "text") -> None:

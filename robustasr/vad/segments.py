@@ -32,7 +32,13 @@ def speech_spans(scores: Floats, options: SegmentOptions | None = None) -> list[
     """Scores (frames,) -> (start, end) in seconds."""
     options = options or SegmentOptions()
     joined = bridge(spans_of(scores > options.threshold), options.min_pause)
-    long_enough = [(start, end) for start, end in joined if end - start >= options.min_speech - 1e-9]
+    long_enough = [
+        (start, end)
+        for start, end in joined
+        if end - start >= options.min_speech - 1e-9
+        and scores[round(start * FRAMES_PER_SECOND) : round(end * FRAMES_PER_SECOND)].max()
+        >= options.threshold + options.min_peak
+    ]
     duration = len(scores) / FRAMES_PER_SECOND
     return bridge(
         ((max(0.0, start - options.padding), min(duration, end + options.padding)) for start, end in long_enough), 0.0

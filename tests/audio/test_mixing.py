@@ -15,7 +15,7 @@ from robustasr.audio.options import MixOptions
 def literal_p56(samples, rate):
     pole, hangover = np.exp(-1 / (0.03 * rate)), round(0.2 * rate)
     envelope = lfilter([1 - pole], [1, -pole], lfilter([1 - pole], [1, -pole], np.abs(samples)))
-    thresholds, levels = 2.0 ** np.arange(12), []
+    thresholds, levels = 2.0 ** np.arange(10), []
     for threshold in thresholds:
         active = np.convolve(envelope >= threshold, np.ones(hangover + 1))[: len(samples)] > 0.5
         levels.append(10 * np.log10(np.sum(samples.astype(float) ** 2) / max(active.sum(), 1)))

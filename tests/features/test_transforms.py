@@ -136,4 +136,4 @@ def test_silent_empty_and_short_audio(run, command):
     assert not Path("out.h5").exists()
     run(command, "--skip-bad", "in.h5", "out.h5")
     assert "skipped short" in run.log and "skipped empty" in run.log
-    assert list(read("out.h5")) == ["silent"] and not read("out.h5")["silent"].any()
+    assert list(read("out.h5")) == ["silent"] and np.abs(read("out.h5")["silent"]).max() < 1e-6

@@ -56,6 +56,7 @@ def test_agrees_with_hresults(run, random_pairs):
     ours = score(run, *random_pairs, "--costs", "htk")
     for name in ("ref", "hyp"):
         run("copy-text", name, f"{name}.mlf")
+    Path("hyp.mlf").write_text(Path("hyp.mlf").read_text().replace(".lab", ".rec"))
     Path("list").write_text("\n".join("abcde") + "\n")
     output = subprocess.check_output(["HResults", "-I", "ref.mlf", "list", "hyp.mlf"], text=True)
     assert "D={deletions}, S={substitutions}, I={insertions}, N={words}".format(**ours) in output
