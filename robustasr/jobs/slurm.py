@@ -33,11 +33,13 @@ def _submit(
     indices = ",".join(f"{first}-{last}" for first, last in ranges) + (
         f"%{options.max_jobs_run}" if options.max_jobs_run else ""
     )
+    # Slurm reads % in a file name as a pattern, unless the name has a backslash, when even ours would not be read.
+    output = os.devnull if "\\" in str(scratch) else str(scratch).replace("%", "%%") + "/%a.out"
     passed = {
         "array": indices,
         "job-name": name,
         "chdir": scratch,
-        "output": "%a.out",
+        "output": output,
         "cpus-per-task": options.num_threads,
     }
     passed |= {"partition": options.partition, "mem": options.mem, "time": options.time}

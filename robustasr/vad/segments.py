@@ -32,16 +32,15 @@ def speech_spans(scores: Floats, options: SegmentOptions | None = None) -> list[
     """Scores (frames,) -> (start, end) in seconds."""
     options = options or SegmentOptions()
     joined = bridge(spans_of(scores > options.threshold), options.min_pause)
-    long_enough = [
-        (start, end)
-        for start, end in joined
-        if end - start >= options.min_speech - 1e-9
-        and scores[round(start * FRAMES_PER_SECOND) : round(end * FRAMES_PER_SECOND)].max()
-        >= options.threshold + options.min_peak
-    ]
+
+    def is_speech(start: float, end: float) -> bool:
+        peak = scores[round(start * FRAMES_PER_SECOND) : round(end * FRAMES_PER_SECOND)].max()
+        return bool(end - start >= options.min_speech - 1e-9 and peak >= options.threshold + options.min_peak)
+
+    kept = [span for span in joined if is_speech(*span)]
     duration = len(scores) / FRAMES_PER_SECOND
     return bridge(
-        ((max(0.0, start - options.padding), min(duration, end + options.padding)) for start, end in long_enough), 0.0
+        ((max(0.0, start - options.padding), min(duration, end + options.padding)) for start, end in kept), 0.0
     )
 
 

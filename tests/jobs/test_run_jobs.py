@@ -126,11 +126,11 @@ def start_sleeping(*options):
         PROGRAM,
         "run-jobs",
         *options,
-        "JOB=1:3",
-        "log.JOB",
+        "TASK=1:3",
+        "log.TASK",
         "bash",
         "-c",
-        "echo $$ $SLURM_ARRAY_JOB_ID >pid.JOB; exec sleep 300",
+        "echo $$ $SLURM_ARRAY_JOB_ID >pid.TASK; exec sleep 300",
     ]
     jobs = subprocess.Popen(
         arguments, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -146,7 +146,7 @@ def test_ctrl_c_cancels_the_tasks(cmd):
     jobs.send_signal(signal.SIGINT)
     assert jobs.wait(timeout=60) == 130
     wait_for(lambda: not is_running(pid))
-    if job:
+    if cmd == "slurm":
         wait_for(lambda: not subprocess.check_output(["squeue", "--noheader", "--jobs", job[0]]).strip())
     assert not Path("pid.2").exists()
 
