@@ -127,10 +127,16 @@ tune() {
   rm "$out"/dev.*.h5
 }
 
+# The costliest stage of methods 2 and 5, done once for all of them.
+enhance_test() {
+  sharded svd-enhance 'noisy-test/*.h5' "$out/JOB.h5"
+}
+
+# decode_system SYSTEM AUDIO
 decode_system() {
   local compensate=none
   [[ $1 != vts ]] || compensate=vts
-  sharded decode --compensate "$compensate" "model-$1/model.h5" 'noisy-test/*.h5' "$out/hyp.JOB.txt"
+  sharded decode --compensate "$compensate" "model-$1/model.h5" "$2/*.h5" "$out/hyp.JOB.txt"
   LC_ALL=C sort "$out"/hyp.*.txt >"$out/hyp.txt"
   tool score --json --by-condition data/test/text "$out/hyp.txt" >"$out/score.json"
 }
@@ -162,7 +168,12 @@ for system in "${chosen[@]}"; do
     step 2 "$hmms" "noisy-train${gmm:+ $gmm}" train_hmms "$system" "$gmm"
   fi
   step 3 "model-$system" "noisy-dev $hmms $gmm" tune "$system" "$gmm" "$hmms"
-  step 4 "decode-$system" "noisy-test model-$system" decode_system "$system"
+  test_audio="noisy-test"
+  if [[ $system =~ ^method[25](-[0-9]+)?$ ]]; then
+    test_audio="enhanced-test"
+    step 4 "$test_audio" noisy-test enhance_test
+  fi
+  step 4 "decode-$system" "$test_audio model-$system" decode_system "$system" "$test_audio"
 done
 
 finish "${chosen[@]}"

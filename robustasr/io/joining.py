@@ -39,7 +39,10 @@ class _Processed(Entry):
 
 
 def through_front_end(source: Source, features: Settings) -> Source:
-    """Features made from the audio of `source` as `features` records, with no simulated channel."""
+    """Features made from the audio of `source` as `features` records, with no simulated channel.
+
+    Audio that has been through the model's own enhancement does not go through it again.
+    """
     if source.settings.rate != features.sample_rate:
         raise RobustAsrError(
             f"{source.name} is audio at {source.settings.rate} Hz, and the model was trained at "
@@ -47,7 +50,9 @@ def through_front_end(source: Source, features: Settings) -> Source:
             "use recognize, which resamples"
         )
     features = features.without(SIMULATION_STEPS)
-    stored = features.to_json()
+    done = source.settings.without(SIMULATION_STEPS).steps
+    remaining = features.steps[len(done) :] if features.steps[: len(done)] == done else features.steps
+    stored = replace(features, steps=remaining).to_json()
     return replace(
         source, settings=features, entries=(_Processed(entry.key, entry, stored) for entry in source.entries)
     )

@@ -98,7 +98,7 @@ def _run_locally(runner: Sequence[str], indices: Sequence[int], options: Launche
         while waiting or running:
             while waiting and len(running) < slots:
                 running.append(subprocess.Popen([*runner, str(waiting.pop())], stdin=subprocess.DEVNULL))
-            time.sleep(0.01)
+            time.sleep(0.03)
             running[:] = [child for child in running if child.poll() is None]
 
 

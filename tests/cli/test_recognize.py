@@ -56,6 +56,18 @@ def test_the_whole_front_end_is_rebuilt_from_the_model(run, toy):
     assert run("recognize", "--word-penalty", -50, "model.h5", toy.test_wav) == toy.test_text.read_text()
 
 
+def test_tuning_hands_on_an_enhancement_and_decode_applies_it_just_once(run, toy):
+    run("add-noise", "--noise", toy.noise, "--snr", 15, toy.test_wav, "noisy.h5")
+    run("svd-enhance", "noisy.h5", "enhanced.h5")
+    run("compute-mfcc", "enhanced.h5", "static.h5")
+    run("add-deltas", "static.h5", "feats.h5")
+    run("tune-penalty", toy.words, "feats.h5", toy.test_text, "model.h5")
+    scores = {
+        run("decode", "--scores", "-", "model.h5", name, "hyp") for name in ("noisy.h5", "enhanced.h5", "feats.h5")
+    }
+    assert len(scores) == 1 and run("decode", "--scores", "-", toy.words, "noisy.h5", "hyp") not in scores
+
+
 def test_a_model_with_no_record_of_its_front_end(run, toy):
     run("copy-feats", toy.test, "ark:a.ark")
     run("init-hmm", "ark:a.ark", toy.test_text, "model.h5")
