@@ -49,9 +49,7 @@ def export(model: str) -> None:
 
 
 def accuracy(reference: str, hypothesis: str) -> str:
-    return (
-        f"{json.loads(output_of(ours('score', '--json', '--ignore', 'sil', reference, hypothesis)))['accuracy']:.2f}%"
-    )
+    return f"{json.loads(output_of(ours('score', '--json', '--missing', 'empty', '--ignore', 'sil', reference, hypothesis)))['accuracy']:.2f}%"
 
 
 def hvite(grammar: str, features: str, beam: float, repeats: int) -> float:

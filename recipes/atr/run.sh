@@ -26,7 +26,7 @@ begin ja-words noise
 
 # prepare words|sentences
 prepare() {
-  local pattern=$words_pattern common=(--long-vowels colon --jobs "$nj")
+  local pattern=$words_pattern common=(--jobs "$nj")
   [[ $split == test ]] || common+=(--development)
   [[ $1 == words ]] || pattern=$sentences_pattern
   case $corpus in
@@ -64,6 +64,7 @@ train_shared() {
       --schedule 1x4,2x2,4x2 ${start[@]+"${start[@]}"} "$1/$name.*.h5" "$data/train/text" "$out/$name.continuous.h5"
     tool share-gaussians ${size[@]+"${size[@]}"} "$out/$name.continuous.h5" "$out/$name.shared.h5"
     training train-hmm --init "$out/$name.shared.h5" --final-passes 4 --skip-bad "$1/$name.*.h5" "$data/train/text" "$out/$name.h5"
+    cp "$data/train/lexicon" "$out/$name.train-lexicon"
     cp "$data/test/lexicon" "$out/$name.lexicon"
   done
 }
@@ -76,26 +77,34 @@ plain_features() {
   done
 }
 
-# train_continuous diagonal|full SCHEDULE
+# train_continuous diagonal|full SCHEDULE. Where the words are kana, a long vowel is one phone here.
 train_continuous() {
   local data name
   for data in data/*; do
     name=${data#*/}
-    training train-hmm --lexicon "$data/train/lexicon" --covariance "$1" --schedule "$2" --skip-bad \
+    if [[ $corpus == atr ]]; then
+      cp "$data/train/lexicon" "$out/$name.train-lexicon"
+      cp "$data/test/lexicon" "$out/$name.lexicon"
+    else
+      tool make-lexicon --long-vowels colon "$data/train/text" "$out/$name.train-lexicon"
+      tool make-lexicon --long-vowels colon "$data/test/text" "$out/$name.lexicon"
+    fi
+    training train-hmm --lexicon "$out/$name.train-lexicon" --covariance "$1" --schedule "$2" --skip-bad \
       "plain/$name.*.h5" "$data/train/text" "$out/$name.h5"
-    cp "$data/test/lexicon" "$out/$name.lexicon"
   done
 }
 
 # Step (c): train_cloned FEATURES PLAIN-SYSTEM mora|triphone
 train_cloned() {
-  local data name
+  local data name passes=3
+  [[ $1 != plain ]] || passes=2
   for data in data/*; do
     name=${data#*/}
-    tool relabel-phones --scheme "$3" "$data/train/lexicon" "$out/$name.train-lexicon"
-    tool relabel-phones --scheme "$3" "$data/test/lexicon" "$out/$name.lexicon"
+    tool relabel-phones --scheme "$3" "model-$2/$name.train-lexicon" "$out/$name.train-lexicon"
+    tool relabel-phones --scheme "$3" "model-$2/$name.lexicon" "$out/$name.lexicon"
     tool clone-hmm "model-$2/$name.h5" "$out/$name.train-lexicon" "$data/train/text" "$out/$name.cloned.h5"
-    training train-hmm --init "$out/$name.cloned.h5" --final-passes 2 --smoothing 60 --skip-bad "$1/$name.*.h5" "$data/train/text" "$out/$name.h5"
+    training train-hmm --init "$out/$name.cloned.h5" --final-passes "$passes" --smoothing 60 --skip-bad \
+      "$1/$name.*.h5" "$data/train/text" "$out/$name.h5"
   done
 }
 
@@ -119,7 +128,8 @@ label_phones() {
     if [[ $corpus == atr ]]; then
       cp "$speech/$set/labels.ctm" "$out/$set.ctm"
     else
-      sharded align --level phone --skip-bad --lexicon "$speech/$set/lexicon" model-continuous-diag/all.h5 \
+      tool make-lexicon --long-vowels colon "$speech/$set/text" "$out/$set.lexicon"
+      sharded align --level phone --skip-bad --lexicon "$out/$set.lexicon" model-continuous-diag/all.h5 \
         "$speech/$set" "$speech/$set/text" "$out/$set.JOB.ctm"
       sed 's/:$//' "$out/$set".*.ctm >"$out/$set.ctm"
     fi
