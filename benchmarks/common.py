@@ -57,9 +57,8 @@ def seconds_in(specifier: str) -> float:
     return float(json.loads(output_of(ours("info", "--json", specifier)))["seconds"])
 
 
-def parse_arguments(description: str | None, jobs: Sequence[str]) -> argparse.Namespace:
+def parse_arguments(parser: argparse.ArgumentParser, jobs: Sequence[str]) -> argparse.Namespace:
     """Also moves into the work folder, so that every path after this is short."""
-    parser = argparse.ArgumentParser(description=description)
     parser.add_argument(
         "--corpus-dir", type=Path, required=True, help="the open corpora, as download-corpora lays them out"
     )
@@ -86,7 +85,7 @@ def prepare_digits(corpora: Path) -> None:
     make("digits", ours("prepare-data", "--corpus-dir", corpora, "fsdd", "digits"))
     preset, noise = ("--config", "aurora2"), corpora / "noise/train.ogg"
     features = [ours("compute-mfcc", *preset, "-", "-"), ours("apply-cmvn", "-", "-")]
-    for part, snrs in (("train", ("clean", 35, 25)), ("test", ("clean", 30, 25, 20, 15, 10, 5))):
+    for part, snrs in (("train", ("clean", 35, 30, 25)), ("test", ("clean", 30, 25, 20, 15, 10, 5))):
         for snr in snrs:
             mixing = ("--noise", noise, "--snr", snr, "--key-prefix", f"s{snr}_")
             make(

@@ -1,5 +1,6 @@
 """How time and memory change with --jobs 2, with ten times the data, and with 100,000 keys."""
 
+from argparse import ArgumentParser
 from pathlib import Path
 
 import numpy as np
@@ -71,7 +72,7 @@ def many_keys(repeats: int) -> None:
 
 
 if __name__ == "__main__":
-    arguments = parse_arguments(__doc__, ["growth", "many-keys"])
+    arguments = parse_arguments(ArgumentParser(description=__doc__), ["growth", "many-keys"])
     if "growth" in arguments.only:
         prepare_digits(arguments.corpus_dir)
         growth(arguments.repeats)

@@ -8,7 +8,9 @@ import json
 import os
 import shutil
 import sys
+from argparse import ArgumentParser
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from common import (
@@ -48,8 +50,11 @@ def export(model: str) -> None:
     output_of(ours("export-htk-model", "--dict", "dict", "--model-list", "list", model, "model.mmf"))
 
 
-def accuracy(reference: str, hypothesis: str) -> str:
-    return f"{json.loads(output_of(ours('score', '--json', '--missing', 'empty', '--ignore', 'sil', reference, hypothesis)))['accuracy']:.2f}%"
+def accuracy(reference: str, hypothesis: str, missing: str = "empty") -> str:
+    scores = json.loads(
+        output_of(ours("score", "--json", "--missing", missing, "--ignore", "sil", reference, hypothesis))
+    )
+    return f"{scores['accuracy']:.2f}%"
 
 
 def hvite(grammar: str, features: str, beam: float, repeats: int) -> float:
@@ -165,54 +170,43 @@ def digit_decoding(corpora: Path, repeats: int) -> None:
         )
 
 
-def word_decoding(corpora: Path, repeats: int) -> None:
-    """The test words of the Japanese corpus, twice over to make an hour, with 16 diagonal Gaussians per state."""
-    make("words", ours("prepare-data", "--corpus-dir", corpora, "--jobs", os.cpu_count(), "ja-words", "words"))
-    features = [ours("compute-mfcc", "--num-bins", 24, "-", "-")]
-    make("words-train.h5", ours("copy-feats", "words/train", "-"), *features, ours("add-deltas", "-", "words-train.h5"))
-    sizes = ("--lexicon", "words/train/lexicon", "--gaussians", 16, "--silence-gaussians", 16, "--no-pause")
-    make("words.h5", ours("train-hmm", *sizes, "words-train.h5", "words/train/text", "words.h5"))
+def hvite_on_words(stride: int) -> tuple[float, str]:
+    """HVite's time, scaled to all the words from every `stride`th, and its accuracy on those."""
+    make(f"words-{stride}.h5", ours("copy-feats", "--shard", f"1/{stride}", "words-test.*.h5", f"words-{stride}.h5"))
+    htk_features(f"words-{stride}.h5", f"words-htk{stride}")
+    export("words.h5")
+    units, lines = set(Path("list").read_text().split()), Path("words/test/lexicon").read_text().splitlines()
+    # HParse takes ASCII names, so each word is numbered and prints as its kana.
+    entries = [(f"w{n:04d}", *line.split()) for n, line in enumerate(lines) if units.issuperset(line.split()[1:])]
+    Path("dict").write_text(
+        "sil sil\n" + "".join(f"{name} [{word}] {' '.join(rest)}\n" for name, word, *rest in entries)
+    )
+    choices = " |\n".join(name for name, *_ in entries)
+    seconds = hvite(f"( [sil] ( {choices} ) [sil] )\n", f"words-htk{stride}", 300, 1)
+    scale = seconds_in("words-test.*.h5") / seconds_in(f"words-{stride}.h5")
+    return seconds * scale, accuracy("words-test.txt", "hvite.mlf", missing="skip")
+
+
+def word_decoding(corpora: Path, repeats: int, stride: int = 1) -> None:
+    """The ATR recipe's continuous-diag model, on the Japanese test words twice over to make an hour."""
+    make("words", ours("prepare-data", "--corpus-dir", corpora, "--long-vowels", "colon", "ja-words", "words"))
+    mfcc = ours("compute-mfcc", "--config", "atr", "--frame-length", 25, "--frame-shift", 10, "-", "-")
+    shape = ("--config", "atr", "--lexicon", "words/train/lexicon", "--schedule", "1x4,2x2,4x2,8x2,16x3", "--skip-bad")
+    training = ours("train-hmm", *shape, "-", "words/train/text", "words.h5")
+    make("words.h5", ours("copy-feats", "words/train", "-"), mfcc, ours("add-deltas", "-", "-"), training)
     for copy in "ab":
         copying = ours("add-noise", "--snr", "clean", "--key-prefix", copy, "words/test", "-")
-        make(f"words-test.{copy}.h5", copying, *features, ours("add-deltas", "-", f"words-test.{copy}.h5"))
+        make(f"words-test.{copy}.h5", copying, mfcc, ours("add-deltas", "-", f"words-test.{copy}.h5"))
     copies_of_text("words/test/text", "words-test.txt", "ab")
-    decode = ours(
-        "decode",
-        "--isolated",
-        "--skip-bad",
-        "--lexicon",
-        "words/test/lexicon",
-        "words.h5",
-        "words-test.*.h5",
-        "hyp.txt",
-    )
-    output_of([*decode, "--beam", 1000, "--jobs", os.cpu_count()])
-    wide, seconds = accuracy("words-test.txt", "hyp.txt"), timed(decode, repeats).seconds
-    remark, peer = f"ours {accuracy('words-test.txt', 'hyp.txt')} (beam 1000: {wide})", ()
+    decode = ours("decode", "--isolated", "--skip-bad", "--lexicon", "words/test/lexicon", "words.h5")
+    output_of([*decode, "--beam", 600, "words-test.a.h5", "hyp.txt"])
+    wide = accuracy("words-test.txt", "hyp.txt", missing="skip")
+    seconds = timed([*decode, "words-test.*.h5", "hyp.txt"], repeats).seconds
+    remark, peer = f"ours {accuracy('words-test.txt', 'hyp.txt')} (beam 600: {wide})", ()
     if HAS_HTK:
-        htk_features("words-test.*.h5", "words-htk")
-        export("words.h5")
-        units = set(Path("list").read_text().split())
-        spelled = [
-            line.split()
-            for line in Path("words/test/lexicon").read_text().splitlines()
-            if units.issuperset(line.split()[1:])
-        ]
-        # HParse takes ASCII names, so each word is numbered and prints as its kana.
-        Path("dict").write_text(
-            "sil sil\n"
-            + "".join(f"w{n:04d} [{word}] {' '.join(phones)}\n" for n, (word, *phones) in enumerate(spelled))
-        )
-        peer = (
-            "HVite, beam 300,",
-            hvite(
-                "( [sil] ( " + " |\n".join(f"w{n:04d}" for n in range(len(spelled))) + " ) [sil] )\n",
-                "words-htk",
-                300,
-                1,
-            ),
-        )
-        remark += f", HVite {accuracy('words-test.txt', 'hvite.mlf')}"
+        peer_seconds, peer_accuracy = hvite_on_words(stride)
+        peer = "HVite, beam 300," + f" scaled from 1 word in {stride}," * (stride > 1), peer_seconds
+        remark += f", HVite {peer_accuracy}"
     row("2,600-word decoding", seconds_in("words-test.*.h5"), seconds, *peer, remark=remark)
 
 
@@ -256,7 +250,12 @@ JOBS: dict[str, Callable[[Path, int], None]] = {
 }
 
 if __name__ == "__main__":
-    arguments = parse_arguments(__doc__, list(JOBS))
+    parser = ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--hvite-stride", type=int, default=1, help="give HVite every Nth Japanese word, and scale its time"
+    )
+    arguments = parse_arguments(parser, list(JOBS))
+    JOBS["word-decoding"] = partial(word_decoding, stride=arguments.hvite_stride)
     if not HAS_HTK:
         print("HTK is not on PATH, so it is left out.", file=sys.stderr)
     print("| Job | Audio | Ours | Real time | Peer | Ratio | Accuracy |\n|---|---|---|---|---|---|---|")

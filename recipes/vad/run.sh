@@ -85,19 +85,21 @@ train_default_model() {
   local name credits="Trained on AN4 (Carnegie Mellon University, BSD-style), the Free Spoken Digit Dataset (CC BY-SA 4.0),
 Japanese vocabulary audio (Tofugu and WaniKani, CC BY-SA 4.0), and field recordings from Blanket by kvgarlic, Falcet,
 felix.blume (CC0), stephan, ezwa, Lisa Redfern (public domain), gezortenplotz, alex36917, Digifish music and Luftrum (CC BY)."
-  mkdir -p "$out/noise"
-  cp "$corpus_dir"/noise/{birds,boat,city,coffee-shop,fireplace,rain,storm,summer-night,waves,wind}.ogg "$out/noise/"
+  # The weights are fitted in noises that the GMM has not heard; in its own, they would trust it too much.
+  mkdir -p "$out"/{noise,unheard}
+  cp "$corpus_dir"/noise/{birds,boat,city,fireplace,rain,storm}.ogg "$out/noise/"
+  cp "$corpus_dir"/noise/{coffee-shop,summer-night,waves,wind}.ogg "$out/unheard/"
   for name in white pink brown hum; do
     tool make-noise "$name" "$out/noise/$name.wav"
   done
-  tool make-noise --speech data/train --talkers 12 babble "$out/noise/babble.wav"
+  tool make-noise --speech data/train --talkers 12 babble "$out/unheard/babble.wav"
   tool copy-feats --sample-rate 8000 data/train "$out/speech.an4.h5"
   tool copy-feats --sample-rate 8000 "$corpus_dir/fsdd/recordings/*_[234][05].wav" "$out/speech.fsdd.h5"
   tool copy-feats --sample-rate 8000 --channel mix --shard 1/8 "$corpus_dir/ja-words/lib/ogg" "$out/speech.ja.h5"
   tool train-vad --sample-rate 8000 --noise-estimate quietest --noisy-speech --smoothing 0.2 --credits "${credits//$'\n'/ }" \
     "$out/speech.*.h5" "$out/noise" "$out/equal.h5"
   tool join-utterances --pause 1.5 data/dev data/dev/utt2spk labels/dev.ctm - "$out/dev.segments" |
-    tool add-noise --sample-rate 8000 --noise "$out/noise" --snr 20,5 --every-condition - "$out/dev.h5"
+    tool add-noise --sample-rate 8000 --noise "$out/unheard" --snr 20,10 --every-condition - "$out/dev.h5"
   whole adapt-vad "$out/equal.h5" "$out/dev.h5" "$out/dev.segments" "$out/default-model.h5"
   rm "$out"/speech.*.h5 "$out/dev.h5"
 }

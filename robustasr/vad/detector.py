@@ -7,11 +7,13 @@ import numpy as np
 
 from robustasr.arrays import Floats, as_float32
 from robustasr.gmm.mixture import Gmm
-from robustasr.vad.features import FRAMES_PER_SECOND, measure, moving_average
+from robustasr.vad.features import FRAMES_PER_SECOND, local_floor, measure, moving_average
 from robustasr.vad.options import FEATURE_NAMES, VadFeatureOptions
 
 # Digital silence fits neither GMM, and their ratio there is arbitrary.
 _LARGEST_LOG_RATIO = 15.0
+# In deviations. A floor outside this range is digital silence, or speech with no pause.
+_FLOOR_RANGE = (-0.8, 0.4)
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,8 @@ class Detector:
     threshold: float
     credits: str = ""
 
-    def features(self, blocks: Iterable[Floats]) -> Floats:
-        """Consecutive pieces (N,) of a recording at `sample_rate` -> standardised features (frames, 4)."""
+    def raw_features(self, blocks: Iterable[Floats]) -> Floats:
+        """Consecutive pieces (N,) of a recording at `sample_rate` -> eqs. 7 to 10, smoothed (frames, 4)."""
         pieces = [np.zeros((0, len(FEATURE_NAMES)), np.float32)]
         for levels, cepstra, own in measure(blocks, self.sample_rate, self.options):
             ratio = np.clip(
@@ -41,8 +43,21 @@ class Detector:
             smoothed = moving_average(
                 np.column_stack([levels, ratio]), round(self.options.smoothing * FRAMES_PER_SECOND)
             )
-            pieces.append(as_float32((smoothed[own] - self.centres) / self.scales))
+            pieces.append(as_float32(smoothed[own]))
         return np.concatenate(pieces)
+
+    def standardised(self, raw: Floats) -> Floats:
+        """When following the noise, each feature is also taken relative to what it does in the pauses nearby.
+
+        Babble and other restless noise look more like speech than steady noise does, on all four.
+        """
+        features = as_float32((raw - self.centres) / self.scales)
+        if self.options.noise_estimate == "quietest" and len(features):
+            features -= np.clip(local_floor(features), *_FLOOR_RANGE)
+        return features
+
+    def features(self, blocks: Iterable[Floats]) -> Floats:
+        return self.standardised(self.raw_features(blocks))
 
     def scores(self, blocks: Iterable[Floats]) -> Floats:
         """(frames,): eq. 4, which is positive for speech."""

@@ -23,7 +23,8 @@ _BANDS = FbankOptions(style="kaldi", window="hamming", num_bins=20, energy=True)
 _CEPSTRA = CepstrumOptions(c0=False)
 # Tracking works on tenths of a second, and takes what lasts longer than `_TRACKED_TENTHS` for noise.
 _TENTH = 10
-_TRACKED_TENTHS = 25
+_TRACKED_TENTHS = 51
+_STEADYING_FRAMES = 30
 _PEAK_TENTHS = 81
 _DEEPEST_DB = 40.0
 # Eq. 7 is a ratio of logs, so it depends on the level. Tracked noise is taken to have this log energy.
@@ -101,18 +102,21 @@ def _sliding(values: Floats, width: int, extreme: np.ufunc) -> Floats:
 
 
 def _tenths(values: Floats) -> Floats:
-    return moving_average(values, 2 * _TENTH)[
+    return moving_average(values, _STEADYING_FRAMES)[
         np.minimum(np.arange(0, len(values), _TENTH) + _TENTH // 2, len(values) - 1)
     ]
 
 
-def _quietest(values: Floats, share_of_peak: float = 0.0) -> Floats:
+def local_floor(values: Floats) -> Floats:
     """The floor of each column of (frames, K). A sliding minimum and then maximum follows a step without delay."""
-    tenths = _tenths(values)
-    floor = _sliding(_sliding(tenths, _TRACKED_TENTHS, np.minimum), _TRACKED_TENTHS, np.maximum)
+    floor = _sliding(_sliding(_tenths(values), _TRACKED_TENTHS, np.minimum), _TRACKED_TENTHS, np.maximum)
+    return np.repeat(floor, _TENTH, axis=0)[: len(values)]
+
+
+def _tracked_noise(powers: Floats) -> Floats:
     # In a very clean recording, breaths would otherwise stand far above the noise.
-    floor = np.maximum(floor, share_of_peak * _sliding(tenths, _PEAK_TENTHS, np.maximum))
-    return np.maximum(np.repeat(floor, _TENTH, axis=0)[: len(values)], _TINY)
+    peaks = np.repeat(_sliding(_tenths(powers), _PEAK_TENTHS, np.maximum), _TENTH, axis=0)[: len(powers)]
+    return np.maximum(local_floor(powers), peaks * 10 ** (-_DEEPEST_DB / 10) + _TINY)
 
 
 @dataclass
@@ -132,12 +136,12 @@ def _measure(samples: Floats, rate: int, options: VadFeatureOptions, leading: _N
     powers = np.column_stack([windowed_energy(frames), np.exp(log_bands[:, 1:], dtype=np.float64)])
     if leading.powers is None:
         leading.powers = powers[:FRAMES_PER_SECOND].mean(axis=0, keepdims=True)
-    noise = _quietest(powers, 10 ** (-_DEEPEST_DB / 10)) if follows else leading.powers
+    noise = _tracked_noise(powers) if follows else leading.powers
     noise_rms = np.sqrt(noise[:, 0] / np.sum(np.hamming(_LONG_WINDOW * hop) ** 2))
     crossings = zero_crossings(frames, np.broadcast_to(options.zcr_bias * noise_rms, len(frames)))
     if leading.crossings is None:
         leading.crossings = crossings[:FRAMES_PER_SECOND].mean(keepdims=True)
-    noise_crossings = _quietest(crossings[:, None])[:, 0] if follows else leading.crossings
+    noise_crossings = local_floor(crossings[:, None])[:, 0] if follows else leading.crossings
 
     log_ratios = np.log(powers / noise)
     if follows:  # far below the noise is no more silent than at it

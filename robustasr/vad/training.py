@@ -47,6 +47,8 @@ def train_detector(
     options: VadTrainingOptions,
 ) -> Detector:
     """Two GMMs and equal weights. The features' scales and the threshold come from simulated noisy speech."""
+    if features.noise_estimate == "quietest" and not options.standardise:
+        raise RobustAsrError("--no-standardise needs --noise-estimate leading")
     keys = sorted(key for key, samples in speech.items() if loud_frames(samples, rate).any())
     if not (keys and noises):
         raise RobustAsrError("training needs both speech and noise that are not silent")
@@ -76,14 +78,9 @@ def train_detector(
     trials = (
         simulated(key, round(_MARGIN_SECONDS * rate)) for key in keys[:: -(-len(keys) // _CALIBRATION_UTTERANCES)]
     )
-    measured, labels = map(
-        np.concatenate, zip(*((detector.features([x]), _with_short_pauses(loud)) for x, loud in trials), strict=True)
-    )
+    raw, labels = zip(*((detector.raw_features([x]), _with_short_pauses(loud)) for x, loud in trials), strict=True)
     if options.standardise:
-        detector = replace(
-            detector,
-            centres=measured.mean(axis=0, dtype=float),
-            scales=np.maximum(measured.std(axis=0, dtype=float), 1e-6),
-        )
-    scores = (measured - detector.centres) / detector.scales @ detector.weights
-    return replace(detector, threshold=score_detection(scores, labels).eer_threshold)
+        frames = np.concatenate(raw).astype(np.float64)
+        detector = replace(detector, centres=frames.mean(axis=0), scales=np.maximum(frames.std(axis=0), 1e-6))
+    scores = np.concatenate([detector.standardised(features) for features in raw]) @ detector.weights
+    return replace(detector, threshold=score_detection(scores, np.concatenate(labels)).eer_threshold)
