@@ -42,7 +42,7 @@ class MceOptions(Options):
 @dataclass(frozen=True, kw_only=True)
 class SegmentOptions(Options):
     threshold: float = option(0.0, "A frame is speech if its score is above this; higher finds less.")
-    min_peak: float = option(0.0, "A segment must rise this far above the threshold somewhere.", low=0)
+    min_peak: float = option(0.5, "A segment must rise this far above the threshold somewhere.", low=0)
     min_pause: float = option(0.3, "Shorter pauses are bridged, s.", low=0, high=3600)
     min_speech: float = option(0.12, "Shorter stretches of speech are dropped, s.", low=0, high=3600)
     padding: float = option(0.1, "Added at each end of a segment, s.", low=0, high=3600)
