@@ -176,7 +176,14 @@ def crr_adapt(
     from robustasr.cli.conditions import group_entries, model_writer
     from robustasr.cli.decoding import make_decoder, open_for_model
     from robustasr.cli.reduction import phone_labeller, rates_against, within
-    from robustasr.compensate.crr import PhoneMeans, check_reducible, middle_frames, noise_of, reduce_means
+    from robustasr.compensate.crr import (
+        FEWEST_PHONES,
+        PhoneMeans,
+        check_reducible,
+        middle_frames,
+        noise_of,
+        reduce_means,
+    )
     from robustasr.io.models import save_model
     from robustasr.io.mrr_tables import load_mrr
     from robustasr.io.sinks import rereadable
@@ -202,6 +209,9 @@ def crr_adapt(
         for record in within(groups[condition], max_seconds, shift):
             with located(record.key):
                 found.add(middle_frames(record.data, labels_of(record), shift, table.options))
+        if by_condition and len(found.means(table.options.min_count).keys() & table.clean_means.keys()) < FEWEST_PHONES:
+            log.warning("%s: too few phones are common enough for a CRR, so its model is not adapted", condition)
+            return {}
         crr = rates_against(table.clean_means, found, table.options, condition)
         lines = table.selected(noise_of(condition) if leave_noise_out else None, first_pass=not (ctm or text))
         rates = {

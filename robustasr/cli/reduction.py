@@ -7,7 +7,7 @@ from typing import Any
 from robustasr.arrays import Floats, keyed_rng
 from robustasr.cli.conditions import look_up, required_condition
 from robustasr.cli.runner import each_record
-from robustasr.compensate.crr import Measured, PhoneMeans, middle_frames, reduction_rates
+from robustasr.compensate.crr import FEWEST_PHONES, Measured, PhoneMeans, middle_frames, reduction_rates
 from robustasr.compensate.mrr_search import MrrSearch, best_rates
 from robustasr.compensate.options import CrrOptions
 from robustasr.errors import RobustAsrError, located, some
@@ -93,7 +93,7 @@ def search_conditions(
     measured = {}
     for condition, (aligned, recognised) in sorted(means.items()):
         heard = recognised.means(options.min_count)
-        first_pass = reduction_rates(clean, heard) if len(heard.keys() & clean.keys()) > 2 else {}
+        first_pass = reduction_rates(clean, heard) if len(heard.keys() & clean.keys()) >= FEWEST_PHONES else {}
         rates = dict(zip(clean, best_rates(errors[condition], smoothing).tolist(), strict=True))
         measured[condition] = Measured(rates_against(clean, aligned, options, condition), first_pass, rates)
     return measured

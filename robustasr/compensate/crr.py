@@ -17,7 +17,7 @@ from robustasr.lang.context import SILENCES
 from robustasr.lang.labels import Label
 
 MRR_GRID = np.round(np.arange(0.2, 1.2001, 0.05), 2)
-_FEWEST_PHONES = 3
+FEWEST_PHONES = 3
 _FEWEST_CONDITIONS = 3
 
 
@@ -56,9 +56,9 @@ def middle_frames(
 def reduction_rates(clean: Mapping[str, Floats], noisy: Mapping[str, Floats]) -> dict[str, float]:
     """Eq. 1, for the phones that both have."""
     phones = sorted(clean.keys() & noisy.keys())
-    if len(phones) < _FEWEST_PHONES:
+    if len(phones) < FEWEST_PHONES:
         raise RobustAsrError(
-            f"only {len(phones)} phones are common enough for a CRR, and {_FEWEST_PHONES} are needed; give more "
+            f"only {len(phones)} phones are common enough for a CRR, and {FEWEST_PHONES} are needed; give more "
             "speech or a lower --min-count"
         )
     before, after = (np.array([means[phone] for phone in phones]) for means in (clean, noisy))

@@ -143,7 +143,7 @@ def read_timed_labels(specifier: StrPath) -> Labelled:
             start, end = label.span
             if start < 0 or end < start:
                 problems.append(f"{key}: {label.name} runs from {start:g} to {end:g} s, which is out of range")
-            elif start < previous_end - 1e-3:
+            elif start < previous_end - 0.0101:  # a start and a duration may each be rounded to 10 ms
                 problems.append(f"{key}: {label.name} at {start:g} s overlaps the label before it")
             previous_end = end
     raise_problems(f"{specifier} cannot be used", problems)
@@ -172,7 +172,7 @@ def _lines(kind: str, key: str, labels: Sequence[Label], suffix: str) -> list[st
     if kind == "mlf":
         return [htk_text.quote("*/" + file_name(key, suffix), always=True), *_htk_lines(labels), "."]
     with located(key):
-        return [f"{key} 1 {x.span[0]:.3f} {x.span[1] - x.span[0]:.3f} {x.name}" for x in labels]
+        return [f"{key} 1 {x.span[0]:.3f} {round(x.span[1], 3) - round(x.span[0], 3):.3f} {x.name}" for x in labels]
 
 
 @contextmanager
