@@ -74,7 +74,7 @@ def windowed_energy(frames: Floats) -> Floats:
         ((_LONG_WINDOW // 2, _LONG_WINDOW // 2), (0, 0)),
         mode="reflect" if len(frames) > 1 else "edge",
     )
-    return np.sum([parts[k : k + len(frames), k] for k in range(_LONG_WINDOW)], axis=0, dtype=np.float64) + _TINY
+    return np.array([parts[k : k + len(frames), k] for k in range(_LONG_WINDOW)], np.float64).sum(axis=0) + _TINY
 
 
 @kernel
