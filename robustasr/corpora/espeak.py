@@ -58,6 +58,7 @@ def _engine() -> tuple[Any, int, str]:
         rate = library.espeak_Initialize(_SYNCHRONOUS, 0, os.curdir.encode(), _DO_NOT_EXIT)
     if rate <= 0:
         raise RobustAsrError("espeak-ng could not start; install espeakng-loader again")
+    library.espeak_ng_SetRandSeed(ctypes.c_long(1))  # breathy voices would otherwise depend on the clock
     library.espeak_SetSynthCallback(_receive)
     return library, rate, data
 
