@@ -34,7 +34,7 @@ prepare() {
 }
 
 corrupt() {
-  tool add-noise --noise data/noise/dev --snr 20,10,5 --every-condition data/dev "$out/dev.h5"
+  tool add-noise --noise data/noise/dev --snr 20,10,5 data/dev "$out/dev.h5"
   sharded add-noise --noise data/noise/test --snr clean,20,10,5 --every-condition data/test "$out/test.JOB.h5"
 }
 
