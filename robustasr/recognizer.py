@@ -18,9 +18,10 @@ from robustasr.lang.grammar import WordGraph
 from robustasr.lang.labels import Label
 from robustasr.lang.lexicon import Lexicon
 from robustasr.vad.detector import Detector
-from robustasr.vad.features import FRAMES_PER_SECOND, moving_average
+from robustasr.vad.features import FRAMES_PER_SECOND
 from robustasr.vad.options import SegmentOptions
 from robustasr.vad.segments import Span, speech_spans
+from robustasr.vad.tracking import moving_average
 
 _LONG_SECONDS = 10.0
 _LONGEST_PIECE = 30.0

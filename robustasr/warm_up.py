@@ -43,8 +43,9 @@ def _features() -> None:
     from robustasr.features.hog import compute_hog
     from robustasr.gmm.mixture import Gmm
     from robustasr.vad.features import zero_crossings
+    from robustasr.vad.tracking import local_floor
 
-    zero_crossings(_noise(4, 4), np.ones(4))
+    local_floor(zero_crossings(_noise(4, 4), np.ones(4)))
     compute_hog(apply_arma(_noise(8, 8)))
     SpeechEstimator(Gmm(np.ones(1), _model().streams[0].pool, np.ones(2))).estimate(_noise(4, 2))
 

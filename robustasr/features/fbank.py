@@ -133,4 +133,6 @@ def compute_fbank(samples: Floats, rate: int, options: FbankOptions | None = Non
     if options.energy and options.normalise_energy:
         below_peak = np.minimum(features[:, -1].max() - features[:, -1], options.silence_floor * math.log(10) / 10)
         features[:, -1] = 1 - below_peak * options.energy_scale
-    return np.roll(features, 1, axis=1) if options.energy and options.style == "kaldi" else features
+    if options.energy and options.style == "kaldi":
+        return np.concatenate([features[:, -1:], features[:, :-1]], axis=1)
+    return features

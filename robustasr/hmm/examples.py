@@ -97,9 +97,12 @@ def units_without_data(lexicon_units: Mapping[str, list[str]], seen: set[str]) -
 
 
 def batches(items: Sequence[T]) -> list[Sequence[T]]:
-    """A division that depends on nothing but the number of items, so sums come out the same for any `--jobs`."""
+    """A division that depends on nothing but the number of items, so sums come out the same for any `--jobs`.
+
+    The first batch is one item, because it runs alone to load the kernels that the workers inherit.
+    """
     size = min(max(16, -(-len(items) // 24)), 1000)
-    return [items[start : start + size] for start in range(0, len(items), size)]
+    return [items[max(0, start) : start + size] for start in range(1 - size, len(items), size) if items]
 
 
 class Passes:

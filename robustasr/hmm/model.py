@@ -107,7 +107,7 @@ class Model:
     def state_count(self) -> int:
         return len(self.streams[0].first)
 
-    @property
+    @cached_property
     def fillers(self) -> set[str]:
         """The units that stand for no word."""
         return {name for name in (self.silence, self.pause) if name}

@@ -28,6 +28,7 @@ R = TypeVar("R")
 # numba's calling convention: status = f(result pointer, exception pointer, arguments).
 _NATIVE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)
 _ARRAY_WORDS = [struct.Struct(f"P{dimensions}q").pack for dimensions in range(8)]
+_REALS = (float, np.floating)
 _UNSET = object()
 _loading = threading.Lock()
 
@@ -36,16 +37,30 @@ signed: Any = np.int64
 unsigned: Any = np.uint32
 
 
+@functools.cache
+def _array_kind(dtype: np.dtype[Any], dimensions: int) -> str:
+    if not dtype.isnative:
+        raise TypeError("kernels take arrays in native byte order")
+    return f"{dtype.char}{dimensions}"
+
+
+def _address(array: Any) -> int:
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    except (TypeError, ValueError):  # read-only, empty or not C-ordered; the way that always works is much slower
+        if not array.flags.c_contiguous:
+            raise TypeError("kernels take C-ordered arrays") from None
+        return int(array.ctypes.data)
+
+
 def _pack(value: Any) -> tuple[Any, bytes]:
     """An argument's type, and its 64-bit words: address and shape for an array, the value for a number."""
     if isinstance(value, np.ndarray):
-        if not (value.flags.c_contiguous and value.dtype.isnative):
-            raise TypeError("kernels take C-ordered arrays in native byte order")
-        return f"{value.dtype.char}{value.ndim}", _ARRAY_WORDS[value.ndim](value.ctypes.data, *value.shape)
+        return _array_kind(value.dtype, value.ndim), _ARRAY_WORDS[value.ndim](_address(value), *value.shape)
     if isinstance(value, tuple):
         kinds, words = zip(*map(_pack, value), strict=True)
         return (type(value), *kinds), b"".join(words)
-    if isinstance(value, float | np.floating):
+    if isinstance(value, _REALS):
         return "float", struct.pack("d", value)
     return "int", struct.pack("q", int(value))
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from robustasr.arrays import Floats, as_float32
 from robustasr.gmm.mixture import Gmm
-from robustasr.vad.features import FRAMES_PER_SECOND, local_floor, measure, moving_average
+from robustasr.vad.features import FRAMES_PER_SECOND, measure
 from robustasr.vad.options import FEATURE_NAMES, VadFeatureOptions
+from robustasr.vad.tracking import local_floor, moving_average
 
 # Digital silence fits neither GMM, and their ratio there is arbitrary.
 _LARGEST_LOG_RATIO = 15.0

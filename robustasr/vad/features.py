@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from robustasr.arrays import Floats, as_float32
 from robustasr.errors import RobustAsrError
@@ -15,17 +15,13 @@ from robustasr.features.fbank import compute_fbank, frame_samples
 from robustasr.features.options import CepstrumOptions, FbankOptions
 from robustasr.native.kernel import kernel, signed
 from robustasr.vad.options import VadFeatureOptions
+from robustasr.vad.tracking import local_floor, local_peak, moving_average
 
 FRAMES_PER_SECOND = 100
 _LONG_WINDOW = 10  # frames
 # Kaldi's floor is so low that the result does not depend on the recording level.
 _BANDS = FbankOptions(style="kaldi", window="hamming", num_bins=20, energy=True)
 _CEPSTRA = CepstrumOptions(c0=False)
-# Tracking works on tenths of a second, and takes what lasts longer than `_TRACKED_TENTHS` for noise.
-_TENTH = 10
-_TRACKED_TENTHS = 51
-_STEADYING_FRAMES = 30
-_PEAK_TENTHS = 81
 _DEEPEST_DB = 40.0
 # Eq. 7 is a ratio of logs, so it depends on the level. Tracked noise is taken to have this log energy.
 _STANDARD_LOG_ENERGY = 15.0
@@ -41,19 +37,17 @@ def hop_of(rate: int) -> int:
     return rate // FRAMES_PER_SECOND
 
 
-def moving_average(values: Floats, width: int) -> Floats:
-    """Along the first axis, centred, with the end values repeated."""
-    if width <= 1:
-        return values
-    padded = values.take(np.arange(-(width // 2) - 1, len(values) + (width - 1) // 2), axis=0, mode="clip")
-    sums = np.cumsum(padded, axis=0, dtype=np.float64)
-    return (sums[width:] - sums[:-width]) / width
+def _mirrored(values: Floats, before: int, after: int) -> Floats:
+    """Padded along the first axis by reflection. On a short recording `np.pad` would cost more than the features."""
+    if len(values) <= max(before, after):
+        return np.pad(values, [(before, after)] + [(0, 0)] * (values.ndim - 1), mode="reflect")
+    return np.concatenate([values[before:0:-1], values, values[::-1][1 : after + 1]])
 
 
 def _log_bands(samples: Floats, rate: int) -> Floats:
     """(frames, 21): log energy and log band powers, in windows centred on each 10 ms of the signal."""
     length, hop = frame_samples(rate, _BANDS)
-    return compute_fbank(np.pad(samples, ((length - hop) // 2, (length - hop + 1) // 2), mode="reflect"), rate, _BANDS)
+    return compute_fbank(_mirrored(samples, (length - hop) // 2, (length - hop + 1) // 2), rate, _BANDS)
 
 
 def _gmm_input(log_bands: Floats) -> Floats:
@@ -66,14 +60,15 @@ def gmm_input(samples: Floats, rate: int) -> Floats:
     return _gmm_input(_log_bands(samples, rate)) if len(samples) >= hop_of(rate) else np.zeros((0, 25), np.float32)
 
 
+@lru_cache(maxsize=8)
+def _energy_weights(hop: int) -> Floats:
+    """(frames of the long window, hop): its squared Hamming window."""
+    return as_float32(np.hamming(_LONG_WINDOW * hop) ** 2).reshape(_LONG_WINDOW, hop)
+
+
 def windowed_energy(frames: Floats) -> Floats:
     """Eq. 6 before its log: (frames, hop) -> the energy under a 100 ms Hamming window around each."""
-    weights = as_float32(np.hamming(_LONG_WINDOW * frames.shape[1]) ** 2).reshape(_LONG_WINDOW, -1)
-    parts = np.pad(
-        (frames * frames) @ weights.T,
-        ((_LONG_WINDOW // 2, _LONG_WINDOW // 2), (0, 0)),
-        mode="reflect" if len(frames) > 1 else "edge",
-    )
+    parts = _mirrored((frames * frames) @ _energy_weights(frames.shape[1]).T, _LONG_WINDOW // 2, _LONG_WINDOW // 2)
     return np.array([parts[k : k + len(frames), k] for k in range(_LONG_WINDOW)], np.float64).sum(axis=0) + _TINY
 
 
@@ -96,27 +91,9 @@ def zero_crossings(frames: Floats, bias: Floats) -> Floats:
     return moving_average(counts, _LONG_WINDOW) * _LONG_WINDOW
 
 
-def _sliding(values: Floats, width: int, extreme: np.ufunc) -> Floats:
-    padded = np.pad(values, ((width // 2, width // 2), (0, 0)), mode="symmetric")
-    return extreme.reduce(sliding_window_view(padded, width, axis=0), axis=2)
-
-
-def _tenths(values: Floats) -> Floats:
-    return moving_average(values, _STEADYING_FRAMES)[
-        np.minimum(np.arange(0, len(values), _TENTH) + _TENTH // 2, len(values) - 1)
-    ]
-
-
-def local_floor(values: Floats) -> Floats:
-    """The floor of each column of (frames, K). A sliding minimum and then maximum follows a step without delay."""
-    floor = _sliding(_sliding(_tenths(values), _TRACKED_TENTHS, np.minimum), _TRACKED_TENTHS, np.maximum)
-    return np.repeat(floor, _TENTH, axis=0)[: len(values)]
-
-
 def _tracked_noise(powers: Floats) -> Floats:
     # In a very clean recording, breaths would otherwise stand far above the noise.
-    peaks = np.repeat(_sliding(_tenths(powers), _PEAK_TENTHS, np.maximum), _TENTH, axis=0)[: len(powers)]
-    return np.maximum(local_floor(powers), peaks * 10 ** (-_DEEPEST_DB / 10) + _TINY)
+    return np.maximum(local_floor(powers), local_peak(powers) * 10 ** (-_DEEPEST_DB / 10) + _TINY)
 
 
 @dataclass
@@ -131,17 +108,17 @@ def _measure(samples: Floats, rate: int, options: VadFeatureOptions, leading: _N
     """Eqs. 7 to 9 (frames, 3), and the input of the GMMs."""
     hop, follows = hop_of(rate), options.noise_estimate == "quietest"
     frames = samples[: len(samples) // hop * hop].reshape(-1, hop)
-    frames = frames - as_float32(moving_average(frames.mean(axis=1), _LONG_WINDOW))[:, None]
+    frames = frames - as_float32(moving_average(np.einsum("tn->t", frames) / hop, _LONG_WINDOW))[:, None]
     log_bands = _log_bands(frames.reshape(-1), rate)
     powers = np.column_stack([windowed_energy(frames), np.exp(log_bands[:, 1:], dtype=np.float64)])
     if leading.powers is None:
         leading.powers = powers[:FRAMES_PER_SECOND].mean(axis=0, keepdims=True)
     noise = _tracked_noise(powers) if follows else leading.powers
-    noise_rms = np.sqrt(noise[:, 0] / np.sum(np.hamming(_LONG_WINDOW * hop) ** 2))
-    crossings = zero_crossings(frames, np.broadcast_to(options.zcr_bias * noise_rms, len(frames)))
+    noise_rms = np.sqrt(noise[:, 0] / _energy_weights(hop).sum())
+    crossings = zero_crossings(frames, np.full(len(frames), options.zcr_bias * noise_rms))
     if leading.crossings is None:
         leading.crossings = crossings[:FRAMES_PER_SECOND].mean(keepdims=True)
-    noise_crossings = local_floor(crossings[:, None])[:, 0] if follows else leading.crossings
+    noise_crossings = local_floor(crossings) if follows else leading.crossings
 
     log_ratios = np.log(powers / noise)
     if follows:  # far below the noise is no more silent than at it
@@ -149,9 +126,8 @@ def _measure(samples: Floats, rate: int, options: VadFeatureOptions, leading: _N
     amplitude = 1 + log_ratios[:, 0] / (_STANDARD_LOG_ENERGY if follows else max(1.0, math.log(noise[0, 0])))
     # Eq. 8 divides by a count that can be zero.
     zcr = (crossings + _LONG_WINDOW) / (noise_crossings + _LONG_WINDOW)
-    return np.column_stack([amplitude, zcr, log_ratios[:, 1:].mean(axis=1) * (10 / math.log(10))]), _gmm_input(
-        log_bands
-    )
+    spectrum = log_ratios[:, 1:].mean(axis=1) * (10 / math.log(10))
+    return np.column_stack([amplitude, zcr, spectrum]), _gmm_input(log_bands)
 
 
 def _chunks(blocks: Iterable[Floats], hop: int) -> Iterator[tuple[Floats, slice]]:

@@ -13,9 +13,10 @@ from robustasr.gmm.mixture import train_gmm
 from robustasr.gmm.options import GmmOptions
 from robustasr.scoring.detection import score_detection
 from robustasr.vad.detector import Detector
-from robustasr.vad.features import gmm_input, hop_of, moving_average
+from robustasr.vad.features import gmm_input, hop_of
 from robustasr.vad.options import FEATURE_NAMES, VadFeatureOptions, VadTrainingOptions
 from robustasr.vad.segments import bridge, frame_labels, spans_of
+from robustasr.vad.tracking import moving_average
 
 _SPEECH_RANGE_DB = 25.0
 _BRIDGED_PAUSE = 0.2
