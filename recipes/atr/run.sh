@@ -63,7 +63,7 @@ train_shared() {
     training train-hmm --lexicon "$data/train/lexicon" --streams "$streams" --covariance "${2/diag/diagonal}" \
       --schedule 1x4,2x2,4x2 ${start[@]+"${start[@]}"} "$1/$name.*.h5" "$data/train/text" "$out/$name.continuous.h5"
     tool share-gaussians ${size[@]+"${size[@]}"} "$out/$name.continuous.h5" "$out/$name.shared.h5"
-    training train-hmm --init "$out/$name.shared.h5" --final-passes 4 --skip-bad "$1/$name.*.h5" "$data/train/text" "$out/$name.h5"
+    training train-hmm --init "$out/$name.shared.h5" --final-passes 8 --skip-bad "$1/$name.*.h5" "$data/train/text" "$out/$name.h5"
     cp "$data/train/lexicon" "$out/$name.train-lexicon"
     cp "$data/test/lexicon" "$out/$name.lexicon"
   done
@@ -96,7 +96,7 @@ train_continuous() {
 
 # Step (c): train_cloned FEATURES PLAIN-SYSTEM mora|triphone
 train_cloned() {
-  local data name passes=3
+  local data name passes=4
   [[ $1 != plain ]] || passes=2
   for data in data/*; do
     name=${data#*/}
@@ -109,7 +109,7 @@ train_cloned() {
 }
 
 decode_words() {
-  local data name beam=130
+  local data name beam=200
   [[ $1 != continuous-* ]] || beam=250
   for data in data/*; do
     name=${data#*/}
@@ -161,10 +161,11 @@ estimate_pca() {
 }
 
 # cut_phones train|test ADD-NOISE-OPTION...: segments with 100 principal components, 13 MFCCs and their 13 deltas.
+# As in the paper, the deltas span as much time as a gradient patch.
 cut_phones() {
   sharded add-noise --every-condition "${@:2}" "$speech/$1" "$out/audio.JOB.h5"
   sharded compute-hog "$out/audio.*.h5" - '|' apply-pca --dim 100 pca/pca.h5 - "$out/hog.JOB.h5"
-  sharded compute-mfcc "${frames[@]}" "$out/audio.*.h5" - '|' add-deltas - - '|' paste-feats "$out/hog.JOB.h5" - - \
+  sharded compute-mfcc "${frames[@]}" "$out/audio.*.h5" - '|' add-deltas --window 4 - - '|' paste-feats "$out/hog.JOB.h5" - - \
     '|' cut-segments --by-condition --skip-bad --text "$out/text.JOB" "labels/$1-classes.ctm" - "$out/phones.JOB.h5"
   cat "$out"/text.* >"$out/text"
   rm "$out"/{audio,hog}.*.h5
