@@ -1,11 +1,14 @@
 """Timing whole processes, and the hours of real audio that the benchmarks share."""
 
 import argparse
+import json
 import os
+import shlex
 import subprocess
 import sys
 import time
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -33,6 +36,12 @@ def timed(command: Command, repeats: int = 1) -> Cost:
     return min(costs, key=lambda cost: cost.seconds)
 
 
+def timed_together(commands: Sequence[Command]) -> float:
+    """The wall time of processes that run at once."""
+    with ThreadPoolExecutor(len(commands)) as pool:
+        return max(cost.seconds for cost in pool.map(timed, commands))
+
+
 def ours(name: str, *arguments: object) -> Command:
     return [ROBUSTASR, name, "--quiet", *arguments]
 
@@ -44,16 +53,12 @@ def output_of(command: Command) -> str:
 def make(target: str, *commands: Command) -> None:
     """Run a pipe of commands unless `target` is there from an earlier run."""
     if not os.path.exists(target):
-        import shlex
-
         subprocess.run(
             ["bash", "-o", "pipefail", "-c", " | ".join(shlex.join(map(str, c)) for c in commands)], check=True
         )
 
 
 def seconds_in(specifier: str) -> float:
-    import json
-
     return float(json.loads(output_of(ours("info", "--json", specifier)))["seconds"])
 
 

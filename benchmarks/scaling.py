@@ -4,7 +4,7 @@ from argparse import ArgumentParser
 from pathlib import Path
 
 import numpy as np
-from common import copies_of_text, make, ours, parse_arguments, prepare_digits, seconds_in, timed
+from common import copies_of_text, make, ours, parse_arguments, prepare_digits, seconds_in, timed, timed_together
 
 from robustasr.io.records import Record
 from robustasr.io.sinks import open_sink
@@ -43,16 +43,16 @@ def commands(copies: int) -> dict[str, tuple[str, list[object]]]:
 
 
 def growth(repeats: int) -> None:
-    print(
-        "| Job | Audio | Time | Memory | Ten times: time | Memory | With --jobs 2 | Speed-up "
-        "|\n|---|---|---|---|---|---|---|---|"
-    )
+    """The last column is what the machine allows: the speed-up of two unrelated processes that each do the job."""
+    print("| Job | Audio | Time | Memory | Ten times: time | Memory | With --jobs 2 | Speed-up | Two processes |")
+    print("|---" * 9 + "|")
     for (job, (source, small)), (_, large) in zip(commands(1).items(), commands(10).values(), strict=True):
         once, tenfold, shared = timed(small, repeats), timed(large), timed([*large, "--jobs", 2])
+        pair = timed_together([large, [*large[:-1], f"other-{large[-1]}"]])
         sizes = f"{once.seconds:.1f} s | {once.megabytes:.0f} MB | {tenfold.seconds:.1f} s | {tenfold.megabytes:.0f} MB"
         print(
             f"| {job} | {seconds_in(source) / 60:.0f} min | {sizes} | {shared.seconds:.1f} s | "
-            f"{tenfold.seconds / shared.seconds:.2f} |",
+            f"{tenfold.seconds / shared.seconds:.2f} | {2 * tenfold.seconds / pair:.2f} |",
             flush=True,
         )
 
