@@ -20,8 +20,8 @@ def _load(name: str) -> dict[str, Any]:
         raise RobustAsrError(
             f"--config {name} is neither a file nor a preset ({', '.join(presets())}).{suggestion(name, presets())}"
         )
-    # An input method leaves full-width spaces, which TOML does not take as white space, around keys and values.
-    text = re.sub(r"""("[^"\n]*"|'[^'\n]*')|\u3000""", lambda match: match[1] or " ", read_text(path))
+    # Input methods and web pages leave full-width and no-break spaces, which TOML does not take as white space.
+    text = re.sub(r"""("[^"\n]*"|'[^'\n]*')|[\u3000\xa0]""", lambda match: match[1] or " ", read_text(path))
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
