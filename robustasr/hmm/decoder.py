@@ -109,9 +109,8 @@ class Decoder(Aligner):
 
     def with_penalty(self, penalty: float) -> tuple[Network, float]:
         """The network, and a beam widened so that a path does not fall out of it just for having paid the penalty."""
-        return self.speller.grammar(
-            self.grammar, penalty, self.options.lm_scale
-        ), self.options.beam and self.options.beam + abs(penalty)
+        network = self.speller.grammar(self.grammar, penalty, self.options.lm_scale)
+        return network, self.options.beam and self.options.beam + abs(penalty)
 
     def best_units(self, features: Floats) -> Network:
         """What the model hears as it stands, as a transcript to gather statistics on."""

@@ -77,7 +77,6 @@ def read_text(path: StrPath, fallback: str | None = None) -> str:
         raw = sys.stdin.buffer.read()
     else:
         with open_input(path) as file:
-            raw = b""
             if file.seekable():
                 with located(path):
                     limits.check("its size in bytes", file.seek(0, 2), limits.TEXT_BYTES)

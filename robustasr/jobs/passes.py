@@ -29,10 +29,8 @@ class RemotePasses:
     def run(self, save: Callable[[Path], None], fingerprint: str) -> Any:
         """One pass with the model that `save` writes. After a failure, a rerun finds the finished shards by name."""
         self.count += 1
-        stem = (
-            self.folder
-            / f"pass{self.count}-{hashlib.sha256((fingerprint + self.data_digest).encode()).hexdigest()[:12]}"
-        )
+        digest = hashlib.sha256((fingerprint + self.data_digest).encode()).hexdigest()
+        stem = self.folder / f"pass{self.count}-{digest[:12]}"
         save(Path(f"{stem}.model.h5"))
         stats, jobs = f"{stem}.{_INDEX}.stats.h5", self.fan_out.nj
         words = [*self.command, "--shard", f"{_INDEX}/{jobs}", "--", f"{stem}.model.h5", *self.inputs, stats]
@@ -44,9 +42,8 @@ class RemotePasses:
             stats,
         )
         run_array(array, range(1, jobs + 1), Launcher(cmd=str(self.fan_out.cmd)))
-        return sum_stats([stats.replace(_INDEX, str(index)) for index in range(1, jobs + 1)], fingerprint=fingerprint)[
-            0
-        ]
+        shards = [stats.replace(_INDEX, str(index)) for index in range(1, jobs + 1)]
+        return sum_stats(shards, fingerprint=fingerprint)[0]
 
 
 @contextmanager

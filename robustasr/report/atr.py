@@ -15,18 +15,22 @@ from robustasr.report.plots import draw_features, line_chart, panels
 
 # The papers' results on ATR: word accuracy, and phone accuracy clean and in white noise at 10 and 0 dB.
 _PAPER_WORDS = {
-    **{"fbank-diag": 93.27, "fbank-diag-mora": 94.96, "fbank-full": 96.36, "fbank-full-mora": 97.48},
-    **{
-        "mfcc-diag": 94.08,
-        "mfcc-diag-mora": 95.99,
-        "mfcc-full": 95.41,
-        "mfcc-full-mora": 97.05,
-        "triphone-full": 96.87,
-    },
+    "fbank-diag": 93.27,
+    "fbank-diag-mora": 94.96,
+    "fbank-full": 96.36,
+    "fbank-full-mora": 97.48,
+    "mfcc-diag": 94.08,
+    "mfcc-diag-mora": 95.99,
+    "mfcc-full": 95.41,
+    "mfcc-full-mora": 97.05,
+    "triphone-full": 96.87,
 }
 _PAPER_PHONES = {
-    **{"mfcc": "74.3 / 47.1 / 30.2", "delta": "75.8 / 57.6 / 35.4", "mfcc-delta": "86.6 / 64.3 / 43.9"},
-    **{"hog": "86.5 / 70.3 / 48.4", "hog-mfcc": "88.7 / 72.3 / 50.3"},
+    "mfcc": "74.3 / 47.1 / 30.2",
+    "delta": "75.8 / 57.6 / 35.4",
+    "mfcc-delta": "86.6 / 64.3 / 43.9",
+    "hog": "86.5 / 70.3 / 48.4",
+    "hog-mfcc": "88.7 / 72.3 / 50.3",
 }
 _WORD_ENDINGS = ("-diag", "-full", "-mora")
 _TABLES = {3: "fbank-diag", 4: "fbank-full", 5: "mfcc-diag", 6: "mfcc-full"}
