@@ -13,14 +13,16 @@ from robustasr.resources import presets, recipes, shared_folder
 
 # Corpus -> the module that has its `prepare_<corpus>` function.
 _READERS = {
-    **{
-        "demo-digits": "digits",
-        "fsdd": "digits",
-        "aurora2": "aurora2",
-        "demo-words": "japanese_words",
-        "ja-words": "japanese_words",
-    },
-    **{"atr-words": "atr", "atr-sentences": "atr", "csj": "csj", "demo-sentences": "an4", "an4": "an4"},
+    "demo-digits": "digits",
+    "fsdd": "digits",
+    "aurora2": "aurora2",
+    "demo-words": "japanese_words",
+    "ja-words": "japanese_words",
+    "atr-words": "atr",
+    "atr-sentences": "atr",
+    "csj": "csj",
+    "demo-sentences": "an4",
+    "an4": "an4",
 }
 
 

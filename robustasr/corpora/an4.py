@@ -19,8 +19,18 @@ from robustasr.lang.lexicon import Lexicon
 RATE = 16000
 _DEVELOPMENT_STRIDE = 8
 _DEMO_WORDS = {
-    **{"one": "W AH N", "two": "T UW", "three": "TH R IY", "four": "F AO R", "five": "F AY V", "six": "S IH K S"},
-    **{"seven": "S EH V AH N", "eight": "EY T", "nine": "N AY N", "yes": "Y EH S", "no": "N OW", "go": "G OW"},
+    "one": "W AH N",
+    "two": "T UW",
+    "three": "TH R IY",
+    "four": "F AO R",
+    "five": "F AY V",
+    "six": "S IH K S",
+    "seven": "S EH V AH N",
+    "eight": "EY T",
+    "nine": "N AY N",
+    "yes": "Y EH S",
+    "no": "N OW",
+    "go": "G OW",
 }
 
 

@@ -48,14 +48,16 @@ def _model(path: str, with_keys: bool) -> dict[str, Any]:
         for s in model.streams
     ]
     return {
-        **{
-            "units": len(model.units),
-            "states": model.state_count,
-            "words": len(model.lexicon.words),
-            "columns": model.dimension,
-        },
-        **{"streams": streams, "silence": model.silence, "pause": model.pause, "word_penalty": model.word_penalty},
-        **{"vts": vts_obstacle(model) or "possible", **_settings(model.features)},
+        "units": len(model.units),
+        "states": model.state_count,
+        "words": len(model.lexicon.words),
+        "columns": model.dimension,
+        "streams": streams,
+        "silence": model.silence,
+        "pause": model.pause,
+        "word_penalty": model.word_penalty,
+        "vts": vts_obstacle(model) or "possible",
+        **_settings(model.features),
         **({"keys": {name: {"states": len(unit.states)} for name, unit in model.units.items()}} if with_keys else {}),
     }
 

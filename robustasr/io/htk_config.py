@@ -13,24 +13,41 @@ from robustasr.settings import Step
 
 # HTK's defaults of the settings that are honoured.
 _DEFAULTS: dict[str, Any] = {
-    **{"TARGETRATE": 0.0, "WINDOWSIZE": 256000.0, "USEHAMMING": True, "PREEMCOEF": 0.97, "ZMEANSOURCE": False},
-    **{"USEPOWER": False, "NUMCHANS": 20, "LOFREQ": -1.0, "HIFREQ": -1.0, "NUMCEPS": 12, "CEPLIFTER": 22.0},
-    **{"WARPFREQ": 1.0, "WARPLCUTOFF": 0.0, "WARPUCUTOFF": 0.0, "RAWENERGY": True, "ENORMALISE": True, "ESCALE": 0.1},
-    **{
-        "SILFLOOR": 50.0,
-        "DELTAWINDOW": 2,
-        "ACCWINDOW": 2,
-        "THIRDWINDOW": 2,
-        "SOURCERATE": 0.0,
-        "SAVECOMPRESSED": False,
-    },
-    **{"TARGETKIND": "", "SOURCEFORMAT": "", "BYTEORDER": ""},
+    "TARGETRATE": 0.0,
+    "WINDOWSIZE": 256000.0,
+    "USEHAMMING": True,
+    "PREEMCOEF": 0.97,
+    "ZMEANSOURCE": False,
+    "USEPOWER": False,
+    "NUMCHANS": 20,
+    "LOFREQ": -1.0,
+    "HIFREQ": -1.0,
+    "NUMCEPS": 12,
+    "CEPLIFTER": 22.0,
+    "WARPFREQ": 1.0,
+    "WARPLCUTOFF": 0.0,
+    "WARPUCUTOFF": 0.0,
+    "RAWENERGY": True,
+    "ENORMALISE": True,
+    "ESCALE": 0.1,
+    "SILFLOOR": 50.0,
+    "DELTAWINDOW": 2,
+    "ACCWINDOW": 2,
+    "THIRDWINDOW": 2,
+    "SOURCERATE": 0.0,
+    "SAVECOMPRESSED": False,
+    "TARGETKIND": "",
+    "SOURCEFORMAT": "",
+    "BYTEORDER": "",
 }
 # Settings that are accepted only at the values listed, at which they do nothing to the numbers.
 _NEUTRAL: dict[str, tuple[Any, ...]] = {
     **dict.fromkeys(("SIMPLEDIFFS", "DOUBLEFFT", "V1COMPAT", "NATURALREADORDER", "NATURALWRITEORDER"), (False,)),
-    **{"ADDDITHER": (0.0,), "CEPSCALE": (1.0,), "SAVEWITHCRC": (True, False), "SOURCEKIND": ("WAVEFORM", "ANON")},
-    **{"TARGETFORMAT": ("HTK",)},
+    "ADDDITHER": (0.0,),
+    "CEPSCALE": (1.0,),
+    "SAVEWITHCRC": (True, False),
+    "SOURCEKIND": ("WAVEFORM", "ANON"),
+    "TARGETFORMAT": ("HTK",),
 }
 _SOURCE_FORMATS = ("", "WAV", "WAVE", "NIST", "AIFF", "SUNAU8", "HTK", "NOHEAD")
 

@@ -90,7 +90,11 @@ class _Parser:
             "u": lambda: self.vector("<MEAN>"),
             "v": lambda: self.vector("<VARIANCE>"),
             "w": lambda: self.vector("<SWEIGHTS>"),
-            **{"i": self.inverse_covariance, "m": self.gaussian, "s": self.state, "t": self.transitions, "h": self.hmm},
+            "i": self.inverse_covariance,
+            "m": self.gaussian,
+            "s": self.state,
+            "t": self.transitions,
+            "h": self.hmm,
         }
         if letter not in readers:
             raise RobustAsrError(f"~{letter} macros are not supported")

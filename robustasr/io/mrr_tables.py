@@ -18,7 +18,9 @@ FORMAT, VERSION = "robustasr-mrr", 1
 def save_mrr(path: StrPath, table: MrrTable) -> None:
     """The regressions are there for people to read; `crr-adapt` fits them again, since it may leave a noise out."""
     stored = {
-        **{"format": FORMAT, "version": VERSION, **asdict(table)},
+        "format": FORMAT,
+        "version": VERSION,
+        **asdict(table),
         "clean_means": {phone: means.tolist() for phone, means in table.clean_means.items()},
         "regressions": {phone: line._asdict() for phone, line in table.lines().items()},
         "selected": list(table.selected()),
