@@ -90,6 +90,7 @@ fit_rates() {
 adapt_and_decode() {
   local model=model-$2/model.h5 models=$out/models test='test/noisy.*.h5' labels=(--ctm crr/phones.ctm)
   local crr=(crr-adapt --by-condition --leave-noise-out "$model" "mrr-$2/mrr.json" 'analysis/noisy.*.h5' "$models")
+  local mllr=(mllr-adapt --by-condition --text analysis/phones "$model" 'analysis/noisy.*.h5' "$models")
   case $1 in
     unadapted) models=$model test='test/[cn]*.h5' ;;
     crr) whole "${crr[@]}" "${labels[@]}" ;;
@@ -97,7 +98,8 @@ adapt_and_decode() {
     crr-gated) whole "${crr[@]}" "${labels[@]}" --gate 0.6 ;;
     crr-untranscribed) whole "${crr[@]}" ;;
     crr-*s) whole "${crr[@]}" "${labels[@]}" --max-seconds "$(tr -dc 0-9 <<<"$1")" ;;
-    mllr) whole mllr-adapt --by-condition --text analysis/phones "$model" 'analysis/noisy.*.h5' "$models" ;;
+    mllr) whole "${mllr[@]}" ;;
+    mllr-variances) whole "${mllr[@]}" --variances ;;
   esac 2>"$out/adaptation.log" || die "$(cat "$out/adaptation.log")"
   sharded decode "$models" "$test" "$out/hyp.JOB.txt"
   cat "$out"/hyp.*.txt | tool score --json --by-condition --confusions -1 test/phones - >"$out/score.json"
@@ -116,7 +118,7 @@ systems=()
 for size in single mixture; do
   step 4 "mrr-$size" "model-$size crr" fit_rates "$size"
   methods=(unadapted crr crr-oracle mllr) suffix=-mixture
-  [[ $size == mixture ]] || methods+=(crr-gated crr-untranscribed crr-30s crr-90s) suffix=
+  [[ $size == mixture ]] || methods+=(crr-gated crr-untranscribed crr-30s crr-90s mllr-variances) suffix=
   for method in "${methods[@]}"; do
     step 5 "decode-$method$suffix" "mrr-$size test" adapt_and_decode "$method" "$size"
     systems+=("$method$suffix")

@@ -272,7 +272,7 @@ def mllr_adapt(
                         else decoder.best_units(record.data)
                     )
                     accumulator.add(record.data, network)
-            adapted = mllr.mllr_adapt(loaded, accumulator.take(), options.blocks)
+            adapted = mllr.mllr_adapt(loaded, accumulator.take(), options.blocks, options.variances)
         return adapted
 
     with rereadable(source) as opened, model_writer(target, by_condition, save_model) as write:

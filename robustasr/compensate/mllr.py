@@ -1,4 +1,4 @@
-"""MLLR adaptation of the means (Leggetter and Woodland), with one transform for speech and one for silence."""
+"""MLLR adaptation of means and variances, with one transform for speech and one for silence."""
 
 from dataclasses import replace
 
@@ -7,7 +7,7 @@ import numpy as np
 from robustasr import limits
 from robustasr.arrays import Floats, concatenated_ranges
 from robustasr.errors import RobustAsrError
-from robustasr.gmm.pool import Pool
+from robustasr.gmm.pool import SMALLEST_VARIANCE, Pool
 from robustasr.hmm.forward_backward import HmmStats
 from robustasr.hmm.model import Model
 from robustasr.hmm.options import parse_counts
@@ -34,7 +34,16 @@ def transformed_means(pool: Pool, moments: Floats, blocks: Floats) -> Floats:
     return adapted
 
 
-def mllr_adapt(model: Model, stats: HmmStats, blocks: str | None = None) -> Model:
+def scaled_variances(pool: Pool, moments: Floats) -> Floats:
+    """The variances (G, D), each column times the one factor that best explains `moments` about the pool's means."""
+    counts, sums, squares = np.split(moments, [1, 1 + pool.dimension], axis=1)
+    scatter = squares - 2 * pool.means * sums + counts * pool.means**2
+    return (
+        pool.covariances * ((scatter / pool.covariances).sum(axis=0) + _PRIOR_FRAMES) / (counts.sum() + _PRIOR_FRAMES)
+    )
+
+
+def mllr_adapt(model: Model, stats: HmmStats, blocks: str | None = None, adapt_variances: bool = False) -> Model:
     """`stats` may have been gathered with `model` or with an adapted form of it."""
     if any(stream.pool.is_full for stream in model.streams):
         raise RobustAsrError("MLLR here needs a model with diagonal covariances")
@@ -47,9 +56,12 @@ def mllr_adapt(model: Model, stats: HmmStats, blocks: str | None = None) -> Mode
         is_silence = np.isin(
             np.arange(len(stream.pool)), concatenated_ranges(stream.first[silent], stream.count[silent])
         )
-        means = stream.pool.means.copy()
+        means, variances = stream.pool.means.copy(), stream.pool.covariances.copy()
         for members in (np.flatnonzero(is_silence), np.flatnonzero(~is_silence)):
             if len(members):
                 means[members] = transformed_means(stream.pool.take(members), moments[members], own)
-        streams.append(replace(stream, pool=Pool(means, stream.pool.covariances)))
+                if adapt_variances:
+                    scaled = scaled_variances(Pool(means[members], variances[members]), moments[members])
+                    variances[members] = np.maximum(scaled, SMALLEST_VARIANCE)
+        streams.append(replace(stream, pool=Pool(means, variances)))
     return replace(model, streams=tuple(streams))

@@ -33,6 +33,7 @@ class MllrOptions(Options):
     blocks: str | None = option(
         None, "Widths of column blocks to transform apart, such as 13,13,13.  [default: one block]"
     )
+    variances: bool = option(False, "Also scale the variances of each column. In loud noise, means alone can do harm.")
     mllr_passes: int = option(
         2, "Times that the transform is estimated, each from the model adapted so far.", low=1, high=50
     )

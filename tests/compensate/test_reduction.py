@@ -7,10 +7,11 @@ from support import random_model, random_pool
 
 from robustasr.cli.main import execute
 from robustasr.compensate.crr import MRR_GRID, Measured, MrrTable, middle_frames, reduce_means, reduction_rates
-from robustasr.compensate.mllr import transformed_means
+from robustasr.compensate.mllr import scaled_variances, transformed_means
 from robustasr.compensate.mrr_search import MrrSearch, best_rates
 from robustasr.compensate.options import CrrOptions
 from robustasr.errors import RobustAsrError
+from robustasr.gmm.pool import frame_moments
 from robustasr.hmm.decoder import Decoder
 from robustasr.hmm.options import SearchOptions
 from robustasr.io.models import load_model
@@ -88,6 +89,14 @@ def test_mllr_recovers_an_affine_map(rng):
     )
 
 
+def test_mllr_recovers_a_scaling_of_the_variances(rng):
+    pool = random_pool(rng, 6, 3)
+    narrowed = pool.covariances * [0.2, 1.0, 3.0]
+    frames = rng.normal(pool.means, np.sqrt(narrowed), (20000, 6, 3))
+    moments = np.array([frame_moments(frames[:, gaussian], full=False) for gaussian in range(6)])
+    np.testing.assert_allclose(scaled_variances(pool, moments), narrowed, rtol=0.02)
+
+
 @pytest.fixture(scope="module")
 def fitted(toy, tmp_path_factory):
     """A phone recogniser on mean-subtracted cepstra, noisy speech, and its MRR table."""
@@ -137,6 +146,9 @@ def test_adaptation_with_labels_transcripts_or_audio_alone(run, fitted):
     for number, labels in enumerate((("--text", fitted / "phones"), ())):
         run("mllr-adapt", "--by-condition", *labels, model, fitted / "noisy.h5", f"mllr{number}")
         assert accuracy(f"mllr{number}") > unadapted, labels
+    run("mllr-adapt", "--by-condition", "--variances", model, fitted / "noisy.h5", "scaled")
+    assert accuracy("scaled") > unadapted
+    assert not np.allclose(*(load_model(path).streams[0].pool.covariances for path in (model, "scaled/white%2F0.h5")))
     run("crr-adapt", "--gate", 0.01, model, table, fitted / "noisy.h5", "gated.h5")
     assert load_model("gated.h5").fingerprint() == load_model(model).fingerprint()
 
