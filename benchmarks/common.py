@@ -70,7 +70,7 @@ def parse_arguments(parser: argparse.ArgumentParser, jobs: Sequence[str]) -> arg
     parser.add_argument(
         "--work-dir", type=Path, default=Path("exp/benchmarks"), help="scratch folder, reused between runs"
     )
-    parser.add_argument("--repeats", type=int, default=3, help="runs of each short job; the best counts")
+    parser.add_argument("--repeats", type=int, default=3, help="runs of each of our jobs; the best counts")
     parser.add_argument("--only", nargs="+", choices=jobs, default=list(jobs))
     arguments = parser.parse_args()
     arguments.corpus_dir = arguments.corpus_dir.absolute()

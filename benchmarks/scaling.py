@@ -47,7 +47,7 @@ def growth(repeats: int) -> None:
     print("| Job | Audio | Time | Memory | Ten times: time | Memory | With --jobs 2 | Speed-up | Two processes |")
     print("|---" * 9 + "|")
     for (job, (source, small)), (_, large) in zip(commands(1).items(), commands(10).values(), strict=True):
-        once, tenfold, shared = timed(small, repeats), timed(large), timed([*large, "--jobs", 2])
+        once, tenfold, shared = (timed(command, repeats) for command in (small, large, [*large, "--jobs", 2]))
         pair = timed_together([large, [*large[:-1], f"other-{large[-1]}"]])
         sizes = f"{once.seconds:.1f} s | {once.megabytes:.0f} MB | {tenfold.seconds:.1f} s | {tenfold.megabytes:.0f} MB"
         print(

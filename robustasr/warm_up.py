@@ -47,7 +47,8 @@ def _features() -> None:
 
     local_floor(zero_crossings(_noise(4, 4), np.ones(4)))
     compute_hog(apply_arma(_noise(8, 8)))
-    SpeechEstimator(Gmm(np.ones(1), _model().streams[0].pool, np.ones(2))).estimate(_noise(4, 2))
+    gmm = Gmm(np.ones(1), _model().streams[0].pool, np.ones(2))
+    gmm.log_likelihoods(SpeechEstimator(gmm).estimate(_noise(4, 2)))
 
 
 def _decoding() -> None:

@@ -9,23 +9,57 @@ import numpy as np
 
 from robustasr.arrays import Floats, as_float32
 from robustasr.errors import RobustAsrError
+from robustasr.gmm.densities import diagonal_distance, take_block, whitening_rows
 from robustasr.gmm.options import GmmOptions
 from robustasr.gmm.pool import (
     SMALLEST_VARIANCE,
     Pool,
     frame_moments,
-    log_normalisers,
     pool_from_moments,
     split_heaviest,
     update_pool,
 )
+from robustasr.native import lanes
+from robustasr.native.kernel import kernel
+from robustasr.native.lanes import LANES, aligned_zeros, exp, load, maximum, splat, store
 from robustasr.settings import FEATURES, Settings
 
 log = logging.getLogger(__name__)
 
-_FRAMES_AT_ONCE = 1024
 _SMALLEST_WEIGHT = 1e-7
-_NEGLIGIBLE = -40.0
+# A smaller posterior is lost in float32's rounding anyway.
+_SMALLEST_POSTERIOR = 1e-7
+
+
+def _count_frame(frame: Floats, posterior: float, moments: Floats) -> None:
+    moments[0] += posterior
+    sums, squares = moments[1:], moments[1 + len(frame) :]
+    for i in range(len(frame)):
+        sums[i] += posterior * frame[i]
+    for i in range(len(frame)):
+        squares[i] += posterior * frame[i] * frame[i]
+
+
+@kernel
+def _score_frames(
+    rows: Floats, features: Floats, block: Floats, densities: Floats, scores: Floats, moments: Floats
+) -> None:
+    """Fill `scores`, in whole lanes, with log likelihoods. Statistics are added to `moments` unless it is empty."""
+    for start in range(0, len(features), LANES):
+        take_block(block, features, start)
+        peak, summed = splat(np.float32(-3e38)), splat(np.float32(0))
+        for g in range(len(rows)):
+            store(densities, g, rows[g, 0] - diagonal_distance(rows[g, 1:], block))
+            peak = maximum(peak, load(densities, g))
+        for g in range(len(rows)):
+            store(densities, g, exp(load(densities, g) - peak))
+            summed += load(densities, g)
+        store(scores, start // LANES, peak + lanes.log(summed))
+        for g in range(len(moments)):
+            store(densities, g, load(densities, g) / summed)
+            for lane in range(min(LANES, len(features) - start)):
+                if densities[g, lane] > _SMALLEST_POSTERIOR:
+                    _count_frame(features[start + lane], np.float64(densities[g, lane]), moments[g])
 
 
 @dataclass(frozen=True)
@@ -52,12 +86,10 @@ class Gmm:
     features: Settings = Settings(FEATURES)
 
     @cached_property
-    def _product_form(self) -> tuple[Floats, Floats]:
-        """A centre (D,), and the matrix (G, 1 + 2 D) that turns [1, x, x * x] about it into weighted log densities."""
-        centre = self.weights @ self.pool.means
-        means, precisions = self.pool.means - centre, 1 / self.pool.covariances
-        constants = np.log(self.weights) + log_normalisers(self.pool.covariances) - 0.5 * (means**2 * precisions).sum(1)
-        return as_float32(centre), as_float32(np.column_stack([constants, means * precisions, -0.5 * precisions]))
+    def _rows(self) -> Floats:
+        rows = whitening_rows(self.pool)
+        rows[:, 0] += np.log(self.weights)
+        return as_float32(rows)
 
     def checked(self) -> "Gmm":
         shapes = self.weights.shape == (len(self.pool),) and self.variance_floor.shape == self.pool.means.shape[1:]
@@ -71,30 +103,23 @@ class Gmm:
                 f"the features have {features.shape[1]} columns and the GMM expects {self.pool.dimension}"
             )
 
-    def _densities(self, features: Floats) -> tuple[Floats, Floats, Floats]:
-        """Weighted densities (G, frames) relative to each frame's best, their sums, and log likelihoods (frames,)."""
+    def _scored(self, features: Floats, moments: Floats) -> Floats:
         self.check_width(features)
-        centre, matrix = self._product_form
-        scores = matrix @ _expanded(as_float32(features - centre)).T
-        best = scores.max(axis=0)
-        scores -= best
-        densities = np.exp(np.maximum(scores, _NEGLIGIBLE, out=scores), out=scores)
-        sums = densities.sum(axis=0)
-        return densities, sums, best + np.log(sums)
+        dimension = self.pool.dimension
+        scratch = aligned_zeros((dimension + len(self.pool), LANES))
+        scores = np.empty(-(-len(features) // LANES) * LANES, np.float32)
+        _score_frames(self._rows, as_float32(features), scratch[:dimension], scratch[dimension:], scores, moments)
+        return scores[: len(features)]
 
     def log_likelihoods(self, features: Floats) -> Floats:
         """(frames, D) -> (frames,)."""
-        starts = range(0, max(1, len(features)), _FRAMES_AT_ONCE)
-        return np.concatenate([self._densities(features[start : start + _FRAMES_AT_ONCE])[2] for start in starts])
+        return self._scored(features, np.zeros((0, 0)))
 
     def accumulate(self, utterances: Iterable[Floats]) -> GmmStats:
         moments, total, frames = np.zeros((len(self.pool), 1 + 2 * self.pool.dimension)), 0.0, 0
         for features in utterances:
-            for start in range(0, len(features), _FRAMES_AT_ONCE):
-                block = features[start : start + _FRAMES_AT_ONCE]
-                densities, sums, scores = self._densities(block)
-                moments += np.divide(densities, sums, dtype=np.float64) @ _expanded(block.astype(np.float64))
-                total, frames = total + float(scores.sum(dtype=np.float64)), frames + len(block)
+            total += float(self._scored(features, moments).sum(dtype=np.float64))
+            frames += len(features)
         return GmmStats(moments, total, frames)
 
     def updated(self, stats: GmmStats) -> "Gmm":
@@ -108,10 +133,6 @@ class Gmm:
     def split(self, components: int) -> "Gmm":
         pool, weights = split_heaviest(self.pool, self.weights[None], components)
         return replace(self, weights=weights[0], pool=pool)
-
-
-def _expanded(features: Floats) -> Floats:
-    return np.hstack([np.ones((len(features), 1), features.dtype), features, features * features])
 
 
 def single_gaussian(utterances: Iterable[Floats], options: GmmOptions, features: Settings | None = None) -> Gmm:

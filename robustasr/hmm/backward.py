@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robustasr.arrays import Floats, Ints
+from robustasr.gmm.densities import take_block
 from robustasr.hmm.emissions import (
     COLUMN,
     DENSITIES,
@@ -16,7 +17,6 @@ from robustasr.hmm.emissions import (
     Emissions,
     mixture,
     score_codebook,
-    take_block,
 )
 from robustasr.hmm.forward import LARGEST_GAP, Trellis
 from robustasr.hmm.graph import EMITTING, Graph
@@ -59,7 +59,7 @@ def _fill_products(sums: Sums, features: Floats, start: int, about: Ints) -> int
 
 def count_block(emissions: Emissions, sums: Sums, features: Floats, start: int, stamp: int, states: int) -> None:
     """Turn one block's state posteriors into the statistics of weights and Gaussians."""
-    take_block(emissions, features, start)
+    take_block(emissions.block, features, start)
     zero = splat(np.float32(0))
     for stream in range(len(emissions.exponents)):
         codebooks = 0

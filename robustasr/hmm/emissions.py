@@ -4,14 +4,14 @@ A codebook is a distinct slice of a pool. Its densities are computed once per bl
 continuous, tied and semi-continuous models all take the same path.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from robustasr.arrays import Floats, Ints, as_float32, offsets_of
 from robustasr.errors import RobustAsrError, UtteranceError
-from robustasr.gmm.pool import Pool, log_normalisers, moment_width
+from robustasr.gmm.densities import diagonal_distance, full_distance, take_block, whitening_rows
+from robustasr.gmm.pool import moment_width
 from robustasr.hmm.model import Model
 from robustasr.native.kernel import kernel
 from robustasr.native.lanes import LANES, Lanes, aligned_zeros, exp, load, log, maximum, splat, store
@@ -41,21 +41,6 @@ class Emissions(NamedTuple):
     scores: Floats  # (S, LANES)
     state_stamps: Ints
     clock: Ints  # (1,) stamps handed out so far; counting on across utterances saves clearing the caches
-
-
-def whitening_rows(pool: Pool) -> Floats:
-    """A row per Gaussian: its log density at the mean, then an affine map z of x such that the rest is -|z|^2.
-
-    Summing squares, unlike expanding them, loses no precision in float32 however far the means are from zero.
-    """
-    if not pool.is_full:
-        scales = np.sqrt(0.5 / pool.covariances)
-        return np.column_stack([log_normalisers(pool.covariances), scales, -scales * pool.means])
-    root = np.linalg.cholesky(pool.covariances)
-    whiten = np.linalg.inv(root) * math.sqrt(0.5)
-    shifts = -np.einsum("gij,gj->gi", whiten, pool.means)
-    constants = log_normalisers(np.diagonal(root, axis1=1, axis2=2) ** 2)
-    return np.column_stack([constants, shifts, whiten[:, *np.tril_indices(pool.dimension)]])
 
 
 def build_emissions(model: Model, cache_blocks: bool = False) -> Emissions:
@@ -122,42 +107,6 @@ def first_stamp(emissions: Emissions, frames: int) -> int:
     return stamp
 
 
-def take_block(emissions: Emissions, features: Floats, start: int) -> None:
-    for lane in range(LANES):
-        frame = features[min(start + lane, len(features) - 1)]
-        for column in range(len(frame)):
-            emissions.block[column, lane] = frame[column]
-
-
-def _diagonal_distance(row: Floats, block: Floats) -> Lanes:
-    distance, shifts = splat(np.float32(0)), row[len(block) :]
-    for d in range(len(block)):
-        z = load(block, d) * row[d] + shifts[d]
-        distance += z * z
-    return distance
-
-
-def _full_distance(row: Floats, block: Floats) -> Lanes:
-    """Rows of the triangle go in pairs, which share their loads."""
-    dimension = len(block)
-    distance, at = splat(np.float32(0)), dimension
-    for i in range(0, dimension - 1, 2):
-        upper, lower = row[at : at + i + 1], row[at + i + 1 : at + 2 * i + 3]
-        y, z = splat(row[i]), load(block, i + 1) * lower[i + 1] + row[i + 1]
-        for j in range(i + 1):
-            x = load(block, j)
-            y += x * upper[j]
-            z += x * lower[j]
-        distance += y * y + z * z
-        at += 2 * i + 3
-    if dimension % 2:
-        y = splat(row[dimension - 1])
-        for j in range(dimension):
-            y += load(block, j) * row[at + j]
-        distance += y * y
-    return distance
-
-
 def score_codebook(emissions: Emissions, codebook: int, stamp: int) -> tuple[int, int, int]:
     """Fill the codebook's densities for the block in hand, and return their place: (slot, first row, end row)."""
     about, slot = emissions.codebooks[codebook], stamp % len(emissions.peaks)
@@ -172,7 +121,7 @@ def score_codebook(emissions: Emissions, codebook: int, stamp: int) -> tuple[int
     peak = splat(np.float32(-1e30))
     for g in range(len(densities)):
         row = emissions.parameters[about[PARAMETERS] + g * width :]
-        score = row[0] - (_full_distance(row[1:], block) if about[IS_FULL] else _diagonal_distance(row[1:], block))
+        score = row[0] - (full_distance(row[1:], block) if about[IS_FULL] else diagonal_distance(row[1:], block))
         store(densities, g, score)
         peak = maximum(peak, score)
     store(emissions.peaks[slot], codebook, peak)
@@ -208,7 +157,7 @@ def score_state(emissions: Emissions, state: int, stamp: int) -> None:
 def _score_all(emissions: Emissions, features: Floats, states: Ints, result: Floats) -> None:
     stamp = first_stamp(emissions, len(features))
     for start in range(0, len(features), LANES):
-        take_block(emissions, features, start)
+        take_block(emissions.block, features, start)
         for column in range(len(states)):
             score_state(emissions, states[column], stamp + start // LANES)
             for lane in range(min(LANES, len(features) - start)):

@@ -5,12 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from robustasr.arrays import Floats, Ints
+from robustasr.gmm.densities import take_block
 from robustasr.hmm.active import DEAD, NEVER, activate, successors, words_for
-from robustasr.hmm.emissions import (
-    Emissions,
-    score_state,
-    take_block,
-)
+from robustasr.hmm.emissions import Emissions, score_state
 from robustasr.hmm.graph import ADVANCE, EMITTING, NODES, START, STAY, Graph
 from robustasr.native.kernel import signed, unsigned
 from robustasr.native.lanes import LANES, lowest_bit
@@ -147,7 +144,7 @@ def forward(emissions: Emissions, graph: Graph, trellis: Trellis, features: Floa
         trellis.first_token[t + 1] = count = _follow_arcs(graph, trellis, count)
         if t < frames:
             if t % LANES == 0:
-                take_block(emissions, features, t)
+                take_block(emissions.block, features, t)
             best, count = _take_frame(
                 emissions, graph, trellis, t % LANES, stamp + t // LANES, frames - t - 1, threshold, count
             )

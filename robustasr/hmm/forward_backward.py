@@ -11,12 +11,7 @@ from robustasr.errors import RobustAsrError, UtteranceError
 from robustasr.gmm.pool import moment_width
 from robustasr.hmm.active import DEAD, NEVER, OUT_OF_ROOM
 from robustasr.hmm.backward import Sums, backward
-from robustasr.hmm.emissions import (
-    Emissions,
-    build_emissions,
-    first_stamp,
-    usable_features,
-)
+from robustasr.hmm.emissions import Emissions, build_emissions, first_stamp, usable_features
 from robustasr.hmm.forward import Trellis, empty_trellis, forward
 from robustasr.hmm.graph import NODES, Expander, Graph, fewest_frames, too_short
 from robustasr.hmm.model import Model

@@ -9,8 +9,9 @@ import numpy as np
 from robustasr import limits
 from robustasr.arrays import Floats, Ints
 from robustasr.errors import UtteranceError
+from robustasr.gmm.densities import take_block
 from robustasr.hmm.active import DEAD, NEVER, OUT_OF_ROOM, activate, successors, words_for
-from robustasr.hmm.emissions import Emissions, build_emissions, first_stamp, score_state, take_block, usable_features
+from robustasr.hmm.emissions import Emissions, build_emissions, first_stamp, score_state, usable_features
 from robustasr.hmm.graph import ADVANCE, EMITTING, NODES, START, STAY, Expander, Graph, fewest_frames, too_short
 from robustasr.hmm.model import Model
 from robustasr.hmm.network import NONE, Network
@@ -148,7 +149,7 @@ def _search(emissions: Emissions, graph: Graph, tokens: _Tokens, features: Float
         count = _follow_arcs(graph, tokens, t, frames, threshold, count)
         if t < frames:
             if t % LANES == 0:
-                take_block(emissions, features, t)
+                take_block(emissions.block, features, t)
             threshold = max(
                 DEAD,
                 _take_frame(emissions, graph, tokens, t % LANES, stamp + t // LANES, frames - t - 1, threshold) - beam,

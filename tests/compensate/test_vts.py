@@ -7,8 +7,8 @@ from support import RATE, read, write_archive
 from robustasr.compensate.environment import Fitter
 from robustasr.compensate.vts import Environment, compensate, domain_of
 from robustasr.compensate.vts_decoder import VtsDecoder
+from robustasr.gmm.densities import whitening_rows
 from robustasr.gmm.pool import Pool
-from robustasr.hmm.emissions import whitening_rows
 from robustasr.io.models import load_model
 
 
