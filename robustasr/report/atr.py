@@ -129,7 +129,7 @@ def _gradient_picture(report: Report) -> None:
         "After the bilateral filter, with each block's histogram of directions",
     )
     histograms = compute_hog(fbank)
-    draw_features(axes[2], histograms, 0.01, "The 256 gradient features")
+    draw_features(axes[2], np.sqrt(histograms), 0.01, "Square roots of the 256 gradient features")
     later_halves = histograms.reshape(len(fbank), -1, 2, 2, DIRECTIONS)[::4, :, 1].reshape(-1, 16, DIRECTIONS)
     frame, block, direction = np.indices(later_halves.shape)
     angles = 2 * np.pi * direction / DIRECTIONS
