@@ -68,6 +68,7 @@ FORMS = {
     "tabs": lambda text: text.replace(" ", "\t").encode(),
     "blank lines and margins": lambda text: ("\n" + text.replace("\n", "  \n\n ")).encode(),
     "no final newline": lambda text: text.rstrip().encode(),
+    "no-break spaces": lambda text: text.replace(" ", "\xa0").encode(),
     "full-width spaces": lambda text: text.replace(" ", "\u3000").encode(),
     "NFD": lambda text: unicodedata.normalize("NFD", text).encode(),
 }
