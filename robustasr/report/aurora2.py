@@ -83,7 +83,7 @@ def fill(report: Report, systems: Sequence[str]) -> None:
         "Every noise of sets A, B and C counts equally. The paper's figures are on AURORA2, with clean training."
     )
     report.table(
-        ["System", *SNRS, "Mean 20-0 dB", "Paper"],
+        ["System", *SNRS, "Mean 20-0 dB", "Paper, trained clean"],
         ([system, *by_snr[system], report.summary[system], PAPER.get(system, [None])[-1]] for system in systems),
         headline=True,
     )
