@@ -64,10 +64,7 @@ def gmm_passes(
 ) -> Iterator[Callable[[Gmm], GmmStats]]:
     def here(gmm: Gmm) -> GmmStats:
         parts = parallel_map(
-            lambda batch: gmm.accumulate(load(entry).data for entry in batch),
-            batches(entries),
-            work.jobs,
-            warm_up=False,
+            lambda batch: gmm.accumulate(load(entry).data for entry in batch), batches(entries), work.jobs
         )
         return reduce(add, parts, gmm.accumulate([]))
 
