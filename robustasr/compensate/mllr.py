@@ -1,4 +1,4 @@
-"""MLLR adaptation of means and variances, with one transform for speech and one for silence."""
+"""MLLR (Leggetter and Woodland) and a scaling of the variances, each once for speech and once for silence."""
 
 from dataclasses import replace
 
