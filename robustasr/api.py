@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from robustasr import frontend, recognizer
+from robustasr import frontend
 from robustasr.arrays import Floats, as_float32
 from robustasr.audio.mixing import add_noise
 from robustasr.audio.resample import resample
@@ -20,19 +20,20 @@ from robustasr.hmm.examples import Example, Passes
 from robustasr.hmm.hmmlearn_units import from_hmmlearn, to_hmmlearn
 from robustasr.hmm.model import Model
 from robustasr.hmm.options import ModelOptions, PassOptions, ScheduleOptions
-from robustasr.io import audio
 from robustasr.io.atomic import StrPath
-from robustasr.io.labels import read_transcripts
-from robustasr.io.lexicons import read_lexicon
-from robustasr.io.models import load_model, save_model
+from robustasr.io.audio import files as audio
 from robustasr.io.options import AudioInput
 from robustasr.io.records import check_values
 from robustasr.io.sources import open_source
-from robustasr.io.vad_models import load_vad
+from robustasr.io.store.models import load_model, save_model
+from robustasr.io.store.vad_models import load_vad
+from robustasr.io.text.labels import read_transcripts
+from robustasr.io.text.lexicons import read_lexicon
 from robustasr.lang.labels import Label
 from robustasr.lang.lexicon import Lexicon
 from robustasr.scoring.counts import Counts, score_utterances, total
 from robustasr.settings import AUDIO, Settings, Step
+from robustasr.tasks import recognizer
 from robustasr.vad.segments import speech_spans
 
 __all__ = [

@@ -52,8 +52,8 @@ def _features() -> None:
 
 
 def _decoding() -> None:
-    from robustasr.hmm.decoder import Decoder
     from robustasr.scoring.alignment import align_words
+    from robustasr.search.decoder import Decoder
 
     Decoder(_model()).decode(_noise(4, 2))
     align_words("ab", "b")
@@ -69,7 +69,7 @@ def _compensation() -> None:
 
 def _rate_search() -> None:
     from robustasr.compensate.mrr_search import MrrSearch
-    from robustasr.hmm.decoder import Decoder
+    from robustasr.search.decoder import Decoder
 
     MrrSearch(Decoder(_model()), ["a"], "0").errors(_noise(4, 2), ["a"])
 

@@ -54,10 +54,10 @@ def compute_crr(
     import json
     from statistics import fmean
 
-    from robustasr.cli.reduction import clean_means, measure_phones, rates_against
-    from robustasr.io.labels import read_timed_labels
     from robustasr.io.sources import open_source
-    from robustasr.io.text import write_lines
+    from robustasr.io.text.labels import read_timed_labels
+    from robustasr.io.text.lines import write_lines
+    from robustasr.tasks.reduction import clean_means, measure_phones, rates_against
 
     labels, reference, source = read_timed_labels(ctm), open_source(clean, FEATURES), open_source(noisy, FEATURES)
     if difference := mismatch(reference.settings, source.settings):
@@ -112,10 +112,10 @@ def fit_mrr(
     tried from 0.2 to 1.2 for the best phone accuracy. The model's words must be its phones.
     """
     from robustasr.cli.decoding import make_decoder, open_for_model
-    from robustasr.cli.reduction import clean_means, search_conditions
     from robustasr.compensate.crr import MrrTable, check_reducible
-    from robustasr.io.labels import read_timed_labels
-    from robustasr.io.mrr_tables import save_mrr
+    from robustasr.io.store.mrr_tables import save_mrr
+    from robustasr.io.text.labels import read_timed_labels
+    from robustasr.tasks.reduction import clean_means, search_conditions
 
     labels, (loaded, reference) = read_timed_labels(ctm), open_for_model(model, clean)
     check_reducible(loaded)
@@ -173,9 +173,7 @@ def crr_adapt(
     """
     from statistics import fmean
 
-    from robustasr.cli.conditions import group_entries, model_writer
     from robustasr.cli.decoding import make_decoder, open_for_model
-    from robustasr.cli.reduction import phone_labeller, rates_against, within
     from robustasr.compensate.crr import (
         FEWEST_PHONES,
         PhoneMeans,
@@ -184,10 +182,12 @@ def crr_adapt(
         noise_of,
         reduce_means,
     )
-    from robustasr.io.models import save_model
-    from robustasr.io.mrr_tables import load_mrr
     from robustasr.io.sinks import rereadable
+    from robustasr.io.store.models import save_model
+    from robustasr.io.store.mrr_tables import load_mrr
     from robustasr.jobs.parallel import parallel_map
+    from robustasr.tasks.conditions import group_entries, model_writer
+    from robustasr.tasks.reduction import phone_labeller, rates_against, within
 
     (loaded, source), table = open_for_model(model, feats), load_mrr(mrr)
     check_reducible(loaded)
@@ -247,16 +247,16 @@ def mllr_adapt(
     work: Work,
 ) -> None:
     """Adapt a model's means to some speech by MLLR, with one transform for speech and one for silence."""
-    from robustasr.cli.conditions import group_entries, look_up, model_writer
     from robustasr.cli.decoding import make_decoder, open_for_model
-    from robustasr.cli.reduction import within
     from robustasr.compensate import mllr
     from robustasr.hmm.forward_backward import Accumulator
     from robustasr.hmm.model import Model
-    from robustasr.io.labels import read_transcripts
-    from robustasr.io.models import save_model
     from robustasr.io.sinks import rereadable
+    from robustasr.io.store.models import save_model
+    from robustasr.io.text.labels import read_transcripts
     from robustasr.jobs.parallel import parallel_map
+    from robustasr.tasks.conditions import group_entries, look_up, model_writer
+    from robustasr.tasks.reduction import within
 
     (loaded, source), transcripts = open_for_model(model, feats), read_transcripts(text) if text else {}
 

@@ -34,10 +34,10 @@ def copy_feats(
     work: Work,
 ) -> None:
     """Copy features or audio between formats, merge shards, or select keys and columns."""
-    from robustasr.cli.runner import run_steps
-    from robustasr.io.joining import select_keys
     from robustasr.io.sources import open_source
-    from robustasr.io.tables import read_word_list
+    from robustasr.io.text.tables import read_word_list
+    from robustasr.tasks.joining import select_keys
+    from robustasr.tasks.runner import run_steps
 
     opened = open_source(source, FEATURES if columns or frame_shift else None, audio)
     if frame_shift:
@@ -60,9 +60,9 @@ def copy_feats(
 @group("work", Work)
 def paste_feats(sources: tuple[str, ...], target: str, length_tolerance: int, work: Work) -> None:
     """Put the columns of several inputs side by side, joined by key. Only the first streams; the rest are looked up."""
-    from robustasr.cli.runner import run_steps
-    from robustasr.io.joining import pasted
     from robustasr.io.sources import open_source
+    from robustasr.tasks.joining import pasted
+    from robustasr.tasks.runner import run_steps
 
     with pasted([open_source(source, FEATURES) for source in sources], length_tolerance) as joined:
         run_steps(joined, [], target, work)
@@ -92,12 +92,12 @@ def cut_segments(
     """
     from contextlib import nullcontext
 
-    from robustasr.cli.runner import each_record
     from robustasr.io.cutting import cut_at_labels
-    from robustasr.io.labels import label_writer, read_timed_labels
     from robustasr.io.sinks import open_sink
     from robustasr.io.sources import open_source
+    from robustasr.io.text.labels import label_writer, read_timed_labels
     from robustasr.lang.labels import Label
+    from robustasr.tasks.runner import each_record
 
     labelled, opened, excluded = read_timed_labels(labels), open_source(source, None, audio), set(exclude.split(","))
     with label_writer(text) if text else nullcontext(None) as write_label, open_sink(target, opened.settings) as write:

@@ -67,10 +67,10 @@ def add_noise(
     scaled down. Silent speech has no SNR and gets no noise. Each record's notes hold the noise, offset and SNR.
     """
     from robustasr.audio.conditions import corrupt, list_conditions
-    from robustasr.cli.runner import each_record
     from robustasr.io.records import Record
     from robustasr.io.sinks import open_sink
     from robustasr.io.sources import open_source
+    from robustasr.tasks.runner import each_record
 
     opened = open_source(source, AUDIO, audio)
     rate = opened.settings.rate
@@ -130,8 +130,8 @@ def make_noise(
 
 
 def _enhance(step: Step, source: str, target: str, audio: AudioInput, work: Work) -> None:
-    from robustasr.cli.runner import run_steps
     from robustasr.io.sources import open_source
+    from robustasr.tasks.runner import run_steps
 
     run_steps(open_source(source, AUDIO, audio), [step], target, work)
 

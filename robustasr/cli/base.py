@@ -86,7 +86,7 @@ class Command(click.Command):
 
     def invoke(self, ctx: click.Context) -> Any:
         from robustasr.io.atomic import guarding_inputs, note_input
-        from robustasr.io.text import legacy_encoding
+        from robustasr.io.text.lines import legacy_encoding
 
         _keep_freed_memory()
         values = dict(ctx.params)

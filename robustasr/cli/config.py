@@ -10,7 +10,7 @@ import click
 
 from robustasr.cli.main import MODULES, find_command
 from robustasr.errors import RobustAsrError, located, suggestion
-from robustasr.io.text import legacy_encoding, read_text
+from robustasr.io.text.lines import legacy_encoding, read_text
 from robustasr.resources import presets
 
 

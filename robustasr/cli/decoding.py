@@ -17,9 +17,9 @@ from robustasr.jobs.options import Work
 from robustasr.settings import AUDIO, FEATURES, with_enhancement_of
 
 if TYPE_CHECKING:
-    from robustasr.hmm.decoder import Decoder
     from robustasr.hmm.model import Model
     from robustasr.io.records import Source
+    from robustasr.search.decoder import Decoder
 
 log = logging.getLogger(__name__)
 
@@ -34,9 +34,9 @@ _COMPENSATE = click.option(
 
 def open_for_model(model: str, feats: str) -> "tuple[Model, Source]":
     """The model, and features that fit it. Audio is put through the model's own front end."""
-    from robustasr.io.joining import through_front_end
-    from robustasr.io.models import load_model
     from robustasr.io.sources import open_source
+    from robustasr.io.store.models import load_model
+    from robustasr.tasks.joining import through_front_end
 
     loaded = load_model(model)
     source = open_source(feats, None if loaded.features.starts_from_audio() else FEATURES)
@@ -55,7 +55,7 @@ def make_decoder(
     nbest: int = 1,
     skip_bad: bool = False,
 ) -> "Decoder":
-    from robustasr.hmm.decoder import Decoder, without_unsayable
+    from robustasr.search.decoder import Decoder, without_unsayable
 
     graph, lexicon = grammar.load(model, nbest)
     if skip_bad:
@@ -92,12 +92,12 @@ def align(
     work: Work,
 ) -> None:
     """Find the times of known transcripts. The output is CTM, or mlf:FILE or lab:DIR."""
-    from robustasr.cli.runner import each_record
-    from robustasr.hmm.decoder import Aligner
-    from robustasr.io.labels import label_writer, read_transcripts
-    from robustasr.io.lexicons import read_lexicon
     from robustasr.io.records import Record
+    from robustasr.io.text.labels import label_writer, read_transcripts
+    from robustasr.io.text.lexicons import read_lexicon
     from robustasr.lang.labels import Label
+    from robustasr.search.decoder import Aligner
+    from robustasr.tasks.runner import each_record
 
     loaded, source = open_for_model(model, feats)
     transcripts, aligner = (
@@ -151,11 +151,11 @@ def decode(
     FEATS may also be audio at the model's rate, which then goes through the front end stored in the model.
     HYP is a Kaldi text file, or trn:FILE, mlf:FILE or lab:DIR. The last two hold times, scores and silences.
     """
-    from robustasr.cli.conditions import model_paths, models_by_key
-    from robustasr.cli.runner import each_record
-    from robustasr.io.labels import label_writer, split_format
-    from robustasr.io.models import load_model
+    from robustasr.io.store.models import load_model
+    from robustasr.io.text.labels import label_writer, split_format
     from robustasr.lang.labels import Label
+    from robustasr.tasks.conditions import model_paths, models_by_key
+    from robustasr.tasks.runner import each_record
 
     first = model_paths(model)[0]
     loaded, source = open_for_model(first, feats)
@@ -211,12 +211,12 @@ def tune_penalty(
     """
     import numpy as np
 
-    from robustasr.cli.runner import each_record
-    from robustasr.io.labels import read_transcripts
-    from robustasr.io.models import save_model
     from robustasr.io.records import Record
+    from robustasr.io.store.models import save_model
+    from robustasr.io.text.labels import read_transcripts
     from robustasr.scoring.counts import reference_key
-    from robustasr.scoring.tuning import PenaltySweep, best_penalty, parse_grid
+    from robustasr.tasks.runner import each_record
+    from robustasr.tasks.tuning import PenaltySweep, best_penalty, parse_grid
 
     loaded, source = open_for_model(model, feats)
     references, grid = read_transcripts(text), parse_grid(penalties)
@@ -279,14 +279,14 @@ def recognize(
     """
     import os
 
-    from robustasr.cli.runner import each_entry
-    from robustasr.io.audio import SUFFIXES
-    from robustasr.io.labels import label_writer
-    from robustasr.io.models import load_model
+    from robustasr.io.audio.files import SUFFIXES
     from robustasr.io.sources import open_sources
-    from robustasr.io.text import write_lines
-    from robustasr.io.vad_models import load_vad
-    from robustasr.recognizer import Recognizer
+    from robustasr.io.store.models import load_model
+    from robustasr.io.store.vad_models import load_vad
+    from robustasr.io.text.labels import label_writer
+    from robustasr.io.text.lines import write_lines
+    from robustasr.tasks.recognizer import Recognizer
+    from robustasr.tasks.runner import each_entry
 
     loaded = load_model(model)
     graph, lexicon = grammar.load(loaded)

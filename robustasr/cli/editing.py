@@ -19,7 +19,7 @@ _SIZE = click.IntRange(1, MOST_GAUSSIANS)
 def split_hmm(model: str, target: str, gaussians: int, silence_gaussians: int | None, add_pause: bool) -> None:
     """Split the heaviest Gaussians of each state, as train-hmm does between its stages."""
     from robustasr.hmm import editing
-    from robustasr.io.models import load_model, save_model
+    from robustasr.io.store.models import load_model, save_model
 
     loaded = load_model(model)
     loaded = editing.add_pause(loaded) if add_pause else loaded
@@ -36,7 +36,7 @@ def share_gaussians(model: str, target: str, pool_sizes: str, full: bool) -> Non
     The model's Gaussians are merged, or split, to the size of the pool. Re-estimate with train-hmm --init.
     """
     from robustasr.hmm import editing
-    from robustasr.io.models import load_model, save_model
+    from robustasr.io.store.models import load_model, save_model
 
     sizes = parse_counts(pool_sizes, "--pool-sizes", MOST_GAUSSIANS)
     save_model(target, editing.share_gaussians(load_model(model), sizes, full))
@@ -60,9 +60,9 @@ def clone_hmm(model: str, lexicon: str, text: str, target: str, min_count: int) 
     from collections import Counter
 
     from robustasr.hmm.editing import clone_units
-    from robustasr.io.labels import read_transcripts
-    from robustasr.io.lexicons import read_lexicon
-    from robustasr.io.models import load_model, save_model
+    from robustasr.io.store.models import load_model, save_model
+    from robustasr.io.text.labels import read_transcripts
+    from robustasr.io.text.lexicons import read_lexicon
 
     loaded, spellings = load_model(model), read_lexicon(lexicon)
     counts = Counter(

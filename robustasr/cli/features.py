@@ -17,9 +17,9 @@ _HTK_CONFIG = click.option(
 
 
 def _run_htk_config(path: str, base_kind: str, source: str, target: str, audio: AudioInput, work: Work) -> None:
-    from robustasr.cli.runner import run_steps
-    from robustasr.io.htk_config import read_htk_config
+    from robustasr.io.htk.config import read_htk_config
     from robustasr.io.sources import open_source
+    from robustasr.tasks.runner import run_steps
 
     if clashing := given_explicitly(FbankOptions) + given_explicitly(CepstrumOptions):
         raise RobustAsrError(f"--htk-config sets everything itself; leave out {', '.join(clashing)}")
@@ -41,8 +41,8 @@ def _refuse_fbank_flags(settings: Settings) -> None:
 
 
 def _run_on_features(step: Step, source: str, target: str, work: Work) -> None:
-    from robustasr.cli.runner import run_steps
     from robustasr.io.sources import open_source
+    from robustasr.tasks.runner import run_steps
 
     run_steps(open_source(source, FEATURES), [step], target, work)
 
@@ -57,9 +57,9 @@ def compute_fbank(
     source: str, target: str, htk_config: str | None, options: FbankOptions, audio: AudioInput, work: Work
 ) -> None:
     """Compute log mel filter banks."""
-    from robustasr.cli.runner import run_steps
     from robustasr.frontend import fbank_step
     from robustasr.io.sources import open_source
+    from robustasr.tasks.runner import run_steps
 
     if htk_config:
         _run_htk_config(htk_config, "FBANK", source, target, audio, work)
@@ -87,9 +87,9 @@ def compute_mfcc(
 
     The columns are c1 to c12, c0 and energy, as in HTK; with --style kaldi, energy or c0 comes first.
     """
-    from robustasr.cli.runner import run_steps
     from robustasr.frontend import mfcc_steps
     from robustasr.io.sources import open_source
+    from robustasr.tasks.runner import run_steps
 
     if htk_config:
         _run_htk_config(htk_config, "MFCC", source, target, audio, work)
@@ -109,9 +109,9 @@ def compute_hog(
     source: str, target: str, options: HogOptions, fbank: FbankOptions, audio: AudioInput, work: Work
 ) -> None:
     """Compute gradient histograms from audio, or from log filter banks."""
-    from robustasr.cli.runner import run_steps
     from robustasr.frontend import fbank_layout, fbank_step
     from robustasr.io.sources import open_source
+    from robustasr.tasks.runner import run_steps
 
     opened = open_source(source, None, audio)
     _refuse_fbank_flags(opened.settings)
@@ -138,13 +138,13 @@ def add_deltas(source: str, target: str, options: DeltaOptions, work: Work) -> N
 @group("work", Work)
 def apply_cmvn(source: str, target: str, utt2spk: str | None, options: CmvnOptions, work: Work) -> None:
     """Subtract the mean of each utterance or speaker, and optionally normalise the variance."""
-    from robustasr.cli.runner import each_record
     from robustasr.errors import UtteranceError
     from robustasr.features import normalise
     from robustasr.io.records import Record
     from robustasr.io.sinks import open_sink, rereadable
     from robustasr.io.sources import open_source
-    from robustasr.io.tables import read_mapping
+    from robustasr.io.text.tables import read_mapping
+    from robustasr.tasks.runner import each_record
 
     if not utt2spk:
         _run_on_features(Step.of("cmvn", options), source, target, work)
@@ -186,8 +186,8 @@ def apply_arma(source: str, target: str, options: ArmaOptions, work: Work) -> No
 def train_pca(feats: str, pca: str) -> None:
     """Estimate the principal components of features. apply-pca chooses how many to keep."""
     from robustasr.features.pca import estimate_pca
-    from robustasr.io.models import save_pca
     from robustasr.io.sources import open_source
+    from robustasr.io.store.models import save_pca
 
     source = open_source(feats, FEATURES)
     save_pca(pca, estimate_pca(record.data for record in source.records()), source.settings)
@@ -199,9 +199,9 @@ def train_pca(feats: str, pca: str) -> None:
 @group("work", Work)
 def apply_pca(pca: str, source: str, target: str, dim: int | None, work: Work) -> None:
     """Project features on their leading principal components."""
-    from robustasr.cli.runner import run_steps
-    from robustasr.io.models import load_pca
     from robustasr.io.sources import open_source
+    from robustasr.io.store.models import load_pca
+    from robustasr.tasks.runner import run_steps
 
     components, expected = load_pca(pca)
     components, opened = components.leading(dim or len(components.axes)), open_source(source, FEATURES)

@@ -17,10 +17,10 @@ from robustasr.settings import FEATURES, Step, mismatch
 @group("fan_out", FanOut)
 def train_gmm(feats: str, gmm: str, options: GmmOptions, work: Work, fan_out: FanOut) -> None:
     """Train a diagonal GMM by splitting and EM."""
-    from robustasr.cli.training_data import gmm_passes, open_entries
     from robustasr.gmm.mixture import grow_gmm, single_gaussian
-    from robustasr.io.models import save_gmm
     from robustasr.io.records import load
+    from robustasr.io.store.models import save_gmm
+    from robustasr.tasks.training_data import gmm_passes, open_entries
 
     with open_entries(feats, work) as (settings, entries):
         start = single_gaussian((load(entry).data for entry in entries), options, settings)
@@ -36,8 +36,8 @@ def init_gmm(feats: str, gmm: str, options: GmmOptions) -> None:
     from dataclasses import replace
 
     from robustasr.gmm.mixture import single_gaussian
-    from robustasr.io.models import save_gmm
     from robustasr.io.sources import open_source
+    from robustasr.io.store.models import save_gmm
 
     source = open_source(feats, FEATURES)
     save_gmm(
@@ -51,8 +51,8 @@ def init_gmm(feats: str, gmm: str, options: GmmOptions) -> None:
 @group("work", Work, without=["skip_bad"])
 def acc_gmm(gmm: str, feats: str, stats: str, work: Work) -> None:
     """Accumulate the EM statistics of a GMM."""
-    from robustasr.cli.training_data import gmm_passes, open_entries
-    from robustasr.io.models import gmm_fingerprint, load_gmm, save_stats
+    from robustasr.io.store.models import gmm_fingerprint, load_gmm, save_stats
+    from robustasr.tasks.training_data import gmm_passes, open_entries
 
     model = load_gmm(gmm)
     with (
@@ -74,8 +74,8 @@ def acc_gmm(gmm: str, feats: str, stats: str, work: Work) -> None:
 )
 def update_gmm(gmm: str, stats: tuple[str, ...], target: str, components: int) -> None:
     """Re-estimate a GMM from the statistics of acc-gmm."""
-    from robustasr.io.models import gmm_fingerprint, load_gmm, save_gmm, sum_stats
     from robustasr.io.sources import expand
+    from robustasr.io.store.models import gmm_fingerprint, load_gmm, save_gmm, sum_stats
 
     model = load_gmm(gmm)
     total = sum_stats([path for pattern in stats for path in expand(pattern)], "gmm-stats", gmm_fingerprint(model))[0]
@@ -92,12 +92,12 @@ def gmm_estimate(gmm: str, source: str, target: str, options: EstimationOptions,
     The start of each utterance must hold noise alone. The output's settings carry the GMM, so a model trained on it
     can repeat this step in recognize.
     """
-    from robustasr.cli.runner import run_steps
     from robustasr.compensate.estimation import gmm_as_lists
     from robustasr.errors import located
     from robustasr.frontend import fbank_layout
-    from robustasr.io.models import load_gmm
     from robustasr.io.sources import open_source
+    from robustasr.io.store.models import load_gmm
+    from robustasr.tasks.runner import run_steps
 
     model, opened = load_gmm(gmm), open_source(source, FEATURES)
     for name, settings in ((gmm, model.features), (opened.name, opened.settings)):

@@ -27,12 +27,12 @@ class GrammarOptions(Options):
             raise RobustAsrError("give at most one of --isolated, --word-list, --grammar, --arpa and --japanese-phones")
 
     def load(self, model: "Model", nbest: int = 1) -> "tuple[WordGraph, Lexicon | None]":
-        from robustasr.hmm.decoder import default_grammar, vocabulary
-        from robustasr.io.grammars import read_arpa, read_grammar
-        from robustasr.io.lexicons import read_lexicon
-        from robustasr.io.tables import read_word_list
+        from robustasr.io.text.grammars import read_arpa, read_grammar
+        from robustasr.io.text.lexicons import read_lexicon
+        from robustasr.io.text.tables import read_word_list
         from robustasr.lang.bigram import bigram_graph
         from robustasr.lang.grammar import japanese_phonotactics, word_list
+        from robustasr.search.decoder import default_grammar, vocabulary
 
         if nbest > 1 and not (self.isolated or self.word_list):
             raise RobustAsrError("--nbest ranks the words of a list; give --isolated or --word-list")

@@ -26,11 +26,11 @@ def import_htk_model(
 ) -> None:
     """Convert text MMF files into a model. Tied states and tied mixtures stay tied."""
     from robustasr import frontend
-    from robustasr.io.htk_config import read_htk_config
-    from robustasr.io.htk_features import kind_of
-    from robustasr.io.lexicons import read_lexicon
-    from robustasr.io.mmf_reader import read_mmf, read_model_list
-    from robustasr.io.models import save_model
+    from robustasr.io.htk.config import read_htk_config
+    from robustasr.io.htk.features import kind_of
+    from robustasr.io.htk.mmf_reader import read_mmf, read_model_list
+    from robustasr.io.store.models import save_model
+    from robustasr.io.text.lexicons import read_lexicon
     from robustasr.settings import AUDIO, Settings
 
     if bool(htk_config) != bool(sample_rate):
@@ -54,11 +54,11 @@ def import_htk_model(
 @click.option("--model-list", type=FILE, help="Also write the HMM list.")
 def export_htk_model(model: str, target: str, dictionary: str | None, model_list: str | None) -> None:
     """Write a model as a text MMF that HVite loads."""
-    from robustasr.io.htk_text import quote
-    from robustasr.io.lexicons import write_lexicon
-    from robustasr.io.mmf_writer import htk_lexicon, mmf_lines
-    from robustasr.io.models import load_model
-    from robustasr.io.text import write_lines
+    from robustasr.io.htk.mmf_writer import htk_lexicon, mmf_lines
+    from robustasr.io.htk.quoting import quote
+    from robustasr.io.store.models import load_model
+    from robustasr.io.text.lexicons import write_lexicon
+    from robustasr.io.text.lines import write_lines
 
     loaded = load_model(model)
     write_lines(target, mmf_lines(loaded))

@@ -20,8 +20,8 @@ def info(file: str, as_json: bool, keys: bool, audio: AudioInput) -> None:
     """Describe an archive, a model or any other input, and check that it is whole."""
     import json
 
-    from robustasr.io.describe import describe
-    from robustasr.io.text import write_lines
+    from robustasr.io.text.lines import write_lines
+    from robustasr.tasks.describe import describe
 
     about = describe(file, audio, keys)
     listed = {} if as_json else about.pop("keys", {})
@@ -46,9 +46,9 @@ def plot(key: str, sources: tuple[str, ...], target: str, alignment: str | None,
     import unicodedata
 
     from robustasr.io.atomic import atomic_output
-    from robustasr.io.labels import read_timed_labels
     from robustasr.io.records import load
     from robustasr.io.sources import open_source
+    from robustasr.io.text.labels import read_timed_labels
     from robustasr.report.utterance import utterance_figure
 
     key, kind, tracks = unicodedata.normalize("NFC", key), Path(target).suffix.lower()[1:], []
@@ -77,8 +77,8 @@ def plot(key: str, sources: tuple[str, ...], target: str, alignment: str | None,
 @group("audio", AudioInput, without=["segments"])
 def validate_data(folder: str, lexicon: str | None, audio: AudioInput) -> None:
     """List every problem of a Kaldi data directory at once. All its audio is read."""
-    from robustasr.io.lexicons import read_lexicon
-    from robustasr.io.validation import data_dir_problems
+    from robustasr.io.text.lexicons import read_lexicon
+    from robustasr.tasks.validation import data_dir_problems
 
     if not Path(folder).is_dir():
         raise RobustAsrError(f"{folder} is not a folder")

@@ -20,8 +20,8 @@ def make_lexicon(texts: tuple[str, ...], target: str, long_vowels: str) -> None:
 
     Hiragana and katakana are read alike. N is the moraic nasal and q the geminate.
     """
-    from robustasr.io.labels import read_transcripts
-    from robustasr.io.lexicons import write_lexicon
+    from robustasr.io.text.labels import read_transcripts
+    from robustasr.io.text.lexicons import write_lexicon
     from robustasr.lang.kana import kana_lexicon
 
     transcripts = {f"{text}: {key}": words for text in texts for key, words in read_transcripts(text).items()}
@@ -43,8 +43,8 @@ def relabel_phones(source: str, target: str, scheme: str, labels: bool) -> None:
 
     In labels, each stretch between silences is taken as a word.
     """
-    from robustasr.io.labels import read_labels, split_format, write_labels
-    from robustasr.io.lexicons import read_lexicon, write_lexicon
+    from robustasr.io.text.labels import read_labels, split_format, write_labels
+    from robustasr.io.text.lexicons import read_lexicon, write_lexicon
     from robustasr.lang.context import relabel, relabel_lexicon
 
     if not labels and split_format(source)[0] == "text":
@@ -64,8 +64,8 @@ def relabel_phones(source: str, target: str, scheme: str, labels: bool) -> None:
 @paths("text", "target=ARPA")
 def train_bigram(text: str, target: str) -> None:
     """Estimate a Witten-Bell bigram from transcripts."""
-    from robustasr.io.grammars import write_arpa
-    from robustasr.io.labels import read_transcripts
+    from robustasr.io.text.grammars import write_arpa
+    from robustasr.io.text.labels import read_transcripts
     from robustasr.lang.bigram import estimate_bigram
 
     write_arpa(target, estimate_bigram(read_transcripts(text).values()))
@@ -79,8 +79,8 @@ def copy_text(sources: tuple[str, ...], target: str, spell: str | None) -> None:
 
     The format is given by a prefix (text:, trn:, ctm:, mlf:, lab:) or by the suffix .trn, .ctm or .mlf.
     """
-    from robustasr.io.labels import read_labels, write_labels
-    from robustasr.io.lexicons import read_lexicon
+    from robustasr.io.text.labels import read_labels, write_labels
+    from robustasr.io.text.lexicons import read_lexicon
     from robustasr.lang.labels import Label
 
     merged: dict[str, list[Label]] = {}

@@ -61,9 +61,9 @@ def score(
     import json
 
     from robustasr.errors import located
-    from robustasr.io.labels import read_transcripts
-    from robustasr.io.tables import read_mapping
-    from robustasr.io.text import write_lines
+    from robustasr.io.text.labels import read_transcripts
+    from robustasr.io.text.lines import write_lines
+    from robustasr.io.text.tables import read_mapping
     from robustasr.scoring.counts import score_utterances
     from robustasr.scoring.summary import detail_lines, summarise, summary_lines
 

@@ -36,8 +36,8 @@ def _first_model(
     data: "Data", lexicon: str | None, kana: bool, labels: str | None, shape: ModelOptions
 ) -> "tuple[Model, list[Example]]":
     from robustasr.hmm.training import first_model
-    from robustasr.io.labels import read_timed_labels
-    from robustasr.io.lexicons import read_lexicon
+    from robustasr.io.text.labels import read_timed_labels
+    from robustasr.io.text.lexicons import read_lexicon
     from robustasr.lang.kana import kana_lexicon
 
     spellings = read_lexicon(lexicon) if lexicon else None
@@ -79,12 +79,12 @@ def train_hmm(
 
     Every fault of the data is listed before training starts. The defaults are the AURORA2 reference recipe.
     """
-    from robustasr.cli.training_data import hmm_passes, open_data
     from robustasr.hmm.training import stages_for, train, usable_examples
     from robustasr.io.atomic import check_writable
-    from robustasr.io.labels import read_transcripts
-    from robustasr.io.lexicons import read_lexicon
-    from robustasr.io.models import load_model, save_model
+    from robustasr.io.store.models import load_model, save_model
+    from robustasr.io.text.labels import read_transcripts
+    from robustasr.io.text.lexicons import read_lexicon
+    from robustasr.tasks.training_data import hmm_passes, open_data
 
     if init and (clashing := given_explicitly(ModelOptions) + ["--labels"] * bool(labels) + ["--kana"] * kana):
         raise RobustAsrError(f"--init gives the model its shape; leave out {', '.join(clashing)}")
@@ -120,9 +120,9 @@ def init_hmm(
     work: Work,
 ) -> None:
     """Check the training data and write the first model, with one Gaussian per state."""
-    from robustasr.cli.training_data import open_data
-    from robustasr.io.labels import read_transcripts
-    from robustasr.io.models import save_model
+    from robustasr.io.store.models import save_model
+    from robustasr.io.text.labels import read_transcripts
+    from robustasr.tasks.training_data import open_data
 
     with open_data(feats, read_transcripts(text), work, listed_only) as data:
         save_model(target, _first_model(data, lexicon, kana, labels, shape)[0])
@@ -135,10 +135,10 @@ def init_hmm(
 @group("work", Work)
 def acc_hmm(model: str, feats: str, text: str, stats: str, passes: PassOptions, listed_only: bool, work: Work) -> None:
     """Accumulate Baum-Welch statistics."""
-    from robustasr.cli.training_data import hmm_passes, open_data
     from robustasr.hmm.training import usable_examples
-    from robustasr.io.labels import read_transcripts
-    from robustasr.io.models import load_model, save_stats
+    from robustasr.io.store.models import load_model, save_stats
+    from robustasr.io.text.labels import read_transcripts
+    from robustasr.tasks.training_data import hmm_passes, open_data
 
     loaded = load_model(model)
     with (
@@ -152,8 +152,8 @@ def acc_hmm(model: str, feats: str, text: str, stats: str, passes: PassOptions, 
 @paths("stats...", "target=SUM")
 def sum_stats(stats: tuple[str, ...], target: str) -> None:
     """Add up statistics from acc-hmm or acc-gmm. They must all come from one model."""
-    from robustasr.io import models
     from robustasr.io.sources import expand
+    from robustasr.io.store import models
 
     models.save_stats(target, *models.sum_stats([path for pattern in stats for path in expand(pattern)]))
 
@@ -166,8 +166,8 @@ def update_hmm(model: str, stats: tuple[str, ...], target: str, update: UpdateOp
     import logging
 
     from robustasr.hmm.update import update_model, warn_of_starved_units
-    from robustasr.io import models
     from robustasr.io.sources import expand
+    from robustasr.io.store import models
 
     loaded = models.load_model(model)
     total = models.sum_stats(

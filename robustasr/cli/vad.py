@@ -40,7 +40,7 @@ def train_vad(
     memory.
     """
     from robustasr.io.sources import open_source
-    from robustasr.io.vad_models import save_vad
+    from robustasr.io.store.vad_models import save_vad
     from robustasr.vad.training import train_detector
 
     voices = open_source(speech, AUDIO, audio)
@@ -78,11 +78,11 @@ def adapt_vad(
     """
     import numpy as np
 
-    from robustasr.cli.conditions import group_keys, model_writer
-    from robustasr.cli.runner import each_entry
     from robustasr.io.sources import open_source
-    from robustasr.io.speech_labels import SpeechLabels
-    from robustasr.io.vad_models import load_vad, save_vad
+    from robustasr.io.store.vad_models import load_vad, save_vad
+    from robustasr.tasks.conditions import group_keys, model_writer
+    from robustasr.tasks.runner import each_entry
+    from robustasr.tasks.speech_labels import SpeechLabels
     from robustasr.vad.mce import adapt_weights
 
     detector, reference = load_vad(None if model == "default" else model), SpeechLabels(labels)
@@ -104,7 +104,7 @@ def adapt_vad(
 
 
 def _parse_weights(text: str) -> list[float]:
-    from robustasr.io.text import to_number
+    from robustasr.io.text.lines import to_number
 
     weights = [to_number(word, "--weights") for word in text.split(",")]
     if len(weights) != len(FEATURE_NAMES) or min(weights) < 0 or not sum(weights):
@@ -141,14 +141,14 @@ def vad_mce(
     """
     import numpy as np
 
-    from robustasr.cli.conditions import model_paths, models_by_key
-    from robustasr.cli.runner import each_entry
     from robustasr.io.records import Record
-    from robustasr.io.segments import segment_lines
     from robustasr.io.sinks import open_sink
     from robustasr.io.sources import open_source
-    from robustasr.io.text import write_lines
-    from robustasr.io.vad_models import load_vad
+    from robustasr.io.store.vad_models import load_vad
+    from robustasr.io.text.lines import write_lines
+    from robustasr.io.text.segments import segment_lines
+    from robustasr.tasks.conditions import model_paths, models_by_key
+    from robustasr.tasks.runner import each_entry
     from robustasr.vad.features import FRAMES_PER_SECOND
     from robustasr.vad.segments import speech_spans
 
@@ -191,9 +191,9 @@ def score_vad(
     """
     import json
 
-    from robustasr.io.speech_labels import SpeechLabels, read_scores
-    from robustasr.io.text import write_lines
+    from robustasr.io.text.lines import write_lines
     from robustasr.scoring.detection import detection_summary
+    from robustasr.tasks.speech_labels import SpeechLabels, read_scores
 
     scores, reference = read_scores(hyp, recordings, audio), SpeechLabels(ref)
     labels = {key: reference.of(key, len(values)) for key, values in scores.items()}
@@ -232,14 +232,14 @@ def join_utterances(
     import numpy as np
 
     from robustasr.errors import raise_problems
-    from robustasr.io.joining import select_keys
-    from robustasr.io.labels import read_timed_labels
     from robustasr.io.records import Record
-    from robustasr.io.segments import segment_lines
     from robustasr.io.sinks import open_sink
     from robustasr.io.sources import open_source
-    from robustasr.io.tables import read_mapping
-    from robustasr.io.text import write_lines
+    from robustasr.io.text.labels import read_timed_labels
+    from robustasr.io.text.lines import write_lines
+    from robustasr.io.text.segments import segment_lines
+    from robustasr.io.text.tables import read_mapping
+    from robustasr.tasks.joining import select_keys
     from robustasr.vad.segments import bridge
 
     speakers, words, opened = read_mapping(groups), read_timed_labels(ctm), open_source(source, AUDIO)

@@ -15,13 +15,13 @@ from robustasr.arrays import Floats, Ints
 from robustasr.compensate.crr import MRR_GRID, reduce_means
 from robustasr.gmm.pool import join_pools
 from robustasr.hmm.active import DEAD
-from robustasr.hmm.decoder import Decoder
 from robustasr.hmm.emissions import build_emissions, state_log_likelihoods
 from robustasr.hmm.graph import ADVANCE, EMITTING, NODES, START, STAY, Graph
 from robustasr.hmm.model import Model
 from robustasr.hmm.network import LABEL, NONE
 from robustasr.native.kernel import kernel, signed
 from robustasr.native.lanes import LANES, Lanes, aligned_zeros, choose, load, load_at, maximum, splat, store
+from robustasr.search.decoder import Decoder
 
 _NEVER = np.float32(-1e30)
 

@@ -4,13 +4,13 @@ from robustasr.arrays import Floats
 from robustasr.compensate.environment import Fitter
 from robustasr.compensate.options import VtsOptions
 from robustasr.compensate.vts import Environment, domain_of
-from robustasr.hmm.decoder import Decoder
 from robustasr.hmm.emissions import usable_features
 from robustasr.hmm.model import Model
 from robustasr.hmm.network import unit_sequence
 from robustasr.hmm.options import SearchOptions
 from robustasr.lang.grammar import WordGraph
 from robustasr.lang.lexicon import Lexicon
+from robustasr.search.decoder import Decoder
 
 # The passes that fit the noise have their own mild penalty, so that the fit does not depend on the one being tuned.
 _FITTING_PENALTY = -20.0

@@ -10,10 +10,10 @@ from robustasr.corpora.joining import with_quiet
 from robustasr.corpora.options import CorpusOptions
 from robustasr.corpora.writing import Utterance, corpus_folder, write_data_dir
 from robustasr.errors import RobustAsrError
-from robustasr.io.audio import read_audio
-from robustasr.io.lexicons import read_lexicon, write_lexicon
+from robustasr.io.audio.files import read_audio
 from robustasr.io.options import AudioInput
-from robustasr.io.text import read_lines
+from robustasr.io.text.lexicons import read_lexicon, write_lexicon
+from robustasr.io.text.lines import read_lines
 from robustasr.lang.lexicon import Lexicon
 
 RATE = 16000

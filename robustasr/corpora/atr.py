@@ -10,12 +10,12 @@ from robustasr.corpora.options import CorpusOptions
 from robustasr.corpora.writing import Utterance, corpus_folder, write_data_dir
 from robustasr.errors import RobustAsrError
 from robustasr.hmm.model import SILENCE
-from robustasr.io.audio import SUFFIXES, read_audio
-from robustasr.io.labels import write_labels
-from robustasr.io.lexicons import write_lexicon
+from robustasr.io.audio.files import SUFFIXES, read_audio
 from robustasr.io.options import AudioInput
 from robustasr.io.paths import files_under
-from robustasr.io.text import read_lines, to_number, write_lines
+from robustasr.io.text.labels import write_labels
+from robustasr.io.text.lexicons import write_lexicon
+from robustasr.io.text.lines import read_lines, to_number, write_lines
 from robustasr.lang.context import SILENCES
 from robustasr.lang.labels import Label
 from robustasr.lang.lexicon import Lexicon

@@ -8,7 +8,7 @@ from robustasr.corpora.digits import DIGITS, RATE
 from robustasr.corpora.options import CorpusOptions
 from robustasr.corpora.writing import Utterance, corpus_folder, write_data_dir
 from robustasr.errors import RobustAsrError, located
-from robustasr.io.audio import detect_byte_order, read_audio
+from robustasr.io.audio.files import detect_byte_order, read_audio
 from robustasr.io.options import AudioInput
 from robustasr.io.paths import files_under
 

@@ -10,10 +10,10 @@ from robustasr.corpora.csj_tags import MASKED, resolve_tags
 from robustasr.corpora.options import CorpusOptions
 from robustasr.corpora.writing import corpus_folder
 from robustasr.errors import RobustAsrError, some
-from robustasr.io.lexicons import write_lexicon
 from robustasr.io.paths import files_under
-from robustasr.io.tables import write_table
-from robustasr.io.text import read_lines
+from robustasr.io.text.lexicons import write_lexicon
+from robustasr.io.text.lines import read_lines
+from robustasr.io.text.tables import write_table
 from robustasr.lang.kana import kana_to_phones
 from robustasr.lang.lexicon import Lexicon
 

@@ -9,7 +9,7 @@ from robustasr.corpora import espeak
 from robustasr.corpora.joining import with_quiet
 from robustasr.corpora.options import CorpusOptions
 from robustasr.corpora.writing import Utterance, corpus_folder, write_data_dir
-from robustasr.io.audio import read_audio
+from robustasr.io.audio.files import read_audio
 from robustasr.io.options import AudioInput
 
 RATE = 8000

@@ -11,10 +11,10 @@ from robustasr.corpora.joining import with_quiet
 from robustasr.corpora.options import CorpusOptions
 from robustasr.corpora.writing import Utterance, corpus_folder, write_data_dir
 from robustasr.errors import RobustAsrError, raise_problems
-from robustasr.io.audio import read_audio
-from robustasr.io.lexicons import write_lexicon
+from robustasr.io.audio.files import read_audio
 from robustasr.io.options import AudioInput
-from robustasr.io.text import write_lines
+from robustasr.io.text.lexicons import write_lexicon
+from robustasr.io.text.lines import write_lines
 from robustasr.jobs.parallel import parallel_map
 from robustasr.lang.kana import kana_lexicon
 from robustasr.lang.lexicon import Lexicon

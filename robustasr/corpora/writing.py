@@ -9,7 +9,7 @@ from robustasr.corpora.options import CorpusOptions
 from robustasr.errors import RobustAsrError
 from robustasr.io.records import Record
 from robustasr.io.sinks import open_sink
-from robustasr.io.tables import write_table
+from robustasr.io.text.tables import write_table
 from robustasr.settings import AUDIO, Settings
 
 

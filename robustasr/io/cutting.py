@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from robustasr.errors import RobustAsrError, UtteranceError, some
-from robustasr.io.audio import END_TOLERANCE, AudioFile, span_in_rows
+from robustasr.io.audio.files import END_TOLERANCE, AudioFile, span_in_rows
 from robustasr.io.records import Entry, Record, Source
-from robustasr.io.segments import Segment, by_recording, overlaps
+from robustasr.io.text.segments import Segment, by_recording, overlaps
 from robustasr.lang.labels import Label
 from robustasr.settings import AUDIO, Settings
 

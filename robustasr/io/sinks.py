@@ -9,13 +9,13 @@ from pathlib import Path
 from robustasr.arrays import as_float32
 from robustasr.errors import RobustAsrError, located
 from robustasr.io.atomic import StrPath, atomic_folder, atomic_output, standard_output
-from robustasr.io.audio import SUFFIXES as AUDIO_SUFFIXES
-from robustasr.io.audio import wav_bytes
-from robustasr.io.htk_features import encode_htk
-from robustasr.io.kaldi import ark_writer
+from robustasr.io.audio.files import SUFFIXES as AUDIO_SUFFIXES
+from robustasr.io.audio.files import wav_bytes
+from robustasr.io.htk.features import encode_htk
+from robustasr.io.kaldi.ark import ark_writer
 from robustasr.io.paths import check_key, file_name
 from robustasr.io.records import Record, Source, check_values
-from robustasr.io.stream import stream_writer
+from robustasr.io.store.stream import stream_writer
 from robustasr.settings import AUDIO, Settings
 
 Write = Callable[[Record], object]
@@ -81,7 +81,7 @@ def _writer(specifier: str, settings: Settings, compress: bool) -> AbstractConte
         if sys.stdout.isatty():
             raise RobustAsrError("'-' is a binary stream for a pipe; to read the numbers write 'ark,t:-'")
         return stream_writer(standard_output(), settings)
-    from robustasr.io.archive import archive_writer
+    from robustasr.io.store.archive import archive_writer
 
     return archive_writer(specifier, settings)
 
@@ -121,7 +121,7 @@ def rereadable(source: Source) -> Iterator[Source]:
     from dataclasses import replace
     from tempfile import TemporaryDirectory
 
-    from robustasr.io.archive import open_archive
+    from robustasr.io.store.archive import open_archive
 
     with TemporaryDirectory(prefix="robustasr-") as folder:
         with open_sink(Path(folder, "copy.h5"), source.settings) as write:

@@ -12,16 +12,20 @@ from typing import BinaryIO, TypeVar
 
 from robustasr import limits
 from robustasr.errors import RobustAsrError, UtteranceError
-from robustasr.io import audio, audio_headers, htk_features, kaldi, stream
 from robustasr.io.atomic import StrPath, note_input
-from robustasr.io.audio import AudioFile
+from robustasr.io.audio import files as audio
+from robustasr.io.audio import headers as audio_headers
+from robustasr.io.audio.files import AudioFile
 from robustasr.io.cutting import cut
-from robustasr.io.file_lists import Listed, read_file_list
-from robustasr.io.htk_features import HtkFile
+from robustasr.io.htk import features as htk_features
+from robustasr.io.htk.features import HtkFile
+from robustasr.io.kaldi import ark as kaldi
+from robustasr.io.kaldi.file_lists import Listed, read_file_list
 from robustasr.io.options import AudioInput
 from robustasr.io.paths import files_under, keyed_files, locate, open_input
 from robustasr.io.records import Entry, Record, Source
-from robustasr.io.segments import read_segments
+from robustasr.io.store import stream
+from robustasr.io.text.segments import read_segments
 from robustasr.settings import AUDIO, FEATURES, SIMULATION_STEPS, Settings, mismatch
 
 log = logging.getLogger(__name__)
@@ -168,7 +172,7 @@ def _paths_source(name: str, paths: Sequence[Path], kind: str | None, options: A
     if not first.is_file():
         return _piped_source(open_input(first), options)
     if _is_hdf5(first):
-        from robustasr.io.archive import open_archive
+        from robustasr.io.store.archive import open_archive
 
         return _merged(name, [open_archive(path) for path in paths])
     if first.suffix.lower() in _LIST_SUFFIXES:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from robustasr.errors import RobustAsrError
-from robustasr.io.models import sum_stats
+from robustasr.io.store.models import sum_stats
 from robustasr.jobs.launch import run_array
 from robustasr.jobs.options import FanOut, Launcher
 from robustasr.jobs.task import Array

@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from robustasr import frontend
-from robustasr.io.models import load_model
 from robustasr.io.records import load
 from robustasr.io.sources import open_source
+from robustasr.io.store.models import load_model
 from robustasr.report.conditions import mean_of
 from robustasr.report.document import Report
 from robustasr.report.plots import draw_features, line_chart, panels

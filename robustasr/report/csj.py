@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from robustasr.compensate.crr import fit_line, noise_of
-from robustasr.io.mrr_tables import load_mrr
+from robustasr.io.store.mrr_tables import load_mrr
 from robustasr.report.conditions import condition_rows, mean_of, snr_name
 from robustasr.report.document import Report
 from robustasr.report.plots import bar_chart, line_chart

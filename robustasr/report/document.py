@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from robustasr.corpora.download import CORPORA
 from robustasr.errors import RobustAsrError
-from robustasr.io.text import read_text, write_lines
+from robustasr.io.text.lines import read_text, write_lines
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

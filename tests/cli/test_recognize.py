@@ -8,7 +8,7 @@ from support import RATE, ROOT, assert_same, read, say, shell, write_corpus, wri
 from robustasr import api, frontend
 from robustasr.corpora import espeak
 from robustasr.corpora.joining import with_quiet
-from robustasr.io.models import load_model
+from robustasr.io.store.models import load_model
 
 
 def test_a_stereo_recording_at_another_rate_and_level_in_noise(run, rng, toy):

@@ -9,7 +9,7 @@ from robustasr.compensate.vts import Environment, compensate, domain_of
 from robustasr.compensate.vts_decoder import VtsDecoder
 from robustasr.gmm.densities import whitening_rows
 from robustasr.gmm.pool import Pool
-from robustasr.io.models import load_model
+from robustasr.io.store.models import load_model
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from support import CORPORA, needs_shared, read
 
 from robustasr.corpora.csj_tags import resolve_tags
 from robustasr.corpora.download import CORPORA as PINNED
-from robustasr.io.labels import read_labels, read_transcripts
+from robustasr.io.text.labels import read_labels, read_transcripts
 
 
 @pytest.mark.parametrize(("lower", "dtype"), [(False, ">i2"), (True, "<i2")])

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from support import assert_same, process, read
 
-from robustasr.io.hdf5 import VERSIONS
-from robustasr.io.labels import read_labels
-from robustasr.io.mrr_tables import load_mrr
+from robustasr.io.store.hdf5 import VERSIONS
+from robustasr.io.store.mrr_tables import load_mrr
+from robustasr.io.text.labels import read_labels
 
 FOLDERS = sorted(Path(__file__).parent.glob("v[0-9]*"))
 

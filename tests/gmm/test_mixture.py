@@ -7,7 +7,7 @@ from robustasr.gmm.merging import merge_pool
 from robustasr.gmm.mixture import Gmm, train_gmm
 from robustasr.gmm.options import GmmOptions
 from robustasr.gmm.pool import frame_moments, update_pool
-from robustasr.io.models import load_gmm
+from robustasr.io.store.models import load_gmm
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

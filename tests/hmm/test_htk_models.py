@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from support import HTK_REFERENCE, literal_state_scores, needs_shared, needs_tool, random_model, write_archive
 
-from robustasr.io.labels import read_labels
-from robustasr.io.models import load_model, save_model
+from robustasr.io.store.models import load_model, save_model
+from robustasr.io.text.labels import read_labels
 
 DECODE = HTK_REFERENCE / "decode"
 

@@ -11,7 +11,6 @@ from scipy.special import logsumexp
 from support import every_path, gaussian_scores, literal_state_scores, random_model, random_pool
 
 from robustasr.errors import RobustAsrError, UtteranceError
-from robustasr.hmm.decoder import Aligner, Decoder
 from robustasr.hmm.emissions import build_emissions, state_log_likelihoods
 from robustasr.hmm.forward_backward import Accumulator
 from robustasr.hmm.hmmlearn_units import from_hmmlearn, to_hmmlearn
@@ -23,6 +22,7 @@ from robustasr.lang.bigram import BEGIN, END, Bigram, bigram_graph
 from robustasr.lang.ebnf import parse_ebnf
 from robustasr.lang.grammar import word_list
 from robustasr.lang.lexicon import Lexicon
+from robustasr.search.decoder import Aligner, Decoder
 
 KINDS = [{}, {"full": True}, {"shared": True, "widths": (2, 3, 1)}, {"full": True, "shared": True, "widths": (4, 1)}]
 FRAMES = 5

@@ -11,8 +11,8 @@ from robustasr.hmm.forward_backward import Accumulator
 from robustasr.hmm.network import Speller
 from robustasr.hmm.options import ScheduleOptions, UpdateOptions
 from robustasr.hmm.update import update_model, warn_of_starved_units
-from robustasr.io.labels import read_labels
-from robustasr.io.models import load_model
+from robustasr.io.store.models import load_model
+from robustasr.io.text.labels import read_labels
 from robustasr.lang.lexicon import Lexicon
 
 SMALL = ("--states", 6, "--schedule", "1x2,2/3x1")

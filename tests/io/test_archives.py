@@ -17,9 +17,9 @@ from hypothesis import strategies as st
 from support import RATE, ROOT, assert_same, process, read, shell, write_archive, write_wav
 
 from robustasr.errors import RobustAsrError
-from robustasr.io import stream
 from robustasr.io.records import Record
 from robustasr.io.sinks import open_sink
+from robustasr.io.store import stream
 from robustasr.settings import AUDIO, FEATURES, Settings
 
 KEYS = st.text("ab/.%2F\\é語<&'\"*=:[]-", min_size=1, max_size=8)

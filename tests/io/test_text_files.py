@@ -14,19 +14,19 @@ from support import RATE, random_model, read, write_archive, write_wav
 
 from robustasr.cli.config import read_configs
 from robustasr.errors import RobustAsrError
-from robustasr.io import stream
-from robustasr.io.file_lists import read_file_list
-from robustasr.io.grammars import read_arpa, read_grammar
-from robustasr.io.htk_config import read_htk_config
-from robustasr.io.labels import read_labels, write_labels
-from robustasr.io.lexicons import read_lexicon, write_lexicon
-from robustasr.io.mmf_reader import read_mmf, read_model_list
-from robustasr.io.mmf_writer import mmf_lines
-from robustasr.io.models import load_model, save_model
+from robustasr.io.htk.config import read_htk_config
+from robustasr.io.htk.mmf_reader import read_mmf, read_model_list
+from robustasr.io.htk.mmf_writer import mmf_lines
+from robustasr.io.kaldi.file_lists import read_file_list
 from robustasr.io.records import Record
-from robustasr.io.segments import read_segments, segment_lines
-from robustasr.io.tables import read_mapping, read_word_list
-from robustasr.io.text import legacy_encoding, write_lines
+from robustasr.io.store import stream
+from robustasr.io.store.models import load_model, save_model
+from robustasr.io.text.grammars import read_arpa, read_grammar
+from robustasr.io.text.labels import read_labels, write_labels
+from robustasr.io.text.lexicons import read_lexicon, write_lexicon
+from robustasr.io.text.lines import legacy_encoding, write_lines
+from robustasr.io.text.segments import read_segments, segment_lines
+from robustasr.io.text.tables import read_mapping, read_word_list
 from robustasr.lang.labels import Label
 from robustasr.lang.lexicon import Lexicon, Pronunciation
 from robustasr.settings import FEATURES, Settings

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from robustasr.errors import RobustAsrError
-from robustasr.io.grammars import read_arpa
+from robustasr.io.text.grammars import read_arpa
 from robustasr.lang.context import back_off, relabel
 from robustasr.lang.ebnf import parse_ebnf
 from robustasr.lang.grammar import japanese_phonotactics

@@ -10,10 +10,10 @@ from robustasr.arrays import keyed_rng
 from robustasr.audio.noises import generate_noise
 from robustasr.audio.resample import resample
 from robustasr.corpora import espeak
-from robustasr.io.audio import read_audio
+from robustasr.io.audio.files import read_audio
 from robustasr.io.options import AudioInput
-from robustasr.io.segments import read_segments
-from robustasr.io.vad_models import load_vad
+from robustasr.io.store.vad_models import load_vad
+from robustasr.io.text.segments import read_segments
 from robustasr.scoring.detection import score_detection
 from robustasr.vad import features
 from robustasr.vad.mce import adapt_weights, mce_loss

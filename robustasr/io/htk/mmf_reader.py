@@ -12,11 +12,11 @@ from robustasr.arrays import Floats, offsets_of
 from robustasr.errors import RobustAsrError, located
 from robustasr.gmm.pool import SMALLEST_VARIANCE, Pool, join_pools
 from robustasr.hmm.model import PAUSE, SILENCE, Model, Stream, Unit
-from robustasr.io import htk_text
 from robustasr.io.atomic import StrPath
-from robustasr.io.htk_features import kind_code, kind_name
+from robustasr.io.htk import quoting as htk_text
+from robustasr.io.htk.features import kind_code, kind_name
 from robustasr.io.paths import open_input
-from robustasr.io.text import decode_text, read_lines, to_count, to_number
+from robustasr.io.text.lines import decode_text, read_lines, to_count, to_number
 from robustasr.lang.lexicon import Lexicon
 from robustasr.settings import FEATURES, HTK_STEP, Settings, Step
 

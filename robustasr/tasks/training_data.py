@@ -15,11 +15,11 @@ from robustasr.hmm.forward_backward import HmmStats
 from robustasr.hmm.model import Model
 from robustasr.hmm.options import PassOptions
 from robustasr.hmm.training import Data
-from robustasr.io.models import gmm_fingerprint, save_gmm, save_model
 from robustasr.io.records import Entry, load
 from robustasr.io.sinks import rereadable
 from robustasr.io.sources import open_source, take_shard
-from robustasr.io.tables import write_table
+from robustasr.io.store.models import gmm_fingerprint, save_gmm, save_model
+from robustasr.io.text.tables import write_table
 from robustasr.jobs.options import FanOut, Work
 from robustasr.jobs.parallel import parallel_map
 from robustasr.settings import FEATURES, Settings

@@ -4,9 +4,9 @@ import math
 import re
 
 from robustasr.errors import RobustAsrError, located, raise_problems
-from robustasr.io import htk_text
 from robustasr.io.atomic import StrPath
-from robustasr.io.text import read_lines, write_lines
+from robustasr.io.htk import quoting as htk_text
+from robustasr.io.text.lines import read_lines, write_lines
 from robustasr.lang.lexicon import Lexicon, Pronunciation
 
 

@@ -7,8 +7,8 @@ from typing import Any
 from robustasr.errors import RobustAsrError, located, raise_problems
 from robustasr.features.options import CepstrumOptions, CmvnOptions, DeltaOptions, FbankOptions
 from robustasr.io.atomic import StrPath
-from robustasr.io.htk_features import kind_code, kind_name
-from robustasr.io.text import read_lines, to_number
+from robustasr.io.htk.features import kind_code, kind_name
+from robustasr.io.text.lines import read_lines, to_number
 from robustasr.settings import Step
 
 # HTK's defaults of the settings that are honoured.

@@ -15,10 +15,10 @@ import numpy as np
 from robustasr import limits
 from robustasr.arrays import Floats, as_float32, offsets_of
 from robustasr.errors import RobustAsrError
-from robustasr.io import hdf5
 from robustasr.io.atomic import StrPath
 from robustasr.io.paths import check_key
 from robustasr.io.records import BLOCK_SAMPLES, Entry, Record, Source, check_values
+from robustasr.io.store import hdf5
 from robustasr.settings import AUDIO, Settings
 
 _CHUNK_VALUES = 1 << 16

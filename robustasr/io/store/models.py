@@ -10,8 +10,8 @@ from robustasr.features.pca import Pca
 from robustasr.gmm.mixture import Gmm, GmmStats
 from robustasr.gmm.pool import Pool
 from robustasr.hmm.model import Model, Stream, Unit
-from robustasr.io import hdf5
 from robustasr.io.atomic import StrPath
+from robustasr.io.store import hdf5
 from robustasr.lang.lexicon import Lexicon, Pronunciation
 from robustasr.settings import Settings
 

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 
 from robustasr import limits
 from robustasr.errors import RobustAsrError, located
-from robustasr.io import htk_text
 from robustasr.io.atomic import StrPath
-from robustasr.io.text import numbered_lines, read_lines, read_text, to_count, to_number, write_lines
+from robustasr.io.htk import quoting as htk_text
+from robustasr.io.text.lines import numbered_lines, read_lines, read_text, to_count, to_number, write_lines
 from robustasr.lang.bigram import Bigram
 from robustasr.lang.ebnf import parse_ebnf
 from robustasr.lang.grammar import WordArc, WordGraph

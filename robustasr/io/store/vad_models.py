@@ -5,9 +5,9 @@ from dataclasses import asdict
 import numpy as np
 
 from robustasr import limits
-from robustasr.io import hdf5
 from robustasr.io.atomic import StrPath
-from robustasr.io.models import read_gmm, write_gmm
+from robustasr.io.store import hdf5
+from robustasr.io.store.models import read_gmm, write_gmm
 from robustasr.resources import default_vad_model
 from robustasr.settings import FEATURES, Settings
 from robustasr.vad.detector import Detector

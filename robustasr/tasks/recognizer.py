@@ -11,12 +11,12 @@ from robustasr.compensate.options import VtsOptions
 from robustasr.compensate.vts import vts_obstacle
 from robustasr.compensate.vts_decoder import VtsDecoder
 from robustasr.errors import RobustAsrError, TooShortError
-from robustasr.hmm.decoder import Decoder
 from robustasr.hmm.model import Model
 from robustasr.hmm.options import SearchOptions
 from robustasr.lang.grammar import WordGraph
 from robustasr.lang.labels import Label
 from robustasr.lang.lexicon import Lexicon
+from robustasr.search.decoder import Decoder
 from robustasr.vad.detector import Detector
 from robustasr.vad.features import FRAMES_PER_SECOND
 from robustasr.vad.options import SegmentOptions

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from robustasr.errors import RobustAsrError, raise_problems, some
 from robustasr.io.atomic import StrPath
-from robustasr.io.text import read_lines, write_lines
+from robustasr.io.text.lines import read_lines, write_lines
 
 
 def collect_rows(rows: Iterable[tuple[str, str]], problems: list[str]) -> dict[str, str]:

@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
 from robustasr.errors import RobustAsrError, located, raise_problems
-from robustasr.io import htk_text
 from robustasr.io.atomic import StrPath, atomic_folder, atomic_output
+from robustasr.io.htk import quoting as htk_text
 from robustasr.io.paths import file_name, files_under, key_of, keyed_files
-from robustasr.io.tables import collect_rows
-from robustasr.io.text import numbered_lines, read_lines, read_text, to_number
+from robustasr.io.text.lines import numbered_lines, read_lines, read_text, to_number
+from robustasr.io.text.tables import collect_rows
 from robustasr.lang.labels import Label
 
 FORMATS = ("text", "trn", "ctm", "mlf", "lab")

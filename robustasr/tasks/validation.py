@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import TypeVar
 
 from robustasr.errors import RobustAsrError, some
-from robustasr.io.audio import AudioFile, span_in_rows
-from robustasr.io.file_lists import Listed, parse_file_list
-from robustasr.io.kaldi import ScpEntry
+from robustasr.io.audio.files import AudioFile, span_in_rows
+from robustasr.io.kaldi.ark import ScpEntry
+from robustasr.io.kaldi.file_lists import Listed, parse_file_list
 from robustasr.io.options import AudioInput
-from robustasr.io.segments import Segment, overlaps, parse_segments
 from robustasr.io.sources import open_source
-from robustasr.io.tables import collect_rows
-from robustasr.io.text import read_lines
+from robustasr.io.text.lines import read_lines
+from robustasr.io.text.segments import Segment, overlaps, parse_segments
+from robustasr.io.text.tables import collect_rows
 from robustasr.lang.lexicon import Lexicon
 
 T = TypeVar("T")

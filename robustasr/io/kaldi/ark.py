@@ -20,7 +20,7 @@ from robustasr import limits
 from robustasr.arrays import Floats, as_float32
 from robustasr.errors import RobustAsrError, located
 from robustasr.io.atomic import atomic_output, standard_output
-from robustasr.io.audio import wav_bytes
+from robustasr.io.audio.files import wav_bytes
 from robustasr.io.paths import check_key, open_input
 from robustasr.io.records import Entry, Record, check_values
 from robustasr.settings import AUDIO, Settings

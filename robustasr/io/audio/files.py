@@ -15,8 +15,8 @@ import numpy as np
 from robustasr import limits
 from robustasr.arrays import Floats, as_float32
 from robustasr.errors import RobustAsrError, UtteranceError
-from robustasr.io import audio_headers
 from robustasr.io.atomic import StrPath
+from robustasr.io.audio import headers as audio_headers
 from robustasr.io.options import AudioInput
 from robustasr.io.paths import open_input
 from robustasr.io.records import BLOCK_SAMPLES, Entry, Record, check_values

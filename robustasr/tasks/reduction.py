@@ -5,18 +5,18 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from robustasr.arrays import Floats, keyed_rng
-from robustasr.cli.conditions import look_up, required_condition
-from robustasr.cli.runner import each_record
 from robustasr.compensate.crr import FEWEST_PHONES, Measured, PhoneMeans, middle_frames, reduction_rates
 from robustasr.compensate.mrr_search import MrrSearch, best_rates
 from robustasr.compensate.options import CrrOptions
 from robustasr.errors import RobustAsrError, located, some
-from robustasr.hmm.decoder import Decoder
-from robustasr.io.labels import read_timed_labels, read_transcripts
 from robustasr.io.records import Entry, Record, Source, load
+from robustasr.io.text.labels import read_timed_labels, read_transcripts
 from robustasr.jobs.options import Work
 from robustasr.lang.context import SILENCES
 from robustasr.lang.labels import Label
+from robustasr.search.decoder import Decoder
+from robustasr.tasks.conditions import look_up, required_condition
+from robustasr.tasks.runner import each_record
 
 log = logging.getLogger(__name__)
 

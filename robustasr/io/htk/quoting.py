@@ -2,7 +2,7 @@
 
 import re
 
-from robustasr.io.text import decode_text
+from robustasr.io.text.lines import decode_text
 
 QUOTED = r'"(?:\\.|[^"\\])*"'
 _FIELD = re.compile(rf"{QUOTED}(?!\S)|\S+")

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from robustasr.errors import RobustAsrError, raise_problems
 from robustasr.io.atomic import StrPath
-from robustasr.io.text import read_lines, to_number
+from robustasr.io.text.lines import read_lines, to_number
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from robustasr.errors import RobustAsrError
 from robustasr.hmm.model import Model
 from robustasr.hmm.network import LABEL, NONE, UNIT, Network, Speller, unit_sequence
 from robustasr.hmm.options import SearchOptions
-from robustasr.hmm.viterbi import Path, Searcher
 from robustasr.lang.grammar import WordGraph, word_list, word_loop
 from robustasr.lang.labels import Label
 from robustasr.lang.lexicon import Lexicon
+from robustasr.search.viterbi import Path, Searcher
 
 log = logging.getLogger(__name__)
 

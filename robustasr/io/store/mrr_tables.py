@@ -10,7 +10,7 @@ from robustasr.compensate.options import CrrOptions
 from robustasr.errors import RobustAsrError
 from robustasr.features.options import parse_columns
 from robustasr.io.atomic import StrPath
-from robustasr.io.text import read_text, write_lines
+from robustasr.io.text.lines import read_text, write_lines
 
 FORMAT, VERSION = "robustasr-mrr", 1
 

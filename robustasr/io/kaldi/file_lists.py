@@ -7,9 +7,9 @@ from pathlib import Path
 
 from robustasr.errors import RobustAsrError, located, raise_problems
 from robustasr.io.atomic import StrPath, note_input
-from robustasr.io.kaldi import split_location
+from robustasr.io.kaldi.ark import split_location
 from robustasr.io.paths import check_key, key_of, locate
-from robustasr.io.text import read_lines
+from robustasr.io.text.lines import read_lines
 
 
 @dataclass(frozen=True)

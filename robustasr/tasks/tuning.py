@@ -6,9 +6,9 @@ import numpy as np
 
 from robustasr.arrays import Floats
 from robustasr.errors import RobustAsrError
-from robustasr.hmm.decoder import Decoder
 from robustasr.scoring.alignment import align_words
 from robustasr.scoring.counts import Counts
+from robustasr.search.decoder import Decoder
 
 _MOST_PENALTIES = 1000
 

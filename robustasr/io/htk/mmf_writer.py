@@ -8,8 +8,8 @@ import numpy as np
 from robustasr.arrays import Floats
 from robustasr.gmm.pool import Pool
 from robustasr.hmm.model import Model, Stream
-from robustasr.io.htk_features import kind_of
-from robustasr.io.htk_text import quote
+from robustasr.io.htk.features import kind_of
+from robustasr.io.htk.quoting import quote
 from robustasr.lang.context import back_off
 from robustasr.lang.lexicon import Lexicon, Pronunciation
 

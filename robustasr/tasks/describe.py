@@ -3,9 +3,9 @@
 import os
 from typing import Any
 
-from robustasr.io import hdf5, models
 from robustasr.io.options import AudioInput
 from robustasr.io.sources import open_source
+from robustasr.io.store import hdf5, models
 from robustasr.settings import AUDIO, Settings
 
 
@@ -70,7 +70,7 @@ def _other(path: str, kind: str) -> dict[str, Any]:
         pca, settings = models.load_pca(path)
         return {"components": len(pca.axes), "columns": len(pca.mean), **_settings(settings)}
     if kind == "vad":
-        from robustasr.io.vad_models import load_vad
+        from robustasr.io.store.vad_models import load_vad
         from robustasr.vad.options import FEATURE_NAMES
 
         detector = load_vad(path)

@@ -5,10 +5,10 @@ import os
 from robustasr.arrays import Flags, Floats
 from robustasr.errors import RobustAsrError, located, raise_problems, some
 from robustasr.io.atomic import StrPath
-from robustasr.io.audio import span_in_rows
+from robustasr.io.audio.files import span_in_rows
 from robustasr.io.options import AudioInput
-from robustasr.io.segments import by_recording, overlaps, read_segments
 from robustasr.io.sources import open_source
+from robustasr.io.text.segments import by_recording, overlaps, read_segments
 from robustasr.settings import AUDIO, FEATURES
 from robustasr.vad.features import FRAMES_PER_SECOND
 from robustasr.vad.segments import frame_labels

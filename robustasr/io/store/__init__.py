@@ -1,0 +1,1 @@
+"""The toolkit's own files: archives, streams, models and statistics."""

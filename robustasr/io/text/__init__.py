@@ -1,0 +1,1 @@
+"""Text files: transcripts, labels, lexicons, grammars and tables."""

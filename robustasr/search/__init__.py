@@ -1,0 +1,1 @@
+"""Finding the best words. A search sees state scores, and never Gaussians."""

@@ -1,0 +1,1 @@
+"""Whole jobs over many utterances. The commands and `robustasr.api` both call these."""
