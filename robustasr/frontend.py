@@ -2,106 +2,33 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from robustasr.arrays import Floats, as_float32
-from robustasr.audio.options import SubtractionOptions, SvdOptions
-from robustasr.compensate.options import EstimationOptions
 from robustasr.errors import RobustAsrError, UtteranceError
-from robustasr.features.options import (
-    ArmaOptions,
-    CepstrumOptions,
-    CmvnOptions,
-    DeltaOptions,
-    FbankOptions,
-    HogOptions,
-    parse_columns,
-)
+from robustasr.features.options import CepstrumOptions, FbankOptions
 from robustasr.settings import AUDIO, FEATURES, HTK_STEP, SIMULATION_STEPS, Settings, Step
+from robustasr.steps import DEFINITIONS
 
 Transform = Callable[[Floats], Floats]
-_AUDIO_STEPS = ("add-noise", "svd-enhance", "spectral-subtract", "fbank", "paste")
-
-
-def _audio_transform(name: str, stored: dict[str, Any], rate: int) -> Transform:
-    if name == "add-noise":  # of the simulation, a recording needs only the channel
-        from robustasr.audio.channels import apply_channel
-
-        return partial(apply_channel, rate=rate, channel=stored["filter"])
-    if name == "svd-enhance":
-        from robustasr.audio.svd import svd_enhance
-
-        return partial(svd_enhance, rate=rate, options=SvdOptions.from_stored(stored))
-    if name == "spectral-subtract":
-        from robustasr.audio.spectral_subtraction import spectral_subtract
-
-        return partial(spectral_subtract, rate=rate, options=SubtractionOptions.from_stored(stored))
-    if name == "fbank":
-        from robustasr.features.fbank import compute_fbank
-
-        return partial(compute_fbank, rate=rate, options=FbankOptions.from_stored(stored))
-    branches = [chain([Step(**step) for step in steps], Settings(AUDIO, rate))[0] for steps in stored["branches"]]
-    return lambda samples: paste([branch(samples) for branch in branches], tolerance=1 << 30)
-
-
-def _feature_transform(name: str, stored: dict[str, Any]) -> Transform:
-    from robustasr.features import cepstrum
-
-    if name == "cepstrum":
-        layout = {"style": stored.pop("style"), "energy": stored.pop("energy")}
-        return partial(cepstrum.compute_cepstra, options=CepstrumOptions.from_stored(stored), **layout)
-    if name == "deltas":
-        from robustasr.features.deltas import add_deltas
-
-        return partial(add_deltas, options=DeltaOptions.from_stored(stored))
-    if name == "cmvn":
-        from robustasr.features.normalise import apply_cmvn
-
-        return partial(apply_cmvn, options=CmvnOptions.from_stored(stored))
-    if name == "arma":
-        from robustasr.features.arma import apply_arma
-
-        return partial(apply_arma, options=ArmaOptions.from_stored(stored))
-    if name == "hog":
-        from robustasr.features.hog import compute_hog
-
-        bands, hog = cepstrum.band_columns(stored.pop("style"), stored.pop("energy")), HogOptions.from_stored(stored)
-        return lambda fbank: compute_hog(fbank[:, bands], hog)
-    if name == "pca":
-        from robustasr.features.pca import Pca
-
-        return Pca(np.array(stored["mean"]), np.array(stored["axes"]), np.ones(len(stored["axes"]))).project
-    if name == "columns":
-        return lambda features: features[:, parse_columns(stored["columns"], features.shape[1])]
-    if name == "gmm-estimate":
-        from robustasr.compensate.estimation import SpeechEstimator, gmm_from_lists
-
-        return SpeechEstimator(gmm_from_lists(stored.pop("gmm")), EstimationOptions.from_stored(stored)).estimate
-    raise RobustAsrError(f"the stored step '{name}' is unknown to this release; upgrade robustasr")
 
 
 def build(step: Step, settings: Settings) -> tuple[Transform, Settings]:
     """The function that performs `step` on data with `settings`, and the settings of its result."""
-    if settings.kind != (needed := AUDIO if step.name in _AUDIO_STEPS else FEATURES):
-        raise RobustAsrError(f"the step '{step.name}' takes {needed}, not {settings.kind}")
-    stored = dict(step.options)
+    if step.name not in DEFINITIONS:
+        raise RobustAsrError(f"the stored step '{step.name}' is unknown to this release; upgrade robustasr")
+    definition = DEFINITIONS[step.name]
+    if settings.kind != definition.takes:
+        raise RobustAsrError(f"the step '{step.name}' takes {definition.takes}, not {settings.kind}")
+    rate = settings.rate if settings.kind == AUDIO else settings.sample_rate or 0
     try:
-        transform = (
-            _audio_transform(step.name, stored, settings.rate)
-            if needed == AUDIO
-            else _feature_transform(step.name, stored)
-        )
+        transform = definition.build(dict(step.options), rate)
     except (KeyError, TypeError, ValueError) as error:
         raise RobustAsrError(f"the stored settings of '{step.name}' are damaged") from error
-    if step.name == "fbank":
-        from robustasr.features.fbank import frame_samples
-
-        shift = frame_samples(settings.rate, FbankOptions.from_stored(stored))[1] / settings.rate
-        return transform, settings.then(step, kind=FEATURES, frame_shift=shift)
-    return transform, settings.then(step, kind=FEATURES if step.name == "paste" else settings.kind)
+    shift = definition.frame_shift(dict(step.options), rate) if definition.frame_shift else settings.frame_shift
+    return transform, settings.then(step, kind=definition.gives, frame_shift=shift)
 
 
 def chain(steps: Iterable[Step], settings: Settings) -> tuple[Transform, Settings]:
@@ -162,6 +89,12 @@ def paste(parts: Sequence[Floats], tolerance: int = 0) -> Floats:
     if max(lengths) - min(lengths) > tolerance:
         raise UtteranceError(f"its parts have {' and '.join(map(str, lengths))} frames; see --length-tolerance")
     return np.hstack([part[: min(lengths)] for part in parts])
+
+
+def side_by_side(branches: Sequence[Sequence[dict[str, Any]]], rate: int) -> Transform:
+    """Samples -> the pasted features of several front ends, each given as its stored steps."""
+    front_ends = [chain([Step(**step) for step in steps], Settings(AUDIO, rate))[0] for steps in branches]
+    return lambda samples: paste([front_end(samples) for front_end in front_ends], tolerance=1 << 30)
 
 
 def pasted_settings(parts: Sequence[Settings]) -> Settings:

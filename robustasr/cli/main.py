@@ -34,10 +34,15 @@ SECTIONS: dict[str, dict[str, tuple[str, ...]]] = {
         "training": ("train-hmm", "init-hmm", "acc-hmm", "sum-stats", "update-hmm"),
         "editing": ("split-hmm", "share-gaussians", "clone-hmm"),
     },
-    "Recognition": {"decoding": ("align", "decode", "tune-penalty", "recognize"), "scoring": ("score",)},
+    "Recognition": {
+        "recognize": ("recognize",),
+        "aligning": ("align",),
+        "decoding": ("decode", "tune-penalty", "compute-loglikes"),
+        "scoring": ("score",),
+    },
     "Words and labels": {"language": ("make-lexicon", "relabel-phones", "train-bigram", "copy-text")},
     "Voice activity": {"vad": ("train-vad", "adapt-vad", "vad-mce", "score-vad", "join-utterances")},
-    "Adaptation": {"adaptation": ("compute-crr", "fit-mrr", "crr-adapt", "mllr-adapt")},
+    "Adaptation": {"reduction": ("compute-crr", "fit-mrr", "crr-adapt"), "adaptation": ("mllr-adapt",)},
     "HTK models": {"htk": ("import-htk-model", "export-htk-model")},
     "Inspection": {"inspection": ("info", "plot", "validate-data")},
     "Recipes and jobs": {

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robustasr.arrays import Floats, offsets_of
-from robustasr.compensate.options import CrrOptions
+from robustasr.compensate.reduction_options import CrrOptions
 from robustasr.errors import RobustAsrError, UtteranceError, some
 from robustasr.features.options import parse_columns
 from robustasr.gmm.pool import Pool

@@ -2,6 +2,9 @@
 
 Trying 21 rates for every phone means some 600 decodings of each utterance. So likelihoods are computed once, and one
 unpruned Viterbi pass tries all the rates of a phone at once, one in each lane.
+
+That is why this module has a search and an edit distance of its own. One pass here does the work of 21 by
+`search.viterbi`, with no Gaussian scored twice, and errors are counted without a return to Python for each result.
 """
 
 from collections.abc import Sequence
@@ -160,6 +163,7 @@ class MrrSearch:
 
     def __init__(self, decoder: Decoder, phones: Sequence[str], columns: str) -> None:
         model, self.decoder, self.phones = decoder.model, decoder, phones
+        self._plain = build_emissions(model)
         self._varied = build_emissions(_all_rates(model, phones, columns))
         states = [state for phone in phones for state in model.units[phone].states]
         # The last few columns are there only so that a whole vector can be loaded at the end of a row.
@@ -191,7 +195,7 @@ class MrrSearch:
         tables = [aligned_zeros((rows, LANES)) for rows in (nodes, nodes, nodes, nodes, passages, passages)]
         lattice = _Lattice._make([*tables, np.zeros(nodes, np.uint8), np.zeros(len(reference) + 1, np.int64)])
         plain, varied = (
-            state_log_likelihoods(searcher.emissions, features),
+            state_log_likelihoods(self._plain, features),
             state_log_likelihoods(self._varied, features, self._columns),
         )
         # Scores stay small, and so precise in float32, if each frame's best is taken out.

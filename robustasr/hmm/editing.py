@@ -114,4 +114,6 @@ def clone_units(model: Model, lexicon: Lexicon, labels: Iterable[str]) -> Model:
         weights = stream.weights[concatenated_ranges(stream.offsets[originals], count)]
         return replace(stream, first=stream.first[originals], count=count, weights=weights)
 
-    return replace(model, streams=tuple(map(cloned, model.streams)), units=units, lexicon=lexicon)
+    cloned_from = model.cloned_from | {label: str(base) for label, base in wanted.items()}
+    streams = tuple(map(cloned, model.streams))
+    return replace(model, streams=streams, units=units, lexicon=lexicon, cloned_from=cloned_from)

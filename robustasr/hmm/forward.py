@@ -6,7 +6,7 @@ import numpy as np
 
 from robustasr.arrays import Floats, Ints
 from robustasr.gmm.densities import take_block
-from robustasr.hmm.active import DEAD, NEVER, activate, successors, words_for
+from robustasr.hmm.active import CHUNK_BITS, DEAD, NEVER, activate, chunks_for, from_node_on, successors
 from robustasr.hmm.emissions import Emissions, score_state
 from robustasr.hmm.graph import ADVANCE, EMITTING, NODES, START, STAY, Graph
 from robustasr.native.kernel import signed, unsigned
@@ -35,9 +35,9 @@ class Trellis(NamedTuple):
 
 def empty_trellis(nodes: int, frames: int, tokens: int, viterbi: bool) -> Trellis:
     return Trellis(
-        alive=np.zeros(words_for(nodes), np.int64),
+        alive=np.zeros(chunks_for(nodes), np.int64),
         scores=np.empty(nodes),
-        offered=np.zeros(words_for(nodes), np.int64),
+        offered=np.zeros(chunks_for(nodes), np.int64),
         offered_scores=np.empty(nodes),
         arriving=np.empty((2, nodes)),
         posteriors=np.empty((2, nodes)),
@@ -67,18 +67,18 @@ def _leave(graph: Graph, trellis: Trellis, node: int, score: float) -> None:
 def _follow_arcs(graph: Graph, trellis: Trellis, count: int) -> int:
     """Take the listed arcs, and go on through the nodes that emit nothing. Returns the tokens used."""
     emitting = graph.sizes[EMITTING]
-    for word in range(words_for(emitting)):
-        bits = trellis.alive[word] & graph.branching[word]
+    for chunk in range(chunks_for(emitting)):
+        bits = trellis.alive[chunk] & graph.branching[chunk]
         while bits:
-            node = unsigned(word * 64 + lowest_bit(bits))
+            node = unsigned(chunk * CHUNK_BITS + lowest_bit(bits))
             bits &= bits - 1
             _leave(graph, trellis, node, trellis.scores[node])
-    for word in range(emitting >> 6, words_for(graph.sizes[NODES])):
-        silent = -1 << max(0, emitting - word * 64)
-        while trellis.offered[word] & silent:
-            bit = lowest_bit(trellis.offered[word] & silent)
-            node = unsigned(word * 64 + bit)
-            trellis.offered[word] ^= 1 << bit
+    for chunk in range(emitting // CHUNK_BITS, chunks_for(graph.sizes[NODES])):
+        silent = from_node_on(emitting, chunk)
+        while trellis.offered[chunk] & silent:
+            bit = lowest_bit(trellis.offered[chunk] & silent)
+            node = unsigned(chunk * CHUNK_BITS + bit)
+            trellis.offered[chunk] ^= 1 << bit
             score, trellis.offered_scores[node] = trellis.offered_scores[node], NEVER
             trellis.nodes[count], trellis.before[count], trellis.after[count] = node, score, score
             count += 1
@@ -96,16 +96,16 @@ def _take_frame(
     threshold: float,
     count: int,
 ) -> tuple[float, int]:
-    """Move every token one frame on, as `viterbi` does but summing. Returns the best score and the tokens used."""
+    """Move every token one frame on, as the search does but summing. Returns the best score and the tokens used."""
     best, earlier_bits, before, before_score = NEVER, 0, -2, NEVER
-    for word in range(words_for(graph.sizes[EMITTING])):
-        held, offered = trellis.alive[word], trellis.offered[word]
-        kept = bits = held | offered | (successors(held, earlier_bits) & graph.advancing[word])
-        trellis.offered[word], earlier_bits = 0, held
+    for chunk in range(chunks_for(graph.sizes[EMITTING])):
+        held, offered = trellis.alive[chunk], trellis.offered[chunk]
+        kept = bits = held | offered | (successors(held, earlier_bits) & graph.advancing[chunk])
+        trellis.offered[chunk], earlier_bits = 0, held
         while bits:
             bit = lowest_bit(bits)
             bits &= bits - 1
-            node = unsigned(word * 64 + bit)
+            node = unsigned(chunk * CHUNK_BITS + bit)
             advanced = (before_score if before + 1 == node else NEVER) + graph.chain_weights[node, ADVANCE]
             before, before_score = signed(node), trellis.scores[node]
             score = _log_add(before_score + graph.chain_weights[node, STAY], advanced, trellis.softplus)
@@ -124,15 +124,15 @@ def _take_frame(
             trellis.nodes[token], trellis.before[token] = node, score
             trellis.scores[node] = trellis.after[token] = score = score + emissions.scores[state, unsigned(lane)]
             best, count = max(best, score), count + 1
-        trellis.alive[word] = kept
+        trellis.alive[chunk] = kept
     return best, count
 
 
 def forward(emissions: Emissions, graph: Graph, trellis: Trellis, features: Floats, stamp: int, beam: float) -> bool:
     """Fill the tokens; step t holds the nodes reached after t frames. False if there is no room for them."""
     frames, nodes, count, threshold = len(features), graph.sizes[NODES], 0, DEAD
-    trellis.alive[: words_for(nodes)] = 0
-    trellis.offered[: words_for(nodes)] = 0
+    trellis.alive[: chunks_for(nodes)] = 0
+    trellis.offered[: chunks_for(nodes)] = 0
     trellis.scores[:nodes] = NEVER
     trellis.offered_scores[:nodes] = NEVER
     trellis.offered_scores[graph.sizes[START]] = 0.0

@@ -7,7 +7,7 @@ import numpy as np
 from robustasr import limits
 from robustasr.arrays import Floats, Ints, offsets_of
 from robustasr.errors import TooShortError
-from robustasr.hmm.active import NEVER, activate, words_for
+from robustasr.hmm.active import NEVER, activate, chunks_for
 from robustasr.hmm.model import Model, Unit
 from robustasr.hmm.network import NONE, SOURCE, TARGET, UNIT, Network
 from robustasr.native.kernel import kernel
@@ -54,14 +54,16 @@ class Graph(NamedTuple):
 
 def _frames_to_exit(unit: Unit) -> list[int]:
     """For the entry and for each state."""
-    rows, columns = (index.tolist()[::-1] for index in np.nonzero(unit.transitions))
-    exit_column = len(unit.states) + 1
-    frames, changed = [UNREACHABLE] * exit_column + [-1], True
+    transitions = np.argwhere(unit.transitions).tolist()[::-1]
+    # Stepping into the exit takes no frame, so the exit counts as one short of none.
+    frames = [UNREACHABLE] * (len(unit.states) + 1) + [-1]
+    changed = True
     while changed:
         changed = False
-        for row, column in zip(rows, columns, strict=True):
+        for row, column in transitions:
             if frames[column] + 1 < frames[row]:
-                frames[row], changed = frames[column] + 1, True
+                frames[row] = frames[column] + 1
+                changed = True
     return frames[:-1]
 
 
@@ -80,7 +82,23 @@ def build_topology(model: Model) -> Topology:
     )
 
 
-def _distances(topology: Topology, arcs: Ints, terminals: Ints, frames_left: Ints) -> None:
+def states_in(topology: Topology, unit: int) -> int:
+    return topology.first_state[unit + 1] - topology.first_state[unit]
+
+
+def _number_nodes(topology: Topology, arcs: Ints, terminals: Ints, graph: Graph) -> None:
+    emitting = 0
+    for index in range(len(arcs)):
+        graph.first_node[index] = emitting
+        if arcs[index, UNIT] != NONE:
+            emitting += states_in(topology, arcs[index, UNIT])
+    graph.sizes[EMITTING] = emitting
+    graph.sizes[NODES] = emitting + terminals[0]
+    graph.sizes[START] = emitting + terminals[1]
+
+
+def _measure_distances(topology: Topology, arcs: Ints, terminals: Ints, frames_left: Ints) -> None:
+    """Fill in, for each of the network's nodes, the fewest frames to an end."""
     frames_left[: terminals[0]] = UNREACHABLE
     for end in terminals[2:]:
         frames_left[end] = 0
@@ -91,80 +109,96 @@ def _distances(topology: Topology, arcs: Ints, terminals: Ints, frames_left: Int
             arc = arcs[index]
             frames = frames_left[arc[TARGET]] + (0 if arc[UNIT] == NONE else topology.shortest[arc[UNIT]])
             if frames < frames_left[arc[SOURCE]]:
-                frames_left[arc[SOURCE]], changed = frames, True
+                frames_left[arc[SOURCE]] = frames
+                changed = True
 
 
-def _put_transition(
-    topology: Topology, arcs: Ints, index: int, transition: int, weight: float, graph: Graph, at: int
+def _list_transition(
+    topology: Topology, arcs: Ints, index: int, transition: int, weight: float, graph: Graph, listed: int
 ) -> None:
-    unit, column = arcs[index, UNIT], topology.ends[transition, 1]
-    leaves = column > topology.first_state[unit + 1] - topology.first_state[unit]
-    graph.targets[at] = graph.sizes[EMITTING] + arcs[index, TARGET] if leaves else graph.first_node[index] + column - 1
-    graph.weights[at] = weight + topology.log_probabilities[transition]
-    graph.transitions[at] = transition
-    graph.finishes[at] = index if leaves else NONE
+    """Write a transition of the unit on network arc `index` as the graph's arc number `listed`."""
+    column = topology.ends[transition, 1]
+    if column > states_in(topology, arcs[index, UNIT]):
+        graph.targets[listed] = graph.sizes[EMITTING] + arcs[index, TARGET]
+        graph.finishes[listed] = index
+    else:
+        graph.targets[listed] = graph.first_node[index] + column - 1
+        graph.finishes[listed] = NONE
+    graph.weights[listed] = weight + topology.log_probabilities[transition]
+    graph.transitions[listed] = transition
+
+
+def _chain_transition(topology: Topology, transition: int, graph: Graph, node: int, slot: int) -> None:
+    """Write a transition that stays in `node`, or advances from it, in the slot of the node that it reaches."""
+    graph.chain_weights[node + slot, slot] = topology.log_probabilities[transition]
+    graph.chain_transitions[node + slot, slot] = transition
+    if slot == ADVANCE:
+        activate(graph.advancing, node + 1)
+
+
+def _lay_out_unit(topology: Topology, arcs: Ints, index: int, graph: Graph, listed: int) -> int:
+    """Write the emitting nodes of network arc `index`, and the arcs that leave them. Returns the arcs listed."""
+    unit = arcs[index, UNIT]
+    size = states_in(topology, unit)
+    frames_after = graph.frames_left[graph.sizes[EMITTING] + arcs[index, TARGET]]
+    transition = topology.first_transition[unit]
+    while topology.ends[transition, 0] == 0:  # those from the entry belong to the node before the unit
+        transition += 1
+    for row in range(1, size + 1):
+        node = graph.first_node[index] + row - 1
+        place = topology.first_state[unit] + row - 1
+        graph.states[node] = topology.states[place]
+        graph.frames_left[node] = topology.frames_to_exit[place] + frames_after
+        graph.first_arc[node] = listed
+        while transition < topology.first_transition[unit + 1] and topology.ends[transition, 0] == row:
+            column = topology.ends[transition, 1]
+            if row <= column <= min(row + 1, size):
+                _chain_transition(topology, transition, graph, node, column - row)
+            else:
+                _list_transition(topology, arcs, index, transition, 0.0, graph, listed)
+                activate(graph.branching, node)
+                listed += 1
+            transition += 1
+    return listed
+
+
+def _enter_arc(topology: Topology, arcs: Ints, index: int, weight: float, graph: Graph, listed: int) -> int:
+    """List the ways into network arc `index` from its source. Returns the arcs listed."""
+    unit = arcs[index, UNIT]
+    if unit == NONE:
+        graph.targets[listed] = graph.sizes[EMITTING] + arcs[index, TARGET]
+        graph.weights[listed] = weight
+        graph.transitions[listed] = NONE
+        graph.finishes[listed] = index
+        return listed + 1
+    for transition in range(topology.first_transition[unit], topology.first_transition[unit + 1]):
+        if topology.ends[transition, 0] == 0:
+            _list_transition(topology, arcs, index, transition, weight, graph, listed)
+            listed += 1
+    return listed
 
 
 @kernel
 def _expand(topology: Topology, arcs: Ints, weights: Floats, terminals: Ints, graph: Graph) -> None:
-    emitting = 0
-    for index in range(len(arcs)):
-        graph.first_node[index] = emitting
-        if arcs[index, UNIT] != NONE:
-            emitting += topology.first_state[arcs[index, UNIT] + 1] - topology.first_state[arcs[index, UNIT]]
-    graph.sizes[EMITTING], graph.sizes[NODES], graph.sizes[START] = (
-        emitting,
-        emitting + terminals[0],
-        emitting + terminals[1],
-    )
-    _distances(topology, arcs, terminals, graph.frames_left[emitting:])
+    _number_nodes(topology, arcs, terminals, graph)
+    emitting = graph.sizes[EMITTING]
+    _measure_distances(topology, arcs, terminals, graph.frames_left[emitting:])
 
-    at = 0
     graph.chain_weights[:emitting] = NEVER
-    graph.advancing[: words_for(emitting)] = 0
-    graph.branching[: words_for(emitting)] = 0
+    graph.advancing[: chunks_for(emitting)] = 0
+    graph.branching[: chunks_for(emitting)] = 0
+    listed = 0
     for index in range(len(arcs)):
-        unit = arcs[index, UNIT]
-        if unit == NONE:
-            continue
-        transition, stop = topology.first_transition[unit], topology.first_transition[unit + 1]
-        size = topology.first_state[unit + 1] - topology.first_state[unit]
-        for position in range(size):
-            node, listed = graph.first_node[index] + position, topology.first_state[unit] + position
-            graph.states[node], graph.first_arc[node] = topology.states[listed], at
-            graph.frames_left[node] = (
-                topology.frames_to_exit[listed] + graph.frames_left[emitting + arcs[index, TARGET]]
-            )
-            while transition < stop and topology.ends[transition, 0] <= position + 1:
-                row, column = topology.ends[transition, 0], topology.ends[transition, 1]
-                if row > 0 and row <= column <= min(row + 1, size):
-                    slot = column - row
-                    graph.chain_weights[node + slot, slot] = topology.log_probabilities[transition]
-                    graph.chain_transitions[node + slot, slot] = transition
-                    if slot == ADVANCE:
-                        activate(graph.advancing, node + 1)
-                elif row > 0:
-                    _put_transition(topology, arcs, index, transition, 0.0, graph, at)
-                    activate(graph.branching, node)
-                    at += 1
-                transition += 1
+        if arcs[index, UNIT] != NONE:
+            listed = _lay_out_unit(topology, arcs, index, graph, listed)
 
     index = 0
     for node in range(terminals[0]):
-        graph.first_arc[emitting + node] = at
+        graph.first_arc[emitting + node] = listed
         while index < len(arcs) and arcs[index, SOURCE] == node:
-            unit = arcs[index, UNIT]
-            if unit == NONE:
-                graph.targets[at], graph.weights[at] = emitting + arcs[index, TARGET], weights[index]
-                graph.transitions[at], graph.finishes[at] = NONE, index
-                at += 1
-            else:
-                for transition in range(topology.first_transition[unit], topology.first_transition[unit + 1]):
-                    if topology.ends[transition, 0] == 0:
-                        _put_transition(topology, arcs, index, transition, weights[index], graph, at)
-                        at += 1
+            listed = _enter_arc(topology, arcs, index, weights[index], graph, listed)
             index += 1
-    graph.first_arc[emitting + terminals[0]] = at
+    graph.first_arc[graph.sizes[NODES]] = listed
 
 
 def _empty_graph(nodes: int, arcs: int) -> Graph:
@@ -174,8 +208,8 @@ def _empty_graph(nodes: int, arcs: int) -> Graph:
         frames_left=np.empty(nodes, np.int32),
         chain_weights=np.empty((nodes, 2)),
         chain_transitions=np.zeros((nodes, 2), np.uint32),
-        advancing=np.zeros(words_for(nodes), np.int64),
-        branching=np.zeros(words_for(nodes), np.int64),
+        advancing=np.zeros(chunks_for(nodes), np.int64),
+        branching=np.zeros(chunks_for(nodes), np.int64),
         first_arc=np.empty(nodes + 1, np.uint32),
         targets=np.empty(arcs, np.uint32),
         weights=np.empty(arcs),
@@ -193,20 +227,32 @@ class Expander:
         # The appended entry is that of NONE.
         self._states = np.append(np.diff(self.topology.first_state), 0)
         self._transitions = np.append(np.diff(self.topology.first_transition), 1)
-        self._most_states, self._most_transitions = int(self._states.max()), int(self._transitions.max())
+        self._most_states = int(self._states.max())
+        self._most_transitions = int(self._transitions.max())
         self._graph = _empty_graph(1 << 12, 1 << 14)
         self._network: Network | None = None
+
+    def _make_room(self, network: Network) -> None:
+        room_for_nodes = len(self._graph.states)
+        room_for_arcs = len(self._graph.targets)
+        units = network.arcs[:, UNIT]
+        silent = int(network.terminals[0])
+        # Most networks are transcripts, for which a rough bound is enough.
+        if (
+            len(units) * self._most_transitions <= room_for_arcs
+            and len(units) * self._most_states + silent <= room_for_nodes
+        ):
+            return
+        arcs = int(self._transitions[units].sum())
+        nodes = silent + int(self._states[units].sum())
+        limits.check("the number of arcs in the graph", arcs, limits.GRAPH_ARCS)
+        if arcs > room_for_arcs or nodes > room_for_nodes:
+            self._graph = _empty_graph(max(nodes, room_for_nodes), max(arcs, room_for_arcs))
 
     def expand(self, network: Network) -> Graph:
         if network is self._network:
             return self._graph
-        graph, count, nodes = self._graph, len(network.arcs), int(network.terminals[0])
-        if count * self._most_transitions > len(graph.targets) or count * self._most_states + nodes > len(graph.states):
-            units = network.arcs[:, UNIT]
-            arcs, nodes = int(self._transitions[units].sum()), nodes + int(self._states[units].sum())
-            limits.check("the number of arcs in the graph", arcs, limits.GRAPH_ARCS)
-            if arcs > len(graph.targets) or nodes > len(graph.states):
-                self._graph = _empty_graph(max(nodes, len(graph.states)), max(arcs, len(graph.targets)))
+        self._make_room(network)
         _expand(self.topology, network.arcs, network.weights, network.terminals, self._graph)
         self._network = network
         return self._graph

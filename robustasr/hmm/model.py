@@ -89,6 +89,7 @@ class Model:
     """`features` says how the training features were made, and `word_penalty` is the default of decoding.
 
     `silence` names the unit that may stand at the ends of an utterance, and `pause` the tee unit after each word.
+    `cloned_from` maps each mora label or triphone that is a clone to its plain phone, which pools its counts.
     """
 
     streams: tuple[Stream, ...]
@@ -98,6 +99,7 @@ class Model:
     pause: str | None = None
     features: Settings = field(default_factory=lambda: Settings(FEATURES))
     word_penalty: float = 0.0
+    cloned_from: dict[str, str] = field(default_factory=dict)
 
     @property
     def dimension(self) -> int:
@@ -126,7 +128,16 @@ class Model:
                 raise RobustAsrError(f"the states or transitions of unit '{name}' are not valid")
         if not self.fillers <= self.units.keys():
             raise RobustAsrError("the model lacks its silence or pause unit")
+        for name, plain in self.cloned_from.items():
+            if not self._is_clone(name, plain):
+                raise RobustAsrError(f"unit '{name}' does not have the shape of '{plain}', of which it is a clone")
         return self
+
+    def _is_clone(self, name: str, plain: str) -> bool:
+        if name not in self.units or plain not in self.units or plain in self.cloned_from:
+            return False
+        ours, theirs = list(self.units[name].states), list(self.units[plain].states)
+        return all(np.array_equal(stream.count[ours], stream.count[theirs]) for stream in self.streams)
 
     def check_features(self, settings: Settings) -> None:
         if difference := mismatch(self.features, settings):

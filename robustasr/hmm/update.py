@@ -11,7 +11,6 @@ from robustasr.gmm.pool import STARVED_FRAMES, update_pool
 from robustasr.hmm.forward_backward import HmmStats
 from robustasr.hmm.model import Model, Stream, Unit
 from robustasr.hmm.options import UpdateOptions
-from robustasr.lang.context import base_phone
 
 log = logging.getLogger(__name__)
 
@@ -19,25 +18,9 @@ log = logging.getLogger(__name__)
 _TRANSITION_FLOOR = 1e-4
 
 
-def plain_phones(model: Model) -> dict[str, str]:
-    """For each mora label or triphone cloned from a plain phone of the model, that phone."""
-
-    def slices(unit: Unit) -> list[tuple[int, int]]:
-        return [(stream.first[state], stream.count[state]) for stream in model.streams for state in unit.states]
-
-    return {
-        name: base
-        for name, unit in model.units.items()
-        if (base := base_phone(name)) != name
-        and base in model.units
-        and slices(unit) == slices(model.units[base])
-        and np.array_equal(unit.transitions > 0, model.units[base].transitions > 0)
-    }
-
-
-def _plain_states(model: Model, parents: dict[str, str]) -> Ints:
+def _plain_states(model: Model) -> Ints:
     plain = np.arange(model.state_count)
-    for name, base in parents.items():
+    for name, base in model.cloned_from.items():
         plain[list(model.units[name].states)] = model.units[base].states
     return plain
 
@@ -64,9 +47,10 @@ def _normalised(counts: Floats, old: Floats) -> Floats:
     return np.where(totals > 0.5, fitted / np.maximum(fitted.sum(axis=1, keepdims=True), 1e-300), old)
 
 
-def _updated_units(model: Model, flat_counts: Floats, parents: dict[str, str], smoothing: float) -> dict[str, Unit]:
+def _updated_units(model: Model, flat_counts: Floats, smoothing: float) -> dict[str, Unit]:
     if len(flat_counts) != sum(np.count_nonzero(unit.transitions) for unit in model.units.values()):
         raise RobustAsrError("the statistics were not made with this model")
+    parents = model.cloned_from
     counts, position = {}, 0
     for name, unit in model.units.items():
         allowed = unit.transitions > 0
@@ -87,8 +71,7 @@ def update_model(model: Model, stats: HmmStats, options: UpdateOptions | None = 
     options = options or UpdateOptions()
     if not stats.frames:
         raise RobustAsrError("the statistics hold no frames")
-    parents = plain_phones(model)
-    plain_states = _plain_states(model, parents)
+    plain_states = _plain_states(model)
     streams = tuple(
         replace(
             stream,
@@ -97,14 +80,12 @@ def update_model(model: Model, stats: HmmStats, options: UpdateOptions | None = 
         )
         for stream, (moments, counts) in zip(model.streams, stats.of_streams(model), strict=True)
     )
-    return replace(
-        model, streams=streams, units=_updated_units(model, stats.transition_counts, parents, options.smoothing)
-    )
+    return replace(model, streams=streams, units=_updated_units(model, stats.transition_counts, options.smoothing))
 
 
 def warn_of_starved_units(model: Model, stats: HmmStats) -> None:
     occupancy = np.add.reduceat(stats.of_streams(model)[0][1], model.streams[0].offsets[:-1])
-    plain_states = _plain_states(model, plain_phones(model))
+    plain_states = _plain_states(model)
     starved = np.bincount(plain_states, occupancy, len(occupancy))[plain_states] < STARVED_FRAMES
     if names := [name for name, unit in model.units.items() if starved[list(unit.states)].any()]:
         log.warning(

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from robustasr.arrays import Floats
+from robustasr.arrays import Floats, Ints
 from robustasr.errors import RobustAsrError
 from robustasr.hmm.model import Model
 from robustasr.hmm.network import LABEL, NONE, UNIT, Network, Speller, unit_sequence
@@ -12,6 +12,7 @@ from robustasr.hmm.options import SearchOptions
 from robustasr.lang.grammar import WordGraph, word_list, word_loop
 from robustasr.lang.labels import Label
 from robustasr.lang.lexicon import Lexicon
+from robustasr.search.scores import Scorer
 from robustasr.search.viterbi import Path, Searcher
 
 log = logging.getLogger(__name__)
@@ -53,17 +54,30 @@ def without_unsayable(grammar: WordGraph, model: Model, lexicon: Lexicon | None 
 
 
 class Aligner:
-    """Finds the times of a known transcript."""
+    """Finds the times of a known transcript. `scorer` gives the state scores; by default the model's Gaussians do."""
 
-    def __init__(self, model: Model, lexicon: Lexicon | None = None, beam: float = SearchOptions.beam) -> None:
-        self.model, self.beam = model, beam
-        self.speller, self.searcher = Speller(model, lexicon), Searcher(model)
+    def __init__(
+        self,
+        model: Model,
+        lexicon: Lexicon | None = None,
+        beam: float = SearchOptions.beam,
+        scorer: Scorer | None = None,
+    ) -> None:
+        self.model = model
+        self.beam = beam
+        self.speller = Speller(model, lexicon)
+        self.searcher = Searcher(model, scorer)
         self.seconds_per_frame = model.features.seconds_per_frame
         self._unit_names = list(model.units)
 
     def align(self, features: Floats, words: Sequence[str]) -> Hypothesis:
         network = self.speller.transcript(words)
         return self.hypothesis(self.searcher.best_paths(features, network, self.beam)[0], network)
+
+    def align_states(self, features: Floats, words: Sequence[str]) -> Ints:
+        """(frames,) the id of each frame's state."""
+        network = self.speller.transcript(words)
+        return self.searcher.states(features, network, self.searcher.best_paths(features, network, self.beam)[0])
 
     def hypothesis(self, path: Path, network: Network) -> Hypothesis:
         words: list[Label] = []
@@ -100,8 +114,9 @@ class Decoder(Aligner):
         grammar: WordGraph | None = None,
         options: SearchOptions | None = None,
         lexicon: Lexicon | None = None,
+        scorer: Scorer | None = None,
     ) -> None:
-        super().__init__(model, lexicon)
+        super().__init__(model, lexicon, scorer=scorer)
         self.options, self.grammar = options or SearchOptions(), grammar or default_grammar(model, lexicon)
         self.network, self.beam = self.with_penalty(
             model.word_penalty if self.options.word_penalty is None else self.options.word_penalty

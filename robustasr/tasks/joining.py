@@ -43,12 +43,6 @@ def through_front_end(source: Source, features: Settings) -> Source:
 
     Audio that has been through the model's own enhancement does not go through it again.
     """
-    if source.settings.rate != features.sample_rate:
-        raise RobustAsrError(
-            f"{source.name} is audio at {source.settings.rate} Hz, and the model was trained at "
-            f"{features.sample_rate} Hz; "
-            "use recognize, which resamples"
-        )
     features = features.without(SIMULATION_STEPS)
     done = source.settings.without(SIMULATION_STEPS).steps
     remaining = features.steps[len(done) :] if features.steps[: len(done)] == done else features.steps

@@ -1,21 +1,36 @@
-"""The passes over data that the cepstral-reduction commands share."""
+"""Measuring cepstral reduction rates, and learning from them how far to shrink a model."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from statistics import fmean
 from typing import Any
 
-from robustasr.arrays import Floats, keyed_rng
-from robustasr.compensate.crr import FEWEST_PHONES, Measured, PhoneMeans, middle_frames, reduction_rates
+from robustasr.arrays import Floats
+from robustasr.compensate.crr import (
+    FEWEST_PHONES,
+    Measured,
+    MrrTable,
+    PhoneMeans,
+    check_reducible,
+    middle_frames,
+    reduction_rates,
+)
 from robustasr.compensate.mrr_search import MrrSearch, best_rates
-from robustasr.compensate.options import CrrOptions
+from robustasr.compensate.reduction_options import CrrOptions, MrrOptions
 from robustasr.errors import RobustAsrError, located, some
-from robustasr.io.records import Entry, Record, Source, load
-from robustasr.io.text.labels import read_timed_labels, read_transcripts
+from robustasr.hmm.options import SearchOptions
+from robustasr.io.records import Record, Source
+from robustasr.io.sources import open_source
+from robustasr.io.text.labels import read_timed_labels
 from robustasr.jobs.options import Work
 from robustasr.lang.context import SILENCES
 from robustasr.lang.labels import Label
 from robustasr.search.decoder import Decoder
+from robustasr.settings import FEATURES, mismatch
 from robustasr.tasks.conditions import look_up, required_condition
+from robustasr.tasks.decoding import make_decoder
+from robustasr.tasks.inputs import open_for_model
+from robustasr.tasks.options import GrammarOptions
 from robustasr.tasks.runner import each_record
 
 log = logging.getLogger(__name__)
@@ -99,24 +114,48 @@ def search_conditions(
     return measured
 
 
-def phone_labeller(decoder: Decoder, ctm: str | None, text: str | None) -> Callable[[Record], Sequence[Label]]:
-    """Where a record's phones are: as given, by forced alignment, or by recognition."""
-    if ctm and text:
-        raise RobustAsrError("give --ctm or --text, not both")
-    if ctm:
-        labels = read_timed_labels(ctm)
-        return lambda record: look_up(labels, record.key, ctm)
-    if text:
-        transcripts = read_transcripts(text)
-        return lambda record: decoder.align(record.data, look_up(transcripts, record.key, text)).units
-    return lambda record: decoder.decode(record.data).units
+def measure_rates(
+    clean: str, noisy: str, ctm: str, by_condition: bool, options: CrrOptions, work: Work
+) -> dict[str, Any]:
+    """Each phone's CRR and their mean, as JSON values; with `by_condition`, those of each condition."""
+    labels = read_timed_labels(ctm)
+    reference = open_source(clean, FEATURES)
+    source = open_source(noisy, FEATURES)
+    if difference := mismatch(reference.settings, source.settings):
+        raise RobustAsrError(f"{noisy} does not match {clean}: it has {difference}")
+    means = clean_means(reference, labels, ctm, options, work)
+    results = {}
+    for condition, found in measure_phones(source, labels, ctm, options, work, by_condition).items():
+        crr = rates_against(means, found, options, condition)
+        results[condition] = {"mean": fmean(crr.values()), "crr": crr}
+    return {"conditions": results} if by_condition else results[""]
 
 
-def within(entries: Sequence[Entry], seconds: float | None, seconds_per_frame: float) -> Iterator[Record]:
-    """All the records, or a fixed random choice of them that lasts about `seconds`."""
-    used = 0.0
-    for index in keyed_rng(0, "adaptation").permutation(len(entries)) if seconds else range(len(entries)):
-        if seconds and used >= seconds:
-            return
-        yield (record := load(entries[index]))
-        used += len(record.data) * seconds_per_frame
+def fit_table(
+    model: str,
+    clean: str,
+    noisy: str,
+    ctm: str,
+    fitting: MrrOptions,
+    options: CrrOptions,
+    grammar: GrammarOptions,
+    search: SearchOptions,
+    work: Work,
+) -> MrrTable:
+    labels = read_timed_labels(ctm)
+    loaded, reference = open_for_model(model, clean)
+    check_reducible(loaded)
+    means = clean_means(reference, labels, ctm, options, work)
+    decoder = make_decoder(loaded, grammar, search)
+    source = open_for_model(model, noisy)[1]
+    conditions = search_conditions(decoder, source, means, labels, ctm, options, fitting.smoothing, work)
+    table = MrrTable(loaded.fingerprint(), options, fitting.min_correlation, means, conditions)
+    if selected := table.selected():
+        log.info("%d of %d phones are selected: %s", len(selected), len(means), some(selected))
+    else:
+        log.warning(
+            "no phone's CRR and MRR correlate above %g, so crr-adapt will change nothing; give more conditions "
+            "or more speech",
+            fitting.min_correlation,
+        )
+    return table

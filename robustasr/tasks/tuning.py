@@ -1,14 +1,29 @@
 """Choosing the word penalty on development data."""
 
+import logging
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from robustasr.arrays import Floats
-from robustasr.errors import RobustAsrError
+from robustasr.compensate.options import VtsOptions
+from robustasr.errors import RobustAsrError, UtteranceError
+from robustasr.hmm.model import Model
+from robustasr.hmm.options import SearchOptions
+from robustasr.io.records import Record
+from robustasr.io.text.labels import read_transcripts
+from robustasr.jobs.options import Work
 from robustasr.scoring.alignment import align_words
-from robustasr.scoring.counts import Counts
+from robustasr.scoring.counts import Counts, reference_key
 from robustasr.search.decoder import Decoder
+from robustasr.settings import with_enhancement_of
+from robustasr.tasks.decoding import make_decoder
+from robustasr.tasks.inputs import open_for_model
+from robustasr.tasks.options import GrammarOptions
+from robustasr.tasks.runner import each_record
+
+log = logging.getLogger(__name__)
 
 _MOST_PENALTIES = 1000
 
@@ -57,3 +72,37 @@ def best_penalty(errors: Floats) -> int:
     """The index with the fewest errors; among equals, the middle one, which is furthest from both kinds of failure."""
     tied = np.flatnonzero(errors == errors.min())
     return int(tied[len(tied) // 2])
+
+
+def tune_word_penalty(
+    model: str,
+    feats: str,
+    text: str,
+    penalties: str,
+    grammar: GrammarOptions,
+    search: SearchOptions,
+    vts: VtsOptions | None,
+    work: Work,
+) -> Model:
+    """The model with the best of `penalties`, and with any enhancement that the features went through."""
+    loaded, source = open_for_model(model, feats)
+    references = read_transcripts(text)
+    grid = parse_grid(penalties)
+    sweep = PenaltySweep(make_decoder(loaded, grammar, search, vts), grid)
+
+    def errors_of(record: Record) -> tuple[int, list[int]]:
+        if (key := reference_key(record.key, references)) not in references:
+            raise UtteranceError(f"it has no transcript in {text}")
+        return len(references[key]), sweep.errors(record.data, references[key])
+
+    words, errors = 0, np.zeros(len(grid))
+    for _, (count, counted) in each_record(source, work, errors_of):
+        words += count
+        errors += counted
+    if not words:
+        raise RobustAsrError("the development data holds no words")
+    chosen = best_penalty(errors)
+    log.info("word penalty %g gives an accuracy of %.2f%%", grid[chosen], 100 * (1 - errors[chosen] / words))
+    if chosen in (0, len(grid) - 1):
+        log.warning("the best penalty is at the end of the range; try wider --penalties")
+    return replace(loaded, word_penalty=grid[chosen], features=with_enhancement_of(loaded.features, source.settings))

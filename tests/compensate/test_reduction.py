@@ -9,7 +9,7 @@ from robustasr.cli.main import execute
 from robustasr.compensate.crr import MRR_GRID, Measured, MrrTable, middle_frames, reduce_means, reduction_rates
 from robustasr.compensate.mllr import scaled_variances, transformed_means
 from robustasr.compensate.mrr_search import MrrSearch, best_rates
-from robustasr.compensate.options import CrrOptions
+from robustasr.compensate.reduction_options import CrrOptions
 from robustasr.errors import RobustAsrError
 from robustasr.gmm.pool import frame_moments
 from robustasr.hmm.options import SearchOptions

@@ -12,6 +12,7 @@ from robustasr.arrays import Floats, offsets_of
 from robustasr.errors import RobustAsrError, located
 from robustasr.gmm.pool import SMALLEST_VARIANCE, Pool, join_pools
 from robustasr.hmm.model import PAUSE, SILENCE, Model, Stream, Unit
+from robustasr.hmm.tying import with_inferred_clones
 from robustasr.io.atomic import StrPath
 from robustasr.io.htk import quoting as htk_text
 from robustasr.io.htk.features import kind_code, kind_name
@@ -256,6 +257,7 @@ def read_mmf(paths: Sequence[StrPath], lexicon: Lexicon | None = None, names: Ma
         lexicon = lexicon or Lexicon.whole_words(units.keys() - {SILENCE, *([PAUSE] if is_tee else [])})
         steps = () if parser.kind == "USER" else (Step(HTK_STEP, {"kind": parser.kind}),)
         pause = PAUSE if is_tee and PAUSE not in lexicon.units() else None
-        return Model(
+        model = Model(
             streams, units, lexicon, SILENCE if SILENCE in units else None, pause, Settings(FEATURES, steps=steps)
-        ).checked()
+        )
+        return with_inferred_clones(model.checked())

@@ -10,6 +10,7 @@ from robustasr.features.pca import Pca
 from robustasr.gmm.mixture import Gmm, GmmStats
 from robustasr.gmm.pool import Pool
 from robustasr.hmm.model import Model, Stream, Unit
+from robustasr.hmm.tying import with_inferred_clones
 from robustasr.io.atomic import StrPath
 from robustasr.io.store import hdf5
 from robustasr.lang.lexicon import Lexicon, Pronunciation
@@ -44,6 +45,7 @@ def save_model(path: StrPath, model: Model) -> None:
             "silence": model.silence,
             "pause": model.pause,
             "word_penalty": model.word_penalty,
+            "cloned_from": model.cloned_from,
         }
         hdf5.write_json(file, "description", description)
         hdf5.write_array(
@@ -88,7 +90,7 @@ def load_model(path: StrPath) -> Model:
             )
             for word, spoken in described["lexicon"].items()
         }
-        return Model(
+        model = Model(
             streams=tuple(
                 _read_stream(file, f"stream{i}_", float(x)) for i, x in enumerate(described["stream_exponents"])
             ),
@@ -98,7 +100,9 @@ def load_model(path: StrPath) -> Model:
             pause=described["pause"],
             features=Settings.from_json(hdf5.read_string(file, "settings")),
             word_penalty=float(described["word_penalty"]),
+            cloned_from=dict(described.get("cloned_from", {})),
         ).checked()
+        return with_inferred_clones(model) if file.attrs["version"] == 1 else model
 
 
 def write_gmm(file: Any, prefix: str, gmm: Gmm) -> None:

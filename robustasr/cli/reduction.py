@@ -1,0 +1,89 @@
+"""Commands of cepstral reduction."""
+
+import click
+
+from robustasr.cli.adaptation import adaptation_options
+from robustasr.cli.base import command, group, paths
+from robustasr.compensate.reduction_options import CrrOptions, MrrOptions, ReductionOptions
+from robustasr.hmm.options import SearchOptions
+from robustasr.jobs.options import Work
+from robustasr.tasks.options import AdaptationOptions, GrammarOptions
+
+
+@command("clean.h5 noisy.h5 phones.ctm crr.json")
+@paths("clean", "noisy", "ctm", "target=OUT")
+@click.option(
+    "--by-condition", is_flag=True, help="Read the keys of NOISY as CONDITION/KEY, and measure each condition."
+)
+@group("options", CrrOptions)
+@group("work", Work, without=["shard"])
+def compute_crr(
+    clean: str, noisy: str, ctm: str, target: str, by_condition: bool, options: CrrOptions, work: Work
+) -> None:
+    """Measure each phone's cepstral reduction rate, and write it as JSON.
+
+    CTM aligns the phones of the clean speech, as align --level phone writes it. Phones that are too rare are named and
+    left out.
+    """
+    import json
+
+    from robustasr.io.text.lines import write_lines
+    from robustasr.tasks.reduction import measure_rates
+
+    rates = measure_rates(clean, noisy, ctm, by_condition, options, work)
+    write_lines(target, [json.dumps(rates, indent=1, ensure_ascii=False)])
+
+
+@command("--japanese-phones model.h5 clean.h5 'noisy.*.h5' phones.ctm mrr.json")
+@paths("model", "clean", "noisy", "ctm", "target=MRR")
+@group("fitting", MrrOptions)
+@group("options", CrrOptions)
+@group("grammar", GrammarOptions)
+@group("search", SearchOptions)
+@group("work", Work, without=["shard"])
+def fit_mrr(
+    model: str,
+    clean: str,
+    noisy: str,
+    ctm: str,
+    target: str,
+    fitting: MrrOptions,
+    options: CrrOptions,
+    grammar: GrammarOptions,
+    search: SearchOptions,
+    work: Work,
+) -> None:
+    """Learn how far to shrink each phone's means for a given CRR.
+
+    NOISY is the clean speech in many conditions, keyed NOISE/SNR/KEY. In each, every phone's model reduction rate is
+    tried from 0.2 to 1.2 for the best phone accuracy. The model's words must be its phones.
+    """
+    from robustasr.io.store.mrr_tables import save_mrr
+    from robustasr.tasks.reduction import fit_table
+
+    save_mrr(target, fit_table(model, clean, noisy, ctm, fitting, options, grammar, search, work))
+
+
+@command("--japanese-phones model.h5 mrr.json noisy.h5 adapted.h5")
+@paths("model", "mrr", "feats", "target=NEW-MODEL")
+@group("options", ReductionOptions)
+@adaptation_options
+def crr_adapt(
+    model: str,
+    mrr: str,
+    feats: str,
+    target: str,
+    options: ReductionOptions,
+    adaptation: AdaptationOptions,
+    grammar: GrammarOptions,
+    search: SearchOptions,
+    work: Work,
+) -> None:
+    """Shrink a model's static means to suit the noise in some speech.
+
+    FEATS is features or audio. It needs no transcript and no clean version: with neither --ctm nor --text, the phones
+    come from a first decoding pass.
+    """
+    from robustasr.tasks.reduction_adapting import adapt_by_reduction
+
+    adapt_by_reduction(model, mrr, feats, target, options, adaptation, grammar, search, work)

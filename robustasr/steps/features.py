@@ -1,0 +1,68 @@
+"""Steps that make features, and that work on each of their columns."""
+
+from functools import partial
+
+from robustasr.features.options import (
+    ArmaOptions,
+    CepstrumOptions,
+    CmvnOptions,
+    DeltaOptions,
+    FbankOptions,
+    parse_columns,
+)
+from robustasr.steps.definition import AUDIO, FEATURES, Stored, Transform, step
+
+
+def _fbank_shift(stored: Stored, rate: int) -> float:
+    from robustasr.features.fbank import frame_samples
+
+    return frame_samples(rate, FbankOptions.from_stored(stored))[1] / rate
+
+
+@step("fbank", AUDIO, FEATURES, frame_shift=_fbank_shift)
+def _fbank(stored: Stored, rate: int) -> Transform:
+    from robustasr.features.fbank import compute_fbank
+
+    return partial(compute_fbank, rate=rate, options=FbankOptions.from_stored(stored))
+
+
+@step("paste", AUDIO, FEATURES)
+def _paste(stored: Stored, rate: int) -> Transform:
+    from robustasr.frontend import side_by_side
+
+    return side_by_side(stored["branches"], rate)
+
+
+@step("cepstrum")
+def _cepstrum(stored: Stored, _rate: int) -> Transform:
+    from robustasr.features.cepstrum import compute_cepstra
+
+    layout = {"style": stored.pop("style"), "energy": stored.pop("energy")}
+    return partial(compute_cepstra, options=CepstrumOptions.from_stored(stored), **layout)
+
+
+@step("deltas")
+def _deltas(stored: Stored, _rate: int) -> Transform:
+    from robustasr.features.deltas import add_deltas
+
+    return partial(add_deltas, options=DeltaOptions.from_stored(stored))
+
+
+@step("cmvn")
+def _cmvn(stored: Stored, _rate: int) -> Transform:
+    from robustasr.features.normalise import apply_cmvn
+
+    return partial(apply_cmvn, options=CmvnOptions.from_stored(stored))
+
+
+@step("arma")
+def _arma(stored: Stored, _rate: int) -> Transform:
+    from robustasr.features.arma import apply_arma
+
+    return partial(apply_arma, options=ArmaOptions.from_stored(stored))
+
+
+@step("columns")
+def _columns(stored: Stored, _rate: int) -> Transform:
+    columns = stored["columns"]
+    return lambda features: features[:, parse_columns(columns, features.shape[1])]

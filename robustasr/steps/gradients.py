@@ -1,0 +1,14 @@
+"""The step that makes gradient histograms."""
+
+from robustasr.features.options import HogOptions
+from robustasr.steps.definition import Stored, Transform, step
+
+
+@step("hog")
+def _hog(stored: Stored, _rate: int) -> Transform:
+    from robustasr.features.cepstrum import band_columns
+    from robustasr.features.hog import compute_hog
+
+    bands = band_columns(stored.pop("style"), stored.pop("energy"))
+    options = HogOptions.from_stored(stored)
+    return lambda fbank: compute_hog(fbank[:, bands], options)

@@ -1,0 +1,13 @@
+"""Steps that corrupt speech for an experiment."""
+
+from functools import partial
+
+from robustasr.steps.definition import AUDIO, Role, Stored, Transform, step
+
+
+@step("add-noise", AUDIO, role=Role.SIMULATION)
+def _add_noise(stored: Stored, rate: int) -> Transform:
+    """Of the simulation, a recording needs only the channel."""
+    from robustasr.audio.channels import apply_channel
+
+    return partial(apply_channel, rate=rate, channel=stored["filter"])

@@ -1,0 +1,82 @@
+"""Adapting a model to some speech, once or for each of its conditions."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from robustasr.arrays import keyed_rng
+from robustasr.compensate import mllr
+from robustasr.compensate.reduction_options import MllrOptions
+from robustasr.errors import located
+from robustasr.hmm.forward_backward import Accumulator
+from robustasr.hmm.model import Model
+from robustasr.hmm.options import SearchOptions
+from robustasr.io.records import Entry, Record, Source, load
+from robustasr.io.sinks import rereadable
+from robustasr.io.store.models import save_model
+from robustasr.io.text.labels import read_transcripts
+from robustasr.jobs.options import Work
+from robustasr.jobs.parallel import parallel_map
+from robustasr.tasks.conditions import group_entries, look_up, model_writer
+from robustasr.tasks.decoding import make_decoder
+from robustasr.tasks.inputs import open_for_model
+from robustasr.tasks.options import AdaptationOptions, GrammarOptions
+
+# Gives a condition's records, as often as it is called.
+Speech = Callable[[], Iterator[Record]]
+
+
+def within(entries: Sequence[Entry], seconds: float | None, seconds_per_frame: float) -> Iterator[Record]:
+    """All the records, or a fixed random choice of them that lasts about `seconds`."""
+    used = 0.0
+    for index in keyed_rng(0, "adaptation").permutation(len(entries)) if seconds else range(len(entries)):
+        if seconds and used >= seconds:
+            return
+        yield (record := load(entries[index]))
+        used += len(record.data) * seconds_per_frame
+
+
+def adapt_conditions(
+    source: Source, target: str, options: AdaptationOptions, jobs: int, adapt: Callable[[str, Speech], Model]
+) -> None:
+    """Write the model that `adapt` makes from each condition's name and speech."""
+    shift = source.settings.seconds_per_frame
+    with rereadable(source) as opened, model_writer(target, options.by_condition, save_model) as write:
+        groups = group_entries(opened, options.by_condition)
+
+        def adapted_to(condition: str) -> Model:
+            return adapt(condition, lambda: within(groups[condition], options.max_seconds, shift))
+
+        for condition, adapted in zip(groups, parallel_map(adapted_to, groups, jobs), strict=True):
+            write(condition, adapted)
+
+
+def adapt_by_mllr(
+    model: str,
+    feats: str,
+    target: str,
+    options: MllrOptions,
+    adaptation: AdaptationOptions,
+    grammar: GrammarOptions,
+    search: SearchOptions,
+    work: Work,
+) -> None:
+    """Each pass gathers statistics with the model adapted so far, and transforms the original."""
+    original, source = open_for_model(model, feats)
+    text = adaptation.text
+    transcripts = read_transcripts(text) if text else {}
+
+    def adapt(_condition: str, speech: Speech) -> Model:
+        adapted = original
+        for _ in range(options.mllr_passes):
+            accumulator = Accumulator(adapted)
+            decoder = make_decoder(adapted, grammar, search)
+            for record in speech():
+                with located(record.key):
+                    if text:
+                        network = decoder.speller.transcript(look_up(transcripts, record.key, text))
+                    else:
+                        network = decoder.best_units(record.data)
+                    accumulator.add(record.data, network)
+            adapted = mllr.mllr_adapt(original, accumulator.take(), options.blocks, options.variances)
+        return adapted
+
+    adapt_conditions(source, target, adaptation, work.jobs, adapt)

@@ -1,0 +1,36 @@
+"""Opening a model together with the input that it is to score."""
+
+from dataclasses import replace
+
+from robustasr.hmm.model import Model
+from robustasr.io.options import AudioInput
+from robustasr.io.records import Source
+from robustasr.io.sources import open_source
+from robustasr.io.store.models import load_model
+from robustasr.settings import AUDIO, FEATURES
+from robustasr.tasks.joining import through_front_end
+
+
+def _with_frame_shift(model: Model, shift: float | None) -> Model:
+    return replace(model, features=replace(model.features, frame_shift=shift))
+
+
+def open_for_model(model: str, feats: str, audio: AudioInput | None = None) -> tuple[Model, Source]:
+    """The model, and features that fit it. Audio is resampled and put through the model's own front end."""
+    loaded = load_model(model)
+    audio = audio or AudioInput(channel="mix")
+    if loaded.features.starts_from_audio():
+        source = open_source(feats, None, replace(audio, sample_rate=loaded.features.rate))
+    else:
+        source = open_source(feats, FEATURES, audio)
+    if source.settings.kind == AUDIO:
+        source = through_front_end(source, loaded.features)
+    loaded.check_features(source.settings)
+    return _with_frame_shift(loaded, loaded.features.frame_shift or source.settings.frame_shift), source
+
+
+def open_loglikes(model: str, loglikes: str) -> tuple[Model, Source]:
+    """The model, and matrices (frames, states) from an outside model, whose frame shift counts if it is recorded."""
+    loaded = load_model(model)
+    source = open_source(loglikes, FEATURES)
+    return _with_frame_shift(loaded, source.settings.frame_shift or loaded.features.frame_shift), source

@@ -1,0 +1,101 @@
+"""Cepstral reduction in use: choosing each phone's rate for some noisy speech, and shrinking the model by it."""
+
+import logging
+from collections.abc import Callable, Sequence
+from statistics import fmean
+
+from robustasr.compensate.crr import (
+    FEWEST_PHONES,
+    MrrTable,
+    PhoneMeans,
+    check_reducible,
+    middle_frames,
+    noise_of,
+    reduce_means,
+)
+from robustasr.compensate.reduction_options import ReductionOptions
+from robustasr.errors import RobustAsrError, located
+from robustasr.hmm.model import Model
+from robustasr.hmm.options import SearchOptions
+from robustasr.io.records import Record
+from robustasr.io.store.mrr_tables import load_mrr
+from robustasr.io.text.labels import read_timed_labels, read_transcripts
+from robustasr.jobs.options import Work
+from robustasr.lang.labels import Label
+from robustasr.search.decoder import Decoder
+from robustasr.tasks.adaptation import Speech, adapt_conditions
+from robustasr.tasks.conditions import look_up
+from robustasr.tasks.decoding import make_decoder
+from robustasr.tasks.inputs import open_for_model
+from robustasr.tasks.options import AdaptationOptions, GrammarOptions
+from robustasr.tasks.reduction import rates_against
+
+log = logging.getLogger(__name__)
+
+
+def phone_labeller(decoder: Decoder, ctm: str | None, text: str | None) -> Callable[[Record], Sequence[Label]]:
+    """Where a record's phones are: as given, by forced alignment, or by recognition."""
+    if ctm and text:
+        raise RobustAsrError("give --ctm or --text, not both")
+    if ctm:
+        labels = read_timed_labels(ctm)
+        return lambda record: look_up(labels, record.key, ctm)
+    if text:
+        transcripts = read_transcripts(text)
+        return lambda record: decoder.align(record.data, look_up(transcripts, record.key, text)).units
+    return lambda record: decoder.decode(record.data).units
+
+
+def choose_rates(
+    table: MrrTable, found: PhoneMeans, condition: str, options: ReductionOptions, first_pass: bool
+) -> dict[str, float]:
+    """The MRR of each phone to adapt. `first_pass` says that the recogniser's own labels gave `found`."""
+    common = found.means(table.options.min_count).keys() & table.clean_means.keys()
+    if condition and len(common) < FEWEST_PHONES:
+        log.warning("%s: too few phones are common enough for a CRR, so its model is not adapted", condition)
+        return {}
+    crr = rates_against(table.clean_means, found, table.options, condition)
+    mean = fmean(crr.values())
+    lines = table.selected(noise_of(condition) if options.leave_noise_out else None, first_pass)
+    is_open = options.gate is None or mean < options.gate
+    rates = {phone: line.mrr(crr[phone]) for phone, line in lines.items() if phone in crr and is_open}
+    log.info("%smean CRR %.2f; %d phones are adapted", condition and f"{condition}: ", mean, len(rates))
+    return rates
+
+
+def adapt_by_reduction(
+    model: str,
+    mrr: str,
+    feats: str,
+    target: str,
+    options: ReductionOptions,
+    adaptation: AdaptationOptions,
+    grammar: GrammarOptions,
+    search: SearchOptions,
+    work: Work,
+) -> None:
+    loaded, source = open_for_model(model, feats)
+    table = load_mrr(mrr)
+    check_reducible(loaded)
+    if table.model != loaded.fingerprint():
+        raise RobustAsrError(f"{mrr} was fitted to another model; run fit-mrr with {model}")
+    if (options.leave_noise_out or options.oracle) and not adaptation.by_condition:
+        raise RobustAsrError("--leave-noise-out and --oracle need --by-condition")
+    labels_of = phone_labeller(make_decoder(loaded, grammar, search), options.ctm, adaptation.text)
+
+    def rates_for(condition: str, speech: Speech) -> dict[str, float]:
+        if options.oracle:
+            if condition not in table.conditions:
+                raise RobustAsrError(f"{mrr} has no condition {condition}")
+            return table.conditions[condition].mrr
+        found = PhoneMeans()
+        for record in speech():
+            with located(record.key):
+                labels = labels_of(record)
+                found.add(middle_frames(record.data, labels, loaded.features.seconds_per_frame, table.options))
+        return choose_rates(table, found, condition, options, first_pass=not (options.ctm or adaptation.text))
+
+    def adapt(condition: str, speech: Speech) -> Model:
+        return reduce_means(loaded, rates_for(condition, speech), table.options.columns)
+
+    adapt_conditions(source, target, adaptation, work.jobs, adapt)
