@@ -1,6 +1,9 @@
 """Where the presets and recipes are, in a wheel or in a checkout."""
 
+from importlib.util import find_spec
 from pathlib import Path
+
+from robustasr.errors import RobustAsrError
 
 _PACKAGE = Path(__file__).parent
 
@@ -21,3 +24,23 @@ def recipes() -> dict[str, Path]:
 
 def default_vad_model() -> Path:
     return _PACKAGE / "vad" / "default-model.h5"
+
+
+def _sphinx_file(name: str) -> Path:
+    """A file of CMU Sphinx's English model. Its package is only looked up, since importing it is slow."""
+    spec = find_spec("pocketsphinx")
+    path = Path(spec.origin).parent / "model" / "en-us" / name if spec and spec.origin else None
+    if path is None or not path.is_file():
+        raise RobustAsrError(
+            "the English dictionary and trigram come with the 'english' extra, which is not installed. Run: "
+            'pip install "robustasr[english]" (in a clone: pip install ".[english]")'
+        )
+    return path
+
+
+def english_dictionary() -> Path:
+    return _sphinx_file("cmudict-en-us.dict")
+
+
+def english_trigram() -> Path:
+    return _sphinx_file("en-us.lm.bin")

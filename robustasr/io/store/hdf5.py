@@ -16,7 +16,18 @@ from robustasr.io.paths import locate, open_input
 
 MAGIC = b"\x89HDF\r\n\x1a\n"
 # The newest version of each format that this release reads, and the one it writes.
-VERSIONS = {"archive": 1, "hmm": 2, "gmm": 1, "pca": 1, "vad": 1, "hmm-stats": 1, "gmm-stats": 1}
+VERSIONS = {
+    "archive": 1,
+    "hmm": 2,
+    "gmm": 1,
+    "pca": 1,
+    "vad": 2,
+    "hmm-stats": 1,
+    "gmm-stats": 1,
+    "lm": 1,
+    "tree-stats": 1,
+    "lda-stats": 1,
+}
 _PREFIX = "robustasr-"
 _DAMAGE = (OSError, KeyError, ValueError, TypeError, IndexError, AttributeError, RuntimeError, OverflowError)
 
