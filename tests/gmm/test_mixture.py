@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 from sklearn.mixture import GaussianMixture
@@ -55,6 +57,23 @@ def test_merging_keeps_the_moments_of_the_mixture(rng):
     assert len(merged) == 4
     np.testing.assert_allclose(new_weights @ merged.means, weights @ pool.means)
     np.testing.assert_allclose(*second)
+
+
+def test_merging_joins_the_pair_that_loses_least_likelihood(rng):
+    """Against a search over every pair at every step, with each cluster's variances worked out afresh."""
+    pool, weights = random_pool(rng, 10, 3), rng.dirichlet(np.ones(10))
+
+    def cost(members):
+        mean = np.average(pool.means[members], 0, weights[members])
+        variances = np.average(pool.covariances[members] + (pool.means[members] - mean) ** 2, 0, weights[members])
+        return weights[members].sum() * np.log(variances).sum()
+
+    clusters = [[number] for number in range(10)]
+    while len(clusters) > 2:
+        a, b = min(combinations(clusters, 2), key=lambda pair: cost(pair[0] + pair[1]) - sum(map(cost, pair)))
+        clusters = [*(cluster for cluster in clusters if cluster not in (a, b)), sorted(a + b)]
+        found = merge_pool(pool, weights, len(clusters))[1]
+        assert sorted(np.flatnonzero(found == number).tolist() for number in set(found)) == sorted(clusters)
 
 
 def test_accumulate_sum_update_and_job_arrays_equal_train_gmm(run, toy):
