@@ -60,6 +60,12 @@ def prepare_noise(samples: Floats, rate: int, options: MixOptions) -> Channelled
     return Channelled(heard, weighted, level)
 
 
+def within_full_scale(samples: Floats) -> tuple[Floats, float]:
+    """Samples (N,), scaled down if they would clip, and the scale."""
+    scale = _FULL_SCALE / max(float(np.abs(samples).max()), _FULL_SCALE)
+    return as_float32(samples * np.float32(scale)), scale
+
+
 def _excerpt(noise: Floats, offset: int, length: int) -> Floats:
     return (
         noise[offset : offset + length] if offset + length <= len(noise) else np.resize(np.roll(noise, -offset), length)
@@ -79,9 +85,8 @@ def mix(speech: Channelled, noise: Channelled, snr: float, rng: "np.random.Gener
     else:
         raise UtteranceError(f"{_DRAWS} excerpts of the noise were all silent; trim the noise file")
     gain = 10 ** ((speech.level - snr - level) / 20)
-    samples = speech.heard + np.float32(gain) * _excerpt(noise.heard, offset, length)
-    scale = _FULL_SCALE / max(float(np.abs(samples).max()), _FULL_SCALE)
-    return Mixture(as_float32(samples * np.float32(scale)), speech.level - level - 20 * math.log10(gain), offset, scale)
+    samples, scale = within_full_scale(speech.heard + np.float32(gain) * _excerpt(noise.heard, offset, length))
+    return Mixture(samples, speech.level - level - 20 * math.log10(gain), offset, scale)
 
 
 def add_noise(

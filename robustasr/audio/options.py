@@ -2,7 +2,18 @@
 
 from dataclasses import dataclass
 
+from robustasr.errors import RobustAsrError
 from robustasr.options import Options, option
+
+
+def _range(flag: str, text: str, lowest: float, highest: float) -> tuple[float, float]:
+    try:
+        ends = [float(word) for word in text.split(":", 1)]
+    except ValueError:
+        ends = []
+    if not (ends and lowest <= ends[0] <= ends[-1] <= highest):
+        raise RobustAsrError(f"{flag} takes a number or LOW:HIGH, from {lowest:g} to {highest:g}, not '{text}'")
+    return ends[0], ends[-1]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,6 +25,23 @@ class MixOptions(Options):
         choices=("auto", "none", "g712"),
     )
     seed: int = option(0, "With the key, this decides which excerpt of the noise is used.", low=0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReverbOptions(Options):
+    rt60: str = option("0.2:0.8", "Simulated room: seconds to fall by 60 dB, or LOW:HIGH to draw from.")
+    direct_ratio: str = option("0:10", "Simulated room: direct over reflected energy, dB, or LOW:HIGH to draw from.")
+    share: float = option(1.0, "Share of the utterances that get a room; the rest are copied.", low=0, high=1)
+    keep_tail: bool = option(False, "Lengthen each utterance until the room is quiet.")
+    seed: int = option(0, "With the key, this decides the room.", low=0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.ranges()
+
+    def ranges(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        """The lowest and highest reverberation time, and the same of the direct ratio."""
+        return _range("--rt60", self.rt60, 0.02, 10), _range("--direct-ratio", self.direct_ratio, -40, 60)
 
 
 @dataclass(frozen=True, kw_only=True)

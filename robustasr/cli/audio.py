@@ -1,38 +1,15 @@
 """Commands from audio to audio."""
 
-import logging
-from typing import TYPE_CHECKING
-
 import click
 
-from robustasr.audio.options import MixOptions, SubtractionOptions, SvdOptions
-from robustasr.cli.base import FILE, command, group, paths
-from robustasr.errors import RobustAsrError, located
+from robustasr.audio.options import MixOptions, ReverbOptions, SubtractionOptions, SvdOptions
+from robustasr.cli.base import FILE, command, given_explicitly, group, paths
+from robustasr.errors import RobustAsrError
 from robustasr.io.options import AudioInput
 from robustasr.jobs.options import Work
-from robustasr.settings import AUDIO, Settings, Step
+from robustasr.settings import AUDIO, Step
 
-if TYPE_CHECKING:
-    from robustasr.audio.mixing import Channelled
-
-log = logging.getLogger(__name__)
-
-
-def _read_noises(
-    specifiers: tuple[str, ...], rate: int, audio: AudioInput, options: MixOptions
-) -> "dict[str, Channelled]":
-    from robustasr.audio.mixing import prepare_noise
-    from robustasr.io.sources import open_source
-
-    reading = AudioInput(sample_rate=rate, channel="mix", raw_rate=audio.raw_rate, allow_commands=audio.allow_commands)
-    noises = {}
-    for specifier in specifiers:
-        for record in open_source(specifier, AUDIO, reading).records():
-            if record.key in noises:
-                raise RobustAsrError(f"two noises are named {record.key}; rename one")
-            with located(specifier):
-                noises[record.key] = prepare_noise(record.data, rate, options)
-    return noises
+_KEY_PREFIX = click.option("--key-prefix", default="", help="Text to put in front of each key written.")
 
 
 @command("--noise cafe.wav --snr 10 clean.h5 noisy.h5")
@@ -46,7 +23,7 @@ def _read_noises(
 @click.option(
     "--every-condition", is_flag=True, help="Write each noise at each SNR, keyed NOISE/SNR/KEY, instead of drawing one."
 )
-@click.option("--key-prefix", default="", help="Text to put in front of each key written.")
+@_KEY_PREFIX
 @group("options", MixOptions)
 @group("audio", AudioInput)
 @group("work", Work)
@@ -66,32 +43,61 @@ def add_noise(
     The SNR is the P.56 active level of the speech over the RMS level of the noise excerpt. A sum beyond full scale is
     scaled down. Silent speech has no SNR and gets no noise. Each record's notes hold the noise, offset and SNR.
     """
-    from robustasr.audio.conditions import corrupt, list_conditions
-    from robustasr.io.records import Record
-    from robustasr.io.sinks import open_sink
-    from robustasr.io.sources import open_source
-    from robustasr.tasks.runner import each_record
+    from robustasr.tasks.simulation import write_noisy
 
-    opened = open_source(source, AUDIO, audio)
-    rate = opened.settings.rate
-    noises = _read_noises(noise, rate, audio, options)
-    conditions = list_conditions(noises, snr)
-    step = Step.of("add-noise", options, snr=snr, noises=sorted(noises))
-    with open_sink(target, opened.settings.then(step)) as write:
-        for key, mixed in each_record(
-            opened, work, lambda r: corrupt(r.key, r.data, rate, noises, conditions, options, every_condition)
-        ):
-            if any(condition.noise and mixture.snr is None for condition, mixture in mixed):
-                log.warning("%s is silent, so it has no SNR and gets no noise", key)
-            for condition, mixture in mixed:
-                notes = {
-                    "noise": condition.noise,
-                    "snr": mixture.snr,
-                    "offset": mixture.offset / rate,
-                    "scale": mixture.scale,
-                }
-                name = key_prefix + (f"{condition.name}/" if every_condition else "") + key
-                write(Record(name, mixture.samples, notes if condition.noise else {}))
+    write_noisy(source, target, noise, snr, every_condition, key_prefix, options, audio, work)
+
+
+@command("--rt60 0.3:0.7 clean.h5 reverberant.h5")
+@paths("source=IN", "target=OUT")
+@click.option(
+    "--response",
+    multiple=True,
+    type=FILE,
+    help="Recorded room response, or a folder of them, at any rate; stereo is mixed down. May be repeated.",
+)
+@_KEY_PREFIX
+@group("options", ReverbOptions)
+@group("audio", AudioInput)
+@group("work", Work)
+def add_reverb(
+    source: str,
+    target: str,
+    response: tuple[str, ...],
+    key_prefix: str,
+    options: ReverbOptions,
+    audio: AudioInput,
+    work: Work,
+) -> None:
+    """Put speech in a room: a simulated one for each utterance, or one drawn from the recorded responses.
+
+    The energy and the timing of the direct sound stay the same, so labels still fit. Each record's notes name its room.
+    """
+    from robustasr.tasks.simulation import write_reverberant
+
+    if response and (flags := {"--rt60", "--direct-ratio"}.intersection(given_explicitly(ReverbOptions))):
+        raise RobustAsrError(f"{min(flags)} describes a simulated room; give either it or --response")
+    write_reverberant(source, target, response, key_prefix, options, audio, work)
+
+
+@command("--factor 0.9,1,1.1 --every-factor train.h5 tripled.h5")
+@paths("source=IN", "target=OUT")
+@click.option("--factor", default="0.9,1,1.1", show_default=True, help="Speed; several with commas between.")
+@click.option("--every-factor", is_flag=True, help="Write each speed, keyed speedFACTOR/KEY, instead of drawing one.")
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="With the key, decides the draw.")
+@_KEY_PREFIX
+@group("audio", AudioInput)
+@group("work", Work)
+def perturb_speed(
+    source: str, target: str, factor: str, every_factor: bool, seed: int, key_prefix: str, audio: AudioInput, work: Work
+) -> None:
+    """Play speech faster or slower, which moves its pitch and formants as another voice would.
+
+    Times in labels no longer fit. Each record's notes hold its speed.
+    """
+    from robustasr.tasks.simulation import write_perturbed
+
+    write_perturbed(source, target, factor, every_factor, seed, key_prefix, audio, work)
 
 
 @command("--seconds 60 --sample-rate 8000 pink pink.wav")
@@ -108,25 +114,9 @@ def make_noise(
     kind: str, target: str, seconds: float, speech: str | None, talkers: int, seed: int, audio: AudioInput
 ) -> None:
     """Generate noise, or mix babble from speech."""
-    from robustasr import limits
-    from robustasr.arrays import keyed_rng
-    from robustasr.audio.noises import babble, generate_noise
-    from robustasr.io.records import Record, load
-    from robustasr.io.sinks import open_sink, rereadable
-    from robustasr.io.sources import open_source
+    from robustasr.tasks.simulation import write_noise
 
-    rate, rng = int(audio.sample_rate or 0), keyed_rng(seed, kind)
-    limits.check_record(length := round(seconds * rate))
-    if (kind == "babble") != bool(speech):
-        raise RobustAsrError("babble needs --speech, and no other kind takes it")
-    if speech:
-        with rereadable(open_source(speech, AUDIO, audio)) as source:
-            entries = sorted(source.entries, key=lambda entry: entry.key)
-            samples = babble([load(entries[i]).data for i in rng.permutation(len(entries))[:300]], length, talkers, rng)
-    else:
-        samples = generate_noise(kind, length, rate, rng)
-    with open_sink(target, Settings(AUDIO, rate)) as write:
-        write(Record(kind, samples))
+    write_noise(kind, target, seconds, speech, talkers, seed, audio)
 
 
 def _enhance(step: Step, source: str, target: str, audio: AudioInput, work: Work) -> None:

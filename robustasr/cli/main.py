@@ -15,7 +15,7 @@ from robustasr.errors import RobustAsrError, suggestion
 
 # Section of the help -> module -> its commands.
 SECTIONS: dict[str, dict[str, tuple[str, ...]]] = {
-    "Audio": {"audio": ("add-noise", "make-noise", "svd-enhance", "spectral-subtract")},
+    "Audio": {"audio": ("add-noise", "make-noise", "svd-enhance", "spectral-subtract", "add-reverb", "perturb-speed")},
     "Features": {
         "features": (
             "compute-fbank",

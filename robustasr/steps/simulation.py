@@ -11,3 +11,10 @@ def _add_noise(stored: Stored, rate: int) -> Transform:
     from robustasr.audio.channels import apply_channel
 
     return partial(apply_channel, rate=rate, channel=stored["filter"])
+
+
+@step("add-reverb", AUDIO, role=Role.SIMULATION)
+@step("perturb-speed", AUDIO, role=Role.SIMULATION)
+def _left_out(_stored: Stored, _rate: int) -> Transform:
+    """A recording has a room and a speed of its own."""
+    return lambda samples: samples
