@@ -1,14 +1,11 @@
 """Commands that copy, join and cut records."""
 
-from dataclasses import replace
-
 import click
 
 from robustasr.cli.base import FILE, command, group, paths
-from robustasr.errors import RobustAsrError
 from robustasr.io.options import AudioInput
 from robustasr.jobs.options import Work
-from robustasr.settings import FEATURES, Step
+from robustasr.settings import FEATURES
 
 
 @command("'feats.*.h5' ark,scp:feats.ark,feats.scp")
@@ -34,18 +31,9 @@ def copy_feats(
     work: Work,
 ) -> None:
     """Copy features or audio between formats, merge shards, or select keys and columns."""
-    from robustasr.io.sources import open_source
-    from robustasr.io.text.tables import read_word_list
-    from robustasr.tasks.joining import select_keys
-    from robustasr.tasks.runner import run_steps
+    from robustasr.tasks.copying import copy_records
 
-    opened = open_source(source, FEATURES if columns or frame_shift else None, audio)
-    if frame_shift:
-        if opened.settings.frame_shift not in (None, frame_shift / 1000):
-            raise RobustAsrError(f"{source} records a frame shift of its own; leave out --frame-shift")
-        opened = replace(opened, settings=replace(opened.settings, frame_shift=frame_shift / 1000))
-    steps = [Step("columns", {"columns": columns})] if columns else []
-    run_steps(select_keys(opened, read_word_list(keys)) if keys else opened, steps, target, work, compress)
+    copy_records(source, target, audio, work, keys=keys, columns=columns, compress=compress, frame_shift=frame_shift)
 
 
 @command("hog.h5 mfcc.h5 both.h5")
@@ -90,25 +78,6 @@ def cut_segments(
     A segment's key is that of its utterance with the label's number after it. For a Kaldi segments file, use
     copy-feats --segments.
     """
-    from contextlib import nullcontext
+    from robustasr.tasks.copying import cut_records
 
-    from robustasr.io.cutting import cut_at_labels
-    from robustasr.io.sinks import open_sink
-    from robustasr.io.sources import open_source
-    from robustasr.io.text.labels import label_writer, read_timed_labels
-    from robustasr.lang.labels import Label
-    from robustasr.tasks.runner import each_record
-
-    labelled, opened, excluded = read_timed_labels(labels), open_source(source, None, audio), set(exclude.split(","))
-    with label_writer(text) if text else nullcontext(None) as write_label, open_sink(target, opened.settings) as write:
-        for _, pieces in each_record(
-            opened,
-            work,
-            lambda r: cut_at_labels(
-                r, labelled.get(r.key.rpartition("/")[2] if by_condition else r.key), opened.settings, excluded
-            ),
-        ):
-            for name, record in pieces:
-                write(record)
-                if write_label:
-                    write_label(record.key, [Label(name)])
+    cut_records(labels, source, target, audio, work, text=text, excluded=exclude.split(","), by_condition=by_condition)

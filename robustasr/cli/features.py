@@ -1,7 +1,5 @@
 """Commands that make and transform features."""
 
-from dataclasses import replace
-
 import click
 
 from robustasr.cli.base import FILE, command, given_explicitly, group, paths
@@ -9,7 +7,7 @@ from robustasr.errors import RobustAsrError
 from robustasr.features.options import ArmaOptions, CepstrumOptions, CmvnOptions, DeltaOptions, FbankOptions, HogOptions
 from robustasr.io.options import AudioInput
 from robustasr.jobs.options import Work
-from robustasr.settings import AUDIO, FEATURES, Settings, Step, mismatch
+from robustasr.settings import AUDIO, FEATURES, Settings, Step
 
 _HTK_CONFIG = click.option(
     "--htk-config", type=FILE, help="Take all settings from an HCopy configuration, deltas and _Z too."
@@ -17,20 +15,11 @@ _HTK_CONFIG = click.option(
 
 
 def _run_htk_config(path: str, base_kind: str, source: str, target: str, audio: AudioInput, work: Work) -> None:
-    from robustasr.io.htk.config import read_htk_config
-    from robustasr.io.sources import open_source
-    from robustasr.tasks.runner import run_steps
+    from robustasr.tasks.features import compute_as_hcopy
 
     if clashing := given_explicitly(FbankOptions) + given_explicitly(CepstrumOptions):
         raise RobustAsrError(f"--htk-config sets everything itself; leave out {', '.join(clashing)}")
-    config = read_htk_config(path)
-    if config.base_kind != base_kind:
-        raise RobustAsrError(f"{path} has TARGETKIND = {config.base_kind}; use compute-{config.base_kind.lower()}")
-    if config.raw_rate and not audio.raw_rate:
-        audio = replace(audio, raw_rate=config.raw_rate, raw_byte_order=config.raw_byte_order)
-    run_steps(
-        open_source(source, AUDIO, audio), config.steps, target, work, config.compress and target.startswith("htk:")
-    )
+    compute_as_hcopy(path, base_kind, source, target, audio, work)
 
 
 def _refuse_fbank_flags(settings: Settings) -> None:
@@ -138,38 +127,12 @@ def add_deltas(source: str, target: str, options: DeltaOptions, work: Work) -> N
 @group("work", Work)
 def apply_cmvn(source: str, target: str, utt2spk: str | None, options: CmvnOptions, work: Work) -> None:
     """Subtract the mean of each utterance or speaker, and optionally normalise the variance."""
-    from robustasr.errors import UtteranceError
-    from robustasr.features import normalise
-    from robustasr.io.records import Record
-    from robustasr.io.sinks import open_sink, rereadable
-    from robustasr.io.sources import open_source
-    from robustasr.io.text.tables import read_mapping
-    from robustasr.tasks.runner import each_record
+    from robustasr.tasks.features import normalise_by_speaker
 
-    if not utt2spk:
+    if utt2spk:
+        normalise_by_speaker(source, target, utt2spk, options, work)
+    else:
         _run_on_features(Step.of("cmvn", options), source, target, work)
-        return
-    speakers = read_mapping(utt2spk)
-
-    def speaker_of(record: Record) -> str:
-        if record.key not in speakers:
-            raise UtteranceError(f"it has no speaker in {utt2spk}")
-        return speakers[record.key]
-
-    with rereadable(open_source(source, FEATURES)) as opened:
-        entries = list(opened.entries)
-        in_order = replace(opened, entries=iter(sorted(entries, key=lambda entry: entry.key)))
-        measured = each_record(
-            in_order, replace(work, shard=None), lambda r: (speaker_of(r), normalise.moments(r.data))
-        )
-        statistics = normalise.sum_moments(pair for _, pair in measured)
-
-        def normalised(record: Record) -> Record:
-            return replace(record, data=normalise.apply_cmvn(record.data, options, statistics[speaker_of(record)]))
-
-        with open_sink(target, opened.settings.then(Step.of("cmvn", options))) as write:
-            for _, record in each_record(replace(opened, entries=iter(entries)), work, normalised):
-                write(record)
 
 
 @command("normalised.h5 mva.h5")
@@ -185,12 +148,9 @@ def apply_arma(source: str, target: str, options: ArmaOptions, work: Work) -> No
 @paths("feats", "pca")
 def train_pca(feats: str, pca: str) -> None:
     """Estimate the principal components of features. apply-pca chooses how many to keep."""
-    from robustasr.features.pca import estimate_pca
-    from robustasr.io.sources import open_source
-    from robustasr.io.store.models import save_pca
+    from robustasr.tasks.features import train_components
 
-    source = open_source(feats, FEATURES)
-    save_pca(pca, estimate_pca(record.data for record in source.records()), source.settings)
+    train_components(feats, pca)
 
 
 @command("--dim 50 pca.h5 hog.h5 reduced.h5")
@@ -199,12 +159,6 @@ def train_pca(feats: str, pca: str) -> None:
 @group("work", Work)
 def apply_pca(pca: str, source: str, target: str, dim: int | None, work: Work) -> None:
     """Project features on their leading principal components."""
-    from robustasr.io.sources import open_source
-    from robustasr.io.store.models import load_pca
-    from robustasr.tasks.runner import run_steps
+    from robustasr.tasks.features import project_on_components
 
-    components, expected = load_pca(pca)
-    components, opened = components.leading(dim or len(components.axes)), open_source(source, FEATURES)
-    if difference := mismatch(expected, opened.settings):
-        raise RobustAsrError(f"the features do not match {pca}: they have {difference}")
-    run_steps(opened, [Step("pca", {"mean": components.mean.tolist(), "axes": components.axes.tolist()})], target, work)
+    project_on_components(pca, source, target, dim, work)

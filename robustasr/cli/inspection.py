@@ -5,10 +5,8 @@ from pathlib import Path
 import click
 
 from robustasr.cli.base import FILE, command, group, paths
-from robustasr.errors import RobustAsrError, raise_problems, suggestion
+from robustasr.errors import RobustAsrError, raise_problems
 from robustasr.io.options import AudioInput
-
-_PICTURE_FORMATS = ("png", "svg", "pdf")
 
 
 @command("--keys feats.h5")
@@ -43,32 +41,9 @@ def info(file: str, as_json: bool, keys: bool, audio: AudioInput) -> None:
 @group("audio", AudioInput)
 def plot(key: str, sources: tuple[str, ...], target: str, alignment: str | None, audio: AudioInput) -> None:
     """Draw a key's waveform, features and alignment as PNG, SVG or PDF. Each IN is audio or features."""
-    import unicodedata
+    from robustasr.tasks.plotting import plot_utterance
 
-    from robustasr.io.atomic import atomic_output
-    from robustasr.io.records import load
-    from robustasr.io.sources import open_source
-    from robustasr.io.text.labels import read_timed_labels
-    from robustasr.report.utterance import utterance_figure
-
-    key, kind, tracks = unicodedata.normalize("NFC", key), Path(target).suffix.lower()[1:], []
-    if kind not in _PICTURE_FORMATS:
-        raise RobustAsrError(f"the picture's name must end in .png, .svg or .pdf, and '{target}' does not")
-    for specifier in sources:
-        source, seen, found = open_source(specifier, None, audio), [], None
-        for entry in source.entries:
-            seen.append(entry.key)
-            found = load(entry) if entry.key == key else found
-        if found is None or not len(found.data):
-            raise RobustAsrError(
-                f"{specifier} has no data for the key {key}.{suggestion(key, seen[:5000]) if found is None else ''}"
-            )
-        tracks.append((specifier, found, source.settings))
-    labels = read_timed_labels(alignment).get(key) if alignment else []
-    if labels is None:
-        raise RobustAsrError(f"{alignment} has no labels for the key {key}")
-    with atomic_output(target) as file:
-        utterance_figure(key, tracks, labels).savefig(file, format=kind)
+    plot_utterance(key, sources, target, alignment, audio)
 
 
 @command("--lexicon lexicon.txt data/train")

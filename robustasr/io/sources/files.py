@@ -1,0 +1,86 @@
+"""Sources made of whole files, of the lines of a list, or of the objects in arks."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import chain, islice
+from pathlib import Path
+from typing import TypeVar
+
+from robustasr.errors import RobustAsrError, UtteranceError
+from robustasr.io.atomic import note_input
+from robustasr.io.audio.files import AudioFile
+from robustasr.io.htk import features as htk_features
+from robustasr.io.htk.features import HtkFile
+from robustasr.io.kaldi import ark as kaldi
+from robustasr.io.kaldi.file_lists import Listed
+from robustasr.io.options import AudioInput
+from robustasr.io.paths import keyed_files, open_input
+from robustasr.io.records import Entry, Record, Source
+from robustasr.io.sources.combining import warn_if_upsampled
+from robustasr.settings import AUDIO, FEATURES, Settings
+
+T = TypeVar("T", bound=Entry)
+U = TypeVar("U")
+
+
+def _first_readable(entries: Sequence[T], probe: Callable[[T], U]) -> U:
+    """What the first sound entry says. The others fail in their turn, when `--skip-bad` can pass over them."""
+    failures = []
+    for entry in entries:
+        try:
+            return probe(entry)
+        except UtteranceError as error:
+            failures.append(f"{entry.key}: {error}")
+    raise RobustAsrError(failures[0])
+
+
+def audio_source(name: str, files: Sequence[AudioFile], options: AudioInput) -> Source:
+    native = _first_readable(files, AudioFile.native_rate)
+    rate = options.sample_rate or native
+    warn_if_upsampled(name, native, rate)
+    return Source(name, Settings(AUDIO, rate), (replace(file, rate=rate) for file in files), len(files))
+
+
+def listed_source(name: str, listed: Sequence[Listed], options: AudioInput, htk: bool = False) -> Source:
+    if not listed:
+        raise RobustAsrError(f"{name} holds no audio or feature files")
+    first = listed[0]
+    if any((item.ark_offset is None) != (first.ark_offset is None) for item in listed):
+        raise RobustAsrError(f"{name} mixes places in arks (FILE:OFFSET) with whole files")
+    if first.ark_offset is not None:
+        places = [kaldi.ScpEntry(item.key, Path(item.origin), item.ark_offset or 0, item.ark_ranges) for item in listed]
+        if isinstance(places[0].read(), bytes):
+            return ark_source(name, ((place.key, place.read()) for place in places), options)
+        return Source(name, Settings(FEATURES), iter(places), len(places))
+    if htk or (isinstance(first.origin, Path) and first.origin.suffix.lower() in htk_features.SUFFIXES):
+        files = [HtkFile(item.key, Path(item.origin), frames=item.htk_frames) for item in listed]
+        settings = _first_readable(files, lambda file: file.read()[1])
+        return Source(name, settings, (replace(file, expected=settings) for file in files), len(files))
+    return audio_source(name, [AudioFile(item.key, item.origin, options) for item in listed], options)
+
+
+def files_source(name: str, paths: Sequence[Path], options: AudioInput, htk: bool = False) -> Source:
+    for path in paths:
+        note_input(path)
+    return listed_source(name, [Listed(key, path) for key, path in keyed_files(paths).items()], options, htk)
+
+
+def ark_source(name: str, objects: Iterator[tuple[str, object]], options: AudioInput) -> Source:
+    head = list(islice(objects, 1))
+    if not head and name == "standard input":
+        raise RobustAsrError("standard input is empty; the stage before this one may have failed")
+    settings = Settings(FEATURES)
+    if head and isinstance(head[0][1], bytes):
+        settings = audio_source(name, [AudioFile(head[0][0], head[0][1], options)], options).settings
+
+    def entries() -> Iterator[Entry]:
+        for key, found in chain(head, objects):
+            if isinstance(found, bytes) != (settings.kind == AUDIO):
+                raise RobustAsrError(f"{name}: {key}: the ark mixes audio and features")
+            yield AudioFile(key, found, options, settings.rate) if isinstance(found, bytes) else Record(key, found)  # type: ignore[arg-type]
+
+    return Source(name, settings, entries(), rereadable=False)
+
+
+def arks_source(name: str, paths: Sequence[Path], options: AudioInput) -> Source:
+    return ark_source(name, chain.from_iterable(kaldi.read_ark(open_input(p), str(p)) for p in paths), options)
