@@ -40,7 +40,7 @@ SECTIONS: dict[str, dict[str, tuple[str, ...]]] = {
         "decoding": ("decode", "tune-penalty", "compute-loglikes"),
         "scoring": ("score",),
     },
-    "Words and labels": {"language": ("make-lexicon", "relabel-phones", "train-bigram", "copy-text")},
+    "Words and labels": {"lexicon": ("make-lexicon",), "language": ("relabel-phones", "train-bigram", "copy-text")},
     "Voice activity": {"vad": ("train-vad", "adapt-vad", "vad-mce", "score-vad", "join-utterances")},
     "Adaptation": {"reduction": ("compute-crr", "fit-mrr", "crr-adapt"), "adaptation": ("mllr-adapt",)},
     "HTK models": {"htk": ("import-htk-model", "export-htk-model")},

@@ -2,12 +2,30 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 
-class Pronunciation(NamedTuple):
+class _Fields(NamedTuple):
     units: tuple[str, ...]
     log_probability: float = 0.0
+
+
+class Pronunciation(_Fields):
+    """`output` is printed for this pronunciation alone; None leaves that to the word. No units take no time.
+
+    A pronunciation unpacks and compares as (units, log_probability), so `output` is an attribute beside the tuple.
+    """
+
+    output: str | None = None
+
+    def __new__(cls, units: tuple[str, ...], log_probability: float = 0.0, output: str | None = None) -> Self:
+        spoken = super().__new__(cls, units, log_probability)
+        if output is not None:
+            spoken.output = output
+        return spoken
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**{**self._asdict(), "output": self.output, **changes})
 
 
 @dataclass(frozen=True)
@@ -26,6 +44,10 @@ class Lexicon:
     def whole_words(cls, words: Iterable[str]) -> "Lexicon":
         """Each word is a unit of its own."""
         return cls.from_units({word: (word,) for word in sorted(set(words))})
+
+    def output(self, word: str, spoken: Pronunciation) -> str:
+        """What is printed for `word` when it is said as `spoken`."""
+        return self.outputs.get(word, word) if spoken.output is None else spoken.output
 
     def units(self, words: Iterable[str] | None = None) -> set[str]:
         """The units of `words`, or of all words."""

@@ -2,34 +2,24 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from pathlib import Path, PurePosixPath
+from collections.abc import Collection
+from pathlib import Path
 
-from robustasr.errors import RobustAsrError, located, raise_problems
-from robustasr.io.atomic import StrPath, atomic_folder, atomic_output
-from robustasr.io.htk import quoting as htk_text
-from robustasr.io.paths import file_name, files_under, key_of, keyed_files
-from robustasr.io.text.lines import numbered_lines, read_lines, read_text, to_number
+from robustasr.errors import RobustAsrError, raise_problems
+from robustasr.io.atomic import StrPath
+from robustasr.io.paths import files_under, keyed_files
+from robustasr.io.text.htk_labels import MLF_HEADER, read_lab, read_mlf
+from robustasr.io.text.label_formats import split_format
+from robustasr.io.text.label_output import label_writer, write_labels
+from robustasr.io.text.lines import Lines, numbered_lines, read_lines, read_text, to_number
+from robustasr.io.text.options import TranscriptOptions
 from robustasr.io.text.tables import collect_rows
 from robustasr.lang.labels import Label
+from robustasr.lang.normalise import Normaliser
 
-FORMATS = ("text", "trn", "ctm", "mlf", "lab")
-_HTK_TICKS_PER_SECOND = 1e7
-_MLF_HEADER = "#!MLF!#"
+__all__ = ["label_writer", "read_labels", "read_timed_labels", "read_transcripts", "split_format", "write_labels"]
 
-Lines = Iterable[tuple[str, str]]
 Labelled = dict[str, list[Label]]
-
-
-def split_format(specifier: StrPath, default: str = "text") -> tuple[str, str]:
-    """(format, path), from a prefix such as `trn:`, or else from the suffix."""
-    text = os.fspath(specifier)
-    prefix, colon, path = text.partition(":")
-    if colon and prefix in FORMATS:
-        return prefix, path
-    suffix = Path(text).suffix.lower().lstrip(".")
-    return (suffix if suffix in ("trn", "ctm", "mlf") else default), text
 
 
 def _read_kaldi(lines: Lines) -> Labelled:
@@ -57,64 +47,16 @@ def _read_ctm(lines: Lines) -> Labelled:
         if len(fields) not in (5, 6):
             raise RobustAsrError(f"{place}: expected 'key channel start duration word', found {len(fields)} fields")
         start, duration = to_number(fields[2], place), to_number(fields[3], place)
-        labelled.setdefault(fields[0], []).append(Label(fields[4], start, start + duration))
+        confidence = float(fields[5]) if re.fullmatch(r"[01](\.\d*)?", "".join(fields[5:])) else None
+        labelled.setdefault(fields[0], []).append(Label(fields[4], start, start + duration, confidence=confidence))
     return {key: sorted(labels, key=lambda label: label.start or 0.0) for key, labels in labelled.items()}
-
-
-def _htk_label(place: str, line: str) -> Label:
-    raw = line.split()
-    with located(place):
-        fields = htk_text.fields(line)
-    if len(fields) >= 3 and all(re.fullmatch(r"\d+", time) for time in raw[:2]):
-        start, end = (to_number(time, place) / _HTK_TICKS_PER_SECOND for time in fields[:2])
-        scored = len(fields) > 3 and re.fullmatch(r"-?\d+\.\d*", fields[3])
-        label = Label(fields[2], start, end, to_number(fields[3], place) if scored else None)
-    elif len(fields) == 1:
-        label = Label(fields[0])
-    else:
-        raise RobustAsrError(f"{place}: expected one label, or 'start end label' in whole units of 100 ns")
-    if label.name.split() != [label.name]:
-        raise RobustAsrError(f"{place}: a label cannot be empty or hold white space")
-    return label
-
-
-def _first_alternative(lines: Lines) -> list[Label]:
-    labels = []
-    for place, line in lines:
-        if line == "///":
-            break
-        labels.append(_htk_label(place, line))
-    return labels
-
-
-def _read_mlf(lines: Lines) -> Labelled:
-    labelled: Labelled = {}
-    remaining = iter(lines)
-    for place, line in remaining:
-        if line == _MLF_HEADER:
-            continue
-        if not re.fullmatch(htk_text.QUOTED, line):
-            raise RobustAsrError(f'{place}: expected a name such as "*/key.lab"; search patterns are not read')
-        with located(place):
-            key = key_of(PurePosixPath(htk_text.unquote(line)).stem)
-        if key in labelled:
-            raise RobustAsrError(f"{place}: the key {key} occurs twice")
-        body = []
-        for numbered in remaining:
-            if numbered[1] == ".":
-                break
-            body.append(numbered)
-        else:
-            raise RobustAsrError(f"{place}: the entry for {key} does not end with '.'; the file is truncated")
-        labelled[key] = _first_alternative(body)
-    return labelled
 
 
 def _read_lab(path: str) -> Labelled:
     paths = files_under(path, (".lab", ".rec")) if os.path.isdir(path) else [Path(path)]
     if not paths:
         raise RobustAsrError(f"{path} holds no .lab files and no file named 'text'")
-    return {key: _first_alternative(read_lines(file)) for key, file in keyed_files(paths).items()}
+    return {key: read_lab(read_lines(file)) for key, file in keyed_files(paths).items()}
 
 
 def read_labels(specifier: StrPath, default: str = "text") -> Labelled:
@@ -125,9 +67,10 @@ def read_labels(specifier: StrPath, default: str = "text") -> Labelled:
     if kind == "lab" or os.path.isdir(path) or path.lower().endswith(".lab"):
         return _read_lab(path)
     text = read_text(path)
-    if text.lstrip().startswith(_MLF_HEADER):
+    kind = kind if kind in ("trn", "ctm", "mlf") else "text"
+    if text.lstrip().startswith(MLF_HEADER):
         kind = "mlf"
-    return {"text": _read_kaldi, "trn": _read_trn, "ctm": _read_ctm, "mlf": _read_mlf}[kind](numbered_lines(text, path))
+    return {"text": _read_kaldi, "trn": _read_trn, "ctm": _read_ctm, "mlf": read_mlf}[kind](numbered_lines(text, path))
 
 
 def read_timed_labels(specifier: StrPath) -> Labelled:
@@ -150,55 +93,11 @@ def read_timed_labels(specifier: StrPath) -> Labelled:
     return labelled
 
 
-def read_transcripts(specifier: StrPath) -> dict[str, list[str]]:
-    return {key: [label.name for label in labels] for key, labels in read_labels(specifier).items()}
-
-
-def _htk_lines(labels: Sequence[Label]) -> list[str]:
-    lines = []
-    for label in labels:
-        times = [] if label.start is None else [str(round(time * _HTK_TICKS_PER_SECOND)) for time in label.span]
-        score = [f"{label.score:.6f}"] if times and label.score is not None else []
-        lines.append(" ".join([*times, htk_text.quote(label.name), *score]))
-    return lines
-
-
-def _lines(kind: str, key: str, labels: Sequence[Label], suffix: str) -> list[str]:
-    names = [label.name for label in labels]
-    if kind == "text":
-        return [" ".join([key, *names])]
-    if kind == "trn":
-        return [" ".join([*names, f"({key})"])]
-    if kind == "mlf":
-        return [htk_text.quote("*/" + file_name(key, suffix), always=True), *_htk_lines(labels), "."]
-    with located(key):
-        return [f"{key} 1 {x.span[0]:.3f} {round(x.span[1], 3) - round(x.span[0], 3):.3f} {x.name}" for x in labels]
-
-
-@contextmanager
-def label_writer(
-    specifier: StrPath, default: str = "text", suffix: str = ".lab"
-) -> Iterator[Callable[[str, Sequence[Label]], object]]:
-    """Yields write(key, labels). Nothing is published unless the block succeeds.
-
-    `suffix` ends the names in HTK's formats. HResults tells results from references by `.rec`.
-    """
-    kind, path = split_format(specifier, default)
-
-    def encoded(lines: list[str]) -> bytes:
-        return "".join(line + "\n" for line in lines).encode()
-
-    if kind == "lab":
-        with atomic_folder(path) as folder:
-            yield lambda key, labels: (folder / file_name(key, suffix)).write_bytes(encoded(_htk_lines(labels)))
-        return
-    with atomic_output(path) as file:
-        if kind == "mlf":
-            file.write(encoded([_MLF_HEADER]))
-        yield lambda key, labels: file.write(encoded(_lines(kind, key, labels, suffix)))
-
-
-def write_labels(specifier: StrPath, labelled: Mapping[str, Sequence[Label]], default: str = "text") -> None:
-    with label_writer(specifier, default) as write:
-        for key, labels in labelled.items():
-            write(key, labels)
+def read_transcripts(
+    specifier: StrPath, options: TranscriptOptions | None = None, vocabulary: Collection[str] = ()
+) -> dict[str, list[str]]:
+    transcripts = {key: [label.name for label in labels] for key, labels in read_labels(specifier).items()}
+    if options and options.normalise_text:
+        normalise = Normaliser(vocabulary)
+        return {key: [plain for word in words for plain in normalise(word)] for key, words in transcripts.items()}
+    return transcripts

@@ -1,46 +1,146 @@
-"""Lexicons in the Kaldi, CMU and HTK layouts: a word, an optional [output] and probability, and its units."""
+"""Reading and writing lexicons: a word, an optional [output] and probability, and its units."""
 
+import gc
 import math
 import re
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 
 from robustasr.errors import RobustAsrError, located, raise_problems
 from robustasr.io.atomic import StrPath
-from robustasr.io.htk import quoting as htk_text
-from robustasr.io.text.lines import read_lines, write_lines
+from robustasr.io.htk import quoting
+from robustasr.io.text.foreign import refuse_foreign
+from robustasr.io.text.lexicon_lines import LineParser, is_plain, needs_quotes
+from robustasr.io.text.lines import decode_text, read_bytes, write_lines
 from robustasr.lang.lexicon import Lexicon, Pronunciation
 
+_NUMBERED = re.compile(r"(?<=.)\(\d+\)$")  # CMU numbers a word's further pronunciations
+# HDict takes a first unit for a probability if strtod can read its beginning, quoted or not.
+_LIKE_A_NUMBER = re.compile(r"[-+]?(\.?\d|nan|inf)", re.IGNORECASE)
+_SEARCHED_WORDS = 400  # spellings; past this, reading every line is as quick
+_OTHER_FILES = (
+    (r"(?m)\A\s*%.*\n(?s:.*)^%[ \t]*\w+\s*$", "a Julius .voca file; give the .dict that mkdfa.pl makes of it"),
+    (r"(?m)^\\data\\$|\A\s*#(JSGF|!MLF)", "a grammar, language model or label file; check the order of the arguments"),
+)
 
-def read_lexicon(path: StrPath) -> Lexicon:
-    words: dict[str, dict[Pronunciation, None]] = {}
-    outputs, problems = {}, []
-    for place, line in read_lines(path):
-        if line.startswith(";;;"):
-            continue
-        with located(place):
-            word, *units = htk_text.fields(line)
-        word = re.sub(r"(?<=.)\(\d+\)$", "", word)  # CMU numbers a word's further pronunciations
-        if len(units) > 1 and (output := re.fullmatch(r"\[(\S*)\]", units[0])):
-            units = units[1:]
-            if output[1] != word:
-                outputs[word] = output[1]
-        probability = float(units.pop(0)) if len(units) > 1 and re.fullmatch(r"[01]\.\d*", units[0]) else 1.0
-        if not units or not 0 < probability <= 1 or any(name.split() != [name] for name in (word, *units)):
-            problems.append(f"{place}: expected a word, perhaps a probability, and at least one unit")
-            continue
-        words.setdefault(word, {})[Pronunciation(tuple(units), math.log(probability))] = None
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Making many tuples sets off the garbage collector again and again, which doubles the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if not gc.get_freeze_count():  # moves the new objects to the oldest generation without a scan
+            gc.freeze()
+            gc.unfreeze()
+        if enabled:
+            gc.enable()
+
+
+def _read_lexicon_text(path: StrPath) -> str:
+    raw = read_bytes(path)
+    with located(path):
+        text = decode_text(raw, "latin-1" if raw.startswith(b";;; # CMUdict") else None)
+    refuse_foreign(text, path)
+    for pattern, what in _OTHER_FILES:
+        if re.search(pattern, text[:4000]):
+            raise RobustAsrError(f"{path} is not a lexicon, but {what}")
+    return text
+
+
+def _with_shared_outputs(words: dict[str, tuple[Pronunciation, ...]], having_outputs: Collection[str]) -> Lexicon:
+    """An output stays with its pronunciation only where those of a word differ."""
+    outputs: dict[str, str] = {}
+    for word in having_outputs:
+        printed = {word if spoken.output is None else spoken.output for spoken in words[word]}
+        if len(printed) == 1:
+            words[word] = tuple(dict.fromkeys(spoken._replace(output=None) for spoken in words[word]))
+            if printed != {word}:
+                outputs[word] = printed.pop()
+    return Lexicon(words, outputs)
+
+
+def _parse(lines: list[str], path: StrPath, for_htk: bool) -> Lexicon:
+    parser = LineParser(lines, path, for_htk)
+    entries: dict[str, tuple[Pronunciation, ...]] = {}
+    further: dict[str, list[Pronunciation]] = {}
+    having_outputs: dict[str, None] = {}
+    problems = []
+    for number, line in enumerate(lines, 1):
+        if is_plain(line):
+            fields = line.split()
+            word = fields.pop(0)
+            spoken = tuple.__new__(Pronunciation, (tuple(fields), 0.0))  # a third of the constructor's time
+        else:
+            try:
+                entry = parser.parse(line)
+            except RobustAsrError as error:
+                problems.append(f"{path}, line {number}: {error}")
+                continue
+            if entry is None:
+                continue
+            word, spoken = entry
+            if spoken.output is not None:
+                having_outputs[_NUMBERED.sub("", word)] = None
+        if word[-1] == ")":
+            word = _NUMBERED.sub("", word)
+        if word in entries:
+            further.setdefault(word, []).append(spoken)
+        else:
+            entries[word] = (spoken,)
     raise_problems("bad lexicon", problems)
-    if not words:
+    parser.warn()
+    for word, others in further.items():
+        entries[word] = tuple({(spoken, spoken.output): spoken for spoken in (*entries[word], *others)}.values())
+    return _with_shared_outputs(entries, having_outputs)
+
+
+def _plain_lines_of(words: Collection[str], text: str) -> list[str] | None:
+    """The lines for `words`, or None if it takes the rest of the file to understand them."""
+    if '"' in text or "\\" in text:
+        return None
+    stems = {spelling for word in words for spelling in (word, f"'{word}'")}
+    if len(stems) > _SEARCHED_WORDS:
+        return None
+    lines = re.findall(rf"\n[^\S\n]*((?:{'|'.join(map(re.escape, stems))})(?![^\s(]).*)", "\n" + text)
+    return lines if all(map(is_plain, lines)) else None
+
+
+def read_lexicon(path: StrPath, words: Collection[str] | None = None, for_htk: bool = False) -> Lexicon:
+    """A lexicon of CMUdict, Kaldi, MFA, HTK or Julius. `for_htk` settles what is ambiguous as HTK would.
+
+    Given `words`, it holds those of them that the file has, perhaps none, and is read much sooner.
+    """
+    text = _read_lexicon_text(path)
+    with _collector_paused():
+        chosen = None if words is None else _plain_lines_of(words, text)
+        lexicon = _parse(text.split("\n") if chosen is None else chosen, path, for_htk)
+    if words is not None:
+        wanted = set(words)
+        kept = {word: spoken for word, spoken in lexicon.words.items() if word in wanted}
+        return Lexicon(kept, {word: output for word, output in lexicon.outputs.items() if word in wanted})
+    if not lexicon.words:
         raise RobustAsrError(f"{path} holds no words")
-    return Lexicon({word: tuple(spoken) for word, spoken in words.items()}, outputs)
+    return lexicon
 
 
 def write_lexicon(path: StrPath, lexicon: Lexicon, for_htk: bool = False) -> None:
-    def spelled(name: str) -> str:
-        return htk_text.quote(name) if for_htk or re.search(r'^"|\\', name) else name
+    def spelled(name: str, is_word: bool = False) -> str:
+        if needs_quotes(name, is_word):
+            return quoting.quote(name, always=True)
+        return quoting.quote(name) if for_htk else name
 
     def line(word: str, spoken: Pronunciation) -> str:
-        output = [f"[{lexicon.outputs[word]}]"] if word in lexicon.outputs else []
-        probability = [f"{math.exp(spoken.log_probability):.8f}"] if spoken.log_probability else []
-        return " ".join([spelled(word), *output, *probability, *map(spelled, spoken.units)])
+        fields = [spelled(word, is_word=True)]
+        first = spoken.units[0] if spoken.units else ""
+        if (output := lexicon.output(word, spoken)) != word or not first:
+            fields.append("[" + output.replace("\\", "\\\\") + "]")
+        if spoken.log_probability:
+            fields.append(f"{max(math.exp(spoken.log_probability), 1e-8):.8f}")
+        elif first == "1" or (for_htk and _LIKE_A_NUMBER.match(first)):
+            fields.append("1.0")
+        return " ".join([*fields, *map(spelled, spoken.units)])
 
     write_lines(path, (line(word, spoken) for word in sorted(lexicon.words) for spoken in lexicon.words[word]))
