@@ -10,6 +10,7 @@ from robustasr.errors import RobustAsrError
 _RMS = 2000.0
 _POWER_SLOPES = {"white": 0.0, "pink": 1.0, "brown": 2.0}
 _LOWEST_HZ = 20.0
+_SILENT_RMS = 0.5
 
 
 def _at_standard_level(samples: Floats) -> Floats:
@@ -45,3 +46,17 @@ def babble(utterances: Sequence[Floats], length: int, talkers: int, rng: "np.ran
             crowd[start:stop] += utterance[start - position : stop - position]
             position += len(utterance)
     return _at_standard_level(crowd) if crowd.any() else as_float32(crowd)
+
+
+def one_after_another(clips: Sequence[Floats], rate: int) -> Floats:
+    """Clips (N,) joined at one level, less the digital silence with which short ones are padded."""
+    hop = rate // 100
+    pieces = []
+    for clip in clips:
+        frames = clip[: len(clip) // hop * hop].reshape(-1, hop)
+        sounding = frames[frames.std(axis=1) > _SILENT_RMS]
+        if len(sounding):
+            pieces.append(_at_standard_level(sounding.reshape(-1)))
+    if not pieces:
+        raise RobustAsrError("the clips are all silent")
+    return np.concatenate(pieces)

@@ -34,7 +34,7 @@ _DEMO_WORDS = {
 }
 
 
-def _listed(root: Path, part: str) -> Iterator[tuple[str, Path, tuple[str, ...]]]:
+def listed(root: Path, part: str) -> Iterator[tuple[str, Path, tuple[str, ...]]]:
     """(speaker, audio file, words). The audio is WAV in the repository and may be FLAC in a copy."""
     files = {Path(line).name: line for _, line in read_lines(root / f"etc/an4_{part}.fileids")}
     for place, line in read_lines(root / f"etc/an4_{part}.transcription"):
@@ -49,12 +49,12 @@ def _listed(root: Path, part: str) -> Iterator[tuple[str, Path, tuple[str, ...]]
 def prepare_an4(target: Path, options: CorpusOptions, _jobs: int) -> None:
     """Every eighth training speaker is held out for development."""
     root = corpus_folder(options, "an4")
-    training = list(_listed(root, "train"))
+    training = list(listed(root, "train"))
     held_out = set(sorted({speaker for speaker, _, _ in training})[::_DEVELOPMENT_STRIDE])
     parts = {
         "train": [item for item in training if item[0] not in held_out],
         "dev": [item for item in training if item[0] in held_out],
-        "test": list(_listed(root, "test")),
+        "test": list(listed(root, "test")),
     }
     for part, items in parts.items():
         read = (

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from robustasr.arrays import Floats, keyed_rng
-from robustasr.corpora import espeak
+from robustasr.corpora import an4, espeak
 from robustasr.corpora.joining import with_quiet
 from robustasr.corpora.options import CorpusOptions
 from robustasr.corpora.writing import Utterance, corpus_folder, write_data_dir
@@ -42,6 +42,20 @@ def prepare_fsdd(target: Path, options: CorpusOptions, _jobs: int) -> None:
                 samples = read_audio(path, AudioInput(sample_rate=RATE, channel="mix"))[0]
                 spoken.setdefault(name[2], []).append((DIGITS[int(name[1])], samples))
         write_data_dir(target / part, _strings(spoken, part), RATE)
+
+
+def prepare_an4_digits(target: Path, options: CorpusOptions, _jobs: int) -> None:
+    """AN4's strings of the same ten digits, as dev and test. Every third speaker is for development."""
+    root = corpus_folder(options, "an4")
+    strings = [
+        Utterance(path.stem, read_audio(path, AudioInput(sample_rate=RATE))[0], tuple(map(str.lower, words)), speaker)
+        for part in ("train", "test")
+        for speaker, path, words in an4.listed(root, part)
+        if words and set(map(str.lower, words)) <= set(DIGITS)
+    ]
+    held_out = sorted({string.speaker for string in strings})[::3]
+    write_data_dir(target / "dev", (string for string in strings if string.speaker in held_out), RATE)
+    write_data_dir(target / "test", (string for string in strings if string.speaker not in held_out), RATE)
 
 
 def prepare_demo_digits(target: Path, _options: CorpusOptions, _jobs: int) -> None:
