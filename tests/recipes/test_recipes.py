@@ -11,26 +11,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from miniatures import make_atr, make_aurora2, make_csj
-from support import PROGRAM, ROOT, process, say, shell, write_wav
+from recipe_support import QUICK, assert_last_line_runs, recipe
+from support import ROOT, process, shell, write_wav
 
 from robustasr.report.document import Report
 from robustasr.report.plots import line_chart
-
-# Fewer passes than the presets have, so that the tests are about the wiring.
-QUICK = '[train-hmm]\nschedule = "1x4,2x1"\n[train-gmm]\npasses = 1\nfinal-passes = 1\n'
-
-
-def recipe(name, *options, exp="exp", settings=QUICK, program=PROGRAM):
-    Path("quick.toml").write_text(settings)
-    arguments = [program, "recipe", name, "--exp", exp, "--nj", "1", "--config", "quick.toml", *map(str, options)]
-    result = subprocess.run(arguments, capture_output=True, text=True, timeout=1500)
-    assert result.returncode == 0, result.stderr
-    return result, json.loads(Path(exp, "results.json").read_text())
-
-
-def assert_last_line_runs(result):
-    write_wav("recording.wav", say(["usa"], np.random.default_rng(0), 16000), 16000)
-    assert process(*shlex.split(result.stdout.splitlines()[-1])[1:]).returncode == 0
 
 
 def test_the_aurora2_demo_has_every_system_and_reruns_only_what_changed():
