@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from robustasr.cli.base import FILE, command, group, paths
+from robustasr.corpora.catalogue import CORPORA
 from robustasr.corpora.options import CorpusOptions
 from robustasr.errors import RobustAsrError
 from robustasr.resources import presets, recipes, shared_folder
@@ -15,6 +16,8 @@ from robustasr.resources import presets, recipes, shared_folder
 _READERS = {
     "demo-digits": "digits",
     "fsdd": "digits",
+    "an4-digits": "digits",
+    "hard-noises": "hard_noises",
     "aurora2": "aurora2",
     "demo-words": "japanese_words",
     "ja-words": "japanese_words",
@@ -72,12 +75,10 @@ def recipe(name: str, arguments: tuple[str, ...], copy: str | None) -> None:
 
 @command("corpora fsdd noise")
 @paths("folder=DIR")
-@click.argument("names", nargs=-1, required=True, type=click.Choice(["fsdd", "ja-words", "an4", "noise"]))
-@click.option(
-    "--server", default="https://github.com", show_default=True, help="GitHub, or a mirror with the same paths."
-)
-def download_corpora(folder: str, names: tuple[str, ...], server: str) -> None:
-    """Download open corpora at their pinned commits. DIR then serves as --corpus-dir."""
+@click.argument("names", nargs=-1, required=True, type=click.Choice(list(CORPORA)))
+@click.option("--server", help="A mirror with the same paths.  [default: GitHub; OpenSLR for librispeech]")
+def download_corpora(folder: str, names: tuple[str, ...], server: str | None) -> None:
+    """Download open corpora at their pinned versions, and check their digests. DIR then serves as --corpus-dir."""
     from robustasr.corpora.download import download
 
     for name in names:

@@ -1,99 +1,89 @@
-"""Fetching the open corpora from GitHub, each at a pinned commit."""
+"""Fetching the open corpora, each at a pinned version, and checking them against a digest of their files."""
 
+import hashlib
 import logging
 import shutil
 import tarfile
+import unicodedata
 import urllib.request
 from http.client import HTTPException
 from pathlib import Path, PurePosixPath
-from typing import NamedTuple
 
+from robustasr.corpora.catalogue import CORPORA, Pinned
 from robustasr.errors import RobustAsrError
 from robustasr.io.atomic import atomic_folder
 
 log = logging.getLogger(__name__)
 
-RECORDED_NOISES = (
-    "birds",
-    "boat",
-    "city",
-    "coffee-shop",
-    "fireplace",
-    "rain",
-    "storm",
-    "summer-night",
-    "train",
-    "waves",
-    "wind",
-)
+_REMEDY = "try again, or give a copy with --corpus-dir"
 
 
-class Pinned(NamedTuple):
-    """`wanted` are the beginnings of the paths to keep, below `inside`."""
-
-    repository: str
-    commit: str
-    wanted: tuple[str, ...]
-    credit: str
-    inside: str = ""
+def _matches(relative: PurePosixPath, patterns: tuple[str, ...]) -> bool:
+    """A * stays within one folder's name, and a pattern must account for the whole path."""
+    return ".." not in relative.parts and any(PurePosixPath("/", relative).match(f"/{glob}") for glob in patterns)
 
 
-CORPORA = {
-    "fsdd": Pinned(
-        "Jakobovski/free-spoken-digit-dataset",
-        "26eb9aaf76e81b692f806f9140c2d2777410d7a1",
-        ("recordings/",),
-        "the Free Spoken Digit Dataset (Jakobovski/free-spoken-digit-dataset and its contributors, CC BY-SA 4.0)",
-    ),
-    "ja-words": Pinned(
-        "tofugu/japanese-vocabulary-pronunciation-audio",
-        "9725e0e7d628ab616e8b14e126d3daa33eba8d36",
-        ("lib/ogg/", "LICENSE"),
-        "Japanese vocabulary audio by Tofugu and WaniKani (CC BY-SA 4.0)",
-    ),
-    "an4": Pinned(
-        "cmusphinx/an4",
-        "b567d132f43304e70a2b2eca6077f22255311812",
-        ("etc/", "wav/", "LICENSE"),
-        "AN4 by Carnegie Mellon University (BSD-style licence)",
-    ),
-    "noise": Pinned(
-        "rafaelmardojai/blanket",
-        "8b1c27aedde1d6ad8053ce5ad351a2924bcdb766",
-        tuple(f"{name}.ogg" for name in RECORDED_NOISES),
-        "field recordings from Blanket, by kvgarlic, Falcet and felix.blume (CC0); stephan, ezwa and Lisa Redfern "
-        "(public domain); gezortenplotz, alex36917, Digifish music, SDLx and Luftrum (CC BY)",
-        inside="data/resources/sounds/",
-    ),
-}
+def _fingerprint(path: Path, name: str) -> str:
+    """WAV and FLAC count by their samples, so that a lossless copy of a corpus has the same digest."""
+    import soundfile
+
+    if path.suffix in (".wav", ".flac"):
+        samples, rate = soundfile.read(path, dtype="int16")
+        name = f"{name.removesuffix(path.suffix)} at {rate} Hz"
+        content = samples.astype("<i2").tobytes()
+    else:
+        content = path.read_bytes()
+    return f"{unicodedata.normalize('NFC', name)} {hashlib.sha256(content).hexdigest()}\n"
 
 
-def download(name: str, folder: Path, server: str) -> None:
-    """Fill `folder/name`, unless it is there already. It appears only when it is complete."""
+def digest_of(folder: Path, patterns: tuple[str, ...]) -> tuple[int, str]:
+    """The number of files that match, and one SHA-256 of their names and contents."""
+    paths = {path for pattern in patterns for path in folder.glob(pattern)}
+    lines = sorted(_fingerprint(path, path.relative_to(folder).as_posix()) for path in paths)
+    return len(lines), hashlib.sha256("".join(lines).encode(errors="surrogateescape")).hexdigest()
+
+
+def _unpack(url: str, corpus: Pinned, folder: Path) -> None:
+    with urllib.request.urlopen(url, timeout=60) as response, tarfile.open(fileobj=response, mode="r|gz") as archive:
+        for member in archive:
+            # Every archive has one top folder.
+            path = PurePosixPath(*PurePosixPath(member.name).parts[1:])
+            if not (member.isfile() and path.is_relative_to(corpus.inside)):
+                continue
+            relative = path.relative_to(corpus.inside)
+            if _matches(relative, corpus.data + corpus.notices) and (content := archive.extractfile(member)):
+                (folder / relative).parent.mkdir(parents=True, exist_ok=True)
+                with open(folder / relative, "wb") as file:
+                    shutil.copyfileobj(content, file)
+
+
+def _verify(url: str, corpus: Pinned, folder: Path) -> None:
+    from soundfile import SoundFileError
+
+    try:
+        count, digest = digest_of(folder, corpus.data)
+    except SoundFileError as error:
+        raise RobustAsrError(f"{url} holds damaged audio, so nothing was kept; {_REMEDY}") from error
+    if count != corpus.files:
+        raise RobustAsrError(
+            f"{url} holds {count} of the corpus's {corpus.files} files, so nothing was kept; {_REMEDY}"
+        )
+    if digest != corpus.digest:
+        raise RobustAsrError(f"the files in {url} differ from the pinned ones, so nothing was kept; {_REMEDY}")
+
+
+def download(name: str, folder: Path, mirror: str | None = None) -> None:
+    """Fill `folder/name`, unless it is there already. It appears only when it is complete and has the right digest."""
     corpus = CORPORA[name]
-    if (folder / name).is_dir():
+    target = folder / name
+    if target.is_dir() and any(not path.name.startswith(".") for path in target.iterdir()):
+        log.info("%s is there already", target)
         return
-    url = f"{server}/{corpus.repository}/archive/{corpus.commit}.tar.gz"
+    url = f"{(mirror or corpus.server).rstrip('/')}/{corpus.archive}"
     log.info("fetching %s from %s", corpus.credit, url)
-    with atomic_folder(folder / name) as scratch:
+    with atomic_folder(target) as scratch:
         try:
-            with (
-                urllib.request.urlopen(url, timeout=60) as response,
-                tarfile.open(fileobj=response, mode="r|gz") as archive,
-            ):
-                for member in archive:
-                    path = member.name.partition("/")[2]
-                    relative = PurePosixPath(path.removeprefix(corpus.inside))
-                    chosen = (
-                        path.startswith(corpus.inside)
-                        and str(relative).startswith(corpus.wanted)
-                        and ".." not in relative.parts
-                    )
-                    if chosen and member.isfile() and (content := archive.extractfile(member)):
-                        (scratch / relative).parent.mkdir(parents=True, exist_ok=True)
-                        with open(scratch / relative, "wb") as file:
-                            shutil.copyfileobj(content, file)
+            _unpack(url, corpus, scratch)
         except (OSError, ValueError, EOFError, tarfile.TarError, HTTPException) as error:
-            raise RobustAsrError(f"cannot fetch {url}: {error}; try again, or give a copy with --corpus-dir") from error
-        if not any(scratch.iterdir()):
-            raise RobustAsrError(f"{url} holds none of the corpus's files")
+            raise RobustAsrError(f"cannot fetch {url}: {error}; {_REMEDY}") from error
+        _verify(url, corpus, scratch)

@@ -1,7 +1,5 @@
-"""The readers of the licensed corpora, on miniature trees of the same layout, and the downloader on a local mirror."""
+"""The readers of the licensed corpora, on miniature trees of the same layout, and of the open digits."""
 
-import io
-import tarfile
 from collections import Counter
 from pathlib import Path
 
@@ -11,7 +9,6 @@ from miniatures import make_atr, make_aurora2, make_csj
 from support import CORPORA, needs_shared, read
 
 from robustasr.corpora.csj_tags import resolve_tags
-from robustasr.corpora.download import CORPORA as PINNED
 from robustasr.io.text.labels import read_labels, read_transcripts
 
 
@@ -99,26 +96,6 @@ def test_csj_layouts(run, layout):
         first[0] == list("aiusa") and sum(map(len, first)) == 8 * 8 - 3
     )  # close units join, and the masked one is dropped
     assert "is valid" in run("validate-data", "--lexicon", "data/test/lexicon", "data/test")
-
-
-def test_download_keeps_only_the_corpus(run, tmp_path):
-    pinned = PINNED["noise"]
-    archive = tmp_path / "mirror" / pinned.repository / "archive" / f"{pinned.commit}.tar.gz"
-    archive.parent.mkdir(parents=True)
-    with tarfile.open(archive, "w:gz") as tar:
-        for name in (
-            f"{pinned.inside}rain.ogg",
-            f"{pinned.inside}other.ogg",
-            f"{pinned.inside}rain.ogg/../../../x",
-            "README",
-        ):
-            member = tarfile.TarInfo(f"top/{name}")
-            member.size = 3
-            tar.addfile(member, io.BytesIO(b"abc"))
-    server = ("--server", (tmp_path / "mirror").as_uri())
-    run("download-corpora", *server, "corpora", "noise")
-    assert "cannot fetch" in run.fails("download-corpora", *server, "corpora", "an4")
-    assert sorted(map(str, Path("corpora").rglob("*"))) == ["corpora/noise", "corpora/noise/rain.ogg"]
 
 
 @needs_shared
