@@ -1,6 +1,6 @@
 """Frame-level errors of a detector. Rates are percentages."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -66,3 +66,10 @@ def detection_summary(
     conditions = sorted({key.rpartition("/")[0] for key in scores}) if by_condition else []
     each = {name: pooled([key for key in scores if key.rpartition("/")[0] == name]) for name in conditions}
     return {**pooled(list(scores)), **({"conditions": each} if by_condition else {})}
+
+
+def summary_lines(summary: Mapping[str, Any]) -> Iterator[str]:
+    """A line for all keys, and one for each condition."""
+    groups = {"": summary, **{f"{name}  ": rates for name, rates in summary.get("conditions", {}).items()}}
+    for name, rates in groups.items():
+        yield name + "  ".join(f"{rate.upper()} {rates[rate]:.2f}%" for rate in ("far", "frr", "eer") if rate in rates)

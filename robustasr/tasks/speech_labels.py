@@ -1,6 +1,7 @@
 """A segments file as frame labels of speech. Overlaps and stray segments are errors here, since they would miscount."""
 
 import os
+from collections.abc import Mapping
 
 from robustasr.arrays import Flags, Floats
 from robustasr.errors import RobustAsrError, located, raise_problems, some
@@ -32,6 +33,12 @@ class SpeechLabels:
                 first, last = span_in_rows(segment.start, segment.end, FRAMES_PER_SECOND, frames, slack=0.03)
             spans.append((first / FRAMES_PER_SECOND, last / FRAMES_PER_SECOND))
         return frame_labels(spans, frames)
+
+    def of_all(self, frames: Mapping[str, Floats]) -> dict[str, Flags]:
+        """A label for each row of each array. These must be all the recordings."""
+        labels = {key: self.of(key, len(rows)) for key, rows in frames.items()}
+        self.check_all_used()
+        return labels
 
     def check_all_used(self) -> None:
         if unused := sorted(self._segments.keys() - self._keys.keys()):

@@ -1,7 +1,8 @@
 """The detector: a weighted sum of four features against a threshold."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -63,3 +64,13 @@ class Detector:
     def scores(self, blocks: Iterable[Floats]) -> Floats:
         """(frames,): eq. 4, which is positive for speech."""
         return as_float32(self.features(blocks) @ self.weights - self.threshold)
+
+    def describe(self) -> dict[str, Any]:
+        """JSON values, for `info`."""
+        return {
+            "sample_rate": self.sample_rate,
+            **asdict(self.options),
+            "weights": [f"{name} {weight:.3f}" for name, weight in zip(FEATURE_NAMES, self.weights, strict=True)],
+            "threshold": self.threshold,
+            "credits": self.credits,
+        }
