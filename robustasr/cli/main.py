@@ -41,7 +41,9 @@ SECTIONS: dict[str, dict[str, tuple[str, ...]]] = {
         "scoring": ("score",),
     },
     "Words and labels": {"lexicon": ("make-lexicon",), "language": ("relabel-phones", "train-bigram", "copy-text")},
-    "Voice activity": {"vad": ("train-vad", "adapt-vad", "vad-mce", "score-vad", "join-utterances")},
+    "Voice activity": {
+        "vad": ("train-vad", "adapt-vad", "vad-mce", "score-vad", "join-utterances", "train-vad-scorer")
+    },
     "Adaptation": {"reduction": ("compute-crr", "fit-mrr", "crr-adapt"), "adaptation": ("mllr-adapt",)},
     "HTK models": {"htk": ("import-htk-model", "export-htk-model")},
     "Inspection": {"inspection": ("info", "plot", "validate-data")},

@@ -7,7 +7,7 @@ import click
 from robustasr.cli.base import FILE, command, group, paths
 from robustasr.io.options import AudioInput
 from robustasr.jobs.options import Work
-from robustasr.vad.options import MceOptions, SegmentOptions, VadFeatureOptions, VadTrainingOptions
+from robustasr.vad.options import MceOptions, ScorerOptions, SegmentOptions, VadFeatureOptions, VadTrainingOptions
 
 _FORMATS = ("kaldi", "rttm", "audacity", "scores")
 
@@ -36,6 +36,35 @@ def train_vad(
     from robustasr.tasks.detector_training import train_from_files
 
     save_vad(target, replace(train_from_files(speech, noise, features, options, audio), credits=credit))
+
+
+@command("--speech read/ --speech words/ --noise noise/ default vad.h5")
+@paths("model", "target=NEW-MODEL")
+@click.option("--speech", multiple=True, required=True, type=FILE, help="Clean utterances. May be repeated.")
+@click.option("--noise", multiple=True, required=True, type=FILE, help="Sounds with no speech. May be repeated.")
+@click.option("--babble", multiple=True, type=FILE, help="Mix babble from this. May be repeated.  [default: --speech]")
+@click.option("--credits", "credit", default="", help="Text to add to the model about the scorer's training data.")
+@group("options", ScorerOptions)
+@group("audio", AudioInput, without=["sample_rate", "segments"], channel="mix")
+def train_vad_scorer(
+    model: str,
+    target: str,
+    speech: tuple[str, ...],
+    noise: tuple[str, ...],
+    babble: tuple[str, ...],
+    credit: str,
+    options: ScorerOptions,
+    audio: AudioInput,
+) -> None:
+    """Train a small network as a detector's fifth feature, and give it all the weight.
+
+    It learns from random mixtures of the speech and the noise with babble, generated music and other sounds, in
+    simulated rooms and channels. All inputs are held in memory. MODEL is a detector at 8 kHz, or the word 'default'.
+    """
+    from robustasr.io.store.vad_models import save_vad
+    from robustasr.tasks.detector_training import train_scorer_from_files
+
+    save_vad(target, train_scorer_from_files(model, speech, noise, babble, credit, options, audio))
 
 
 @command("vad.h5 office.wav office.segments office-vad.h5")
@@ -76,7 +105,10 @@ def adapt_vad(
     type=click.Choice(_FORMATS),
     help="Segments, or frame scores as an archive.  [default: rttm for x.rttm, scores for x.h5, else kaldi]",
 )
-@click.option("--weights", help="Use these weights for amplitude, zcr, spectrum and gmm, such as 0,0,1,0.")
+@click.option("--weights", help="Use only amplitude, zcr, spectrum and gmm, with these weights, such as 0,0,1,0.")
+@click.option(
+    "--scorer/--no-scorer", default=True, show_default=True, help="Use the model's learned scorer, if it has one."
+)
 @group("options", SegmentOptions)
 @group("audio", AudioInput, without=["sample_rate"], channel="mix")
 @group("work", Work)
@@ -86,6 +118,7 @@ def vad_mce(
     model: str | None,
     style: str | None,
     weights: str | None,
+    scorer: bool,
     options: SegmentOptions,
     audio: AudioInput,
     work: Work,
@@ -96,7 +129,8 @@ def vad_mce(
     """
     from robustasr.tasks.detecting import score_recordings, write_detections
 
-    write_detections(score_recordings(source, model, weights, audio, work), source, target, style, options)
+    scored = score_recordings(source, model, weights, scorer, audio, work)
+    write_detections(scored, source, target, style, options)
 
 
 @command("reference.segments scores.h5")
@@ -107,9 +141,22 @@ def vad_mce(
 @click.option("--by-condition", is_flag=True, help="Read keys as CONDITION/KEY, and score each condition.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, with the curve as rows of threshold, FAR and FRR.")
 @click.option("--curve", type=FILE, help="Also write the overall curve here, as lines of threshold, FAR and FRR.")
+@click.option(
+    "--resamples",
+    type=click.IntRange(0, 10_000),
+    default=0,
+    help="Add to the JSON the equal error rates of this many bootstrap draws of the recordings.",
+)
 @group("audio", AudioInput, without=["sample_rate", "segments"], channel="mix")
 def score_vad(
-    ref: str, hyp: str, recordings: str | None, by_condition: bool, as_json: bool, curve: str | None, audio: AudioInput
+    ref: str,
+    hyp: str,
+    recordings: str | None,
+    by_condition: bool,
+    as_json: bool,
+    curve: str | None,
+    resamples: int,
+    audio: AudioInput,
 ) -> None:
     """Report false alarm, false rejection and equal error rates by frame, in percent.
 
@@ -121,7 +168,7 @@ def score_vad(
     from robustasr.scoring.detection import summary_lines
     from robustasr.tasks.detecting import judge_detections
 
-    summary = judge_detections(ref, hyp, recordings, by_condition, audio)
+    summary = judge_detections(ref, hyp, recordings, by_condition, resamples, audio)
     if curve:
         write_lines(curve, (" ".join(f"{value:.6g}" for value in row) for row in summary.get("curve", ())))
     write_lines("-", [json.dumps(summary)] if as_json else summary_lines(summary))
@@ -143,10 +190,15 @@ def score_vad(
     show_default=True,
     help="Shorter pauses between words count as speech, s.",
 )
+@click.option(
+    "--margin",
+    type=click.FloatRange(0, 600),
+    help="Keep only this much of each utterance before its first word and after its last, s.  [default: all]",
+)
 def join_utterances(
-    source: str, groups: str, ctm: str, target: str, segments: str, pause: float, min_pause: float
+    source: str, groups: str, ctm: str, target: str, segments: str, pause: float, min_pause: float, margin: float | None
 ) -> None:
     """Join each speaker's utterances into one recording, and write where its words are as a segments file."""
     from robustasr.tasks.sessions import join_speakers
 
-    join_speakers(source, groups, ctm, target, segments, pause, min_pause)
+    join_speakers(source, groups, ctm, target, segments, pause, min_pause, margin)

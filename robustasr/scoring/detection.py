@@ -1,6 +1,6 @@
 """Frame-level errors of a detector. Rates are percentages."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ from robustasr.arrays import Flags, Floats
 from robustasr.errors import RobustAsrError
 
 _CURVE_POINTS = 200
+_RESAMPLED_THRESHOLDS = 1000
 
 
 @dataclass(frozen=True)
@@ -46,17 +47,36 @@ def score_detection(scores: Floats, is_speech: Flags) -> Detection:
     return Detection(far_at_zero, frr_at_zero, eer, at, len(speech), len(other), [tuple(row) for row in curve])
 
 
+def resampled_eers(scores: Sequence[Floats], labels: Sequence[Flags], draws: int) -> list[float]:
+    """The equal error rates of `draws` sets of recordings, each drawn from these with replacement.
+
+    The draws depend only on the number of recordings, so those of two detectors or conditions are paired.
+    """
+    levels = np.quantile(np.concatenate(scores), np.linspace(0, 1, _RESAMPLED_THRESHOLDS))
+    thresholds = np.append(-np.inf, np.unique(levels))
+    times_drawn = np.random.default_rng(0).multinomial(len(scores), np.full(len(scores), 1 / len(scores)), draws)
+
+    def rejected(wanted: bool) -> Floats:
+        classes = (values[is_speech == wanted] for values, is_speech in zip(scores, labels, strict=True))
+        return times_drawn @ np.array([np.searchsorted(np.sort(values), thresholds, "right") for values in classes])
+
+    speech, other = rejected(True), rejected(False)
+    if not (speech[:, -1].all() and other[:, -1].all()):
+        raise RobustAsrError("too few recordings hold both speech and pauses to resample them; drop --resamples")
+    frr, far = 100 * speech / speech[:, -1:], 100 - 100 * other / other[:, -1:]
+    return [round(float(np.interp(0, misses - alarms, alarms)), 3) for misses, alarms in zip(frr, far, strict=True)]
+
+
 def detection_summary(
-    scores: Mapping[str, Floats], labels: Mapping[str, Flags], by_condition: bool, with_curve: bool
+    scores: Mapping[str, Floats], labels: Mapping[str, Flags], by_condition: bool, with_curve: bool, resamples: int = 0
 ) -> dict[str, Any]:
     """JSON values for all keys together and, `by_condition`, for the keys CONDITION/KEY of each condition."""
 
     def pooled(keys: list[str]) -> dict[str, Any]:
-        found = asdict(
-            score_detection(
-                np.concatenate([scores[key] for key in keys]), np.concatenate([labels[key] for key in keys])
-            )
-        )
+        values, classes = ([table[key] for key in keys] for table in (scores, labels))
+        found = asdict(score_detection(np.concatenate(values), np.concatenate(classes)))
+        if resamples:
+            found["resampled_eers"] = resampled_eers(values, classes, resamples)
         return {
             name: value for name, value in found.items() if with_curve or name not in ("eer", "eer_threshold", "curve")
         }
@@ -64,8 +84,8 @@ def detection_summary(
     if not scores:
         raise RobustAsrError("there are no scores")
     conditions = sorted({key.rpartition("/")[0] for key in scores}) if by_condition else []
-    each = {name: pooled([key for key in scores if key.rpartition("/")[0] == name]) for name in conditions}
-    return {**pooled(list(scores)), **({"conditions": each} if by_condition else {})}
+    each = {name: pooled([key for key in sorted(scores) if key.rpartition("/")[0] == name]) for name in conditions}
+    return {**pooled(sorted(scores)), **({"conditions": each} if by_condition else {})}
 
 
 def summary_lines(summary: Mapping[str, Any]) -> Iterator[str]:

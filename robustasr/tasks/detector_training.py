@@ -1,10 +1,13 @@
 """Training and adapting voice activity detectors, from files to files."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from robustasr.arrays import Floats
+from robustasr.errors import RobustAsrError
 from robustasr.io.options import AudioInput
 from robustasr.io.sources import open_source
 from robustasr.io.store.vad_models import load_vad, save_vad
@@ -13,9 +16,9 @@ from robustasr.settings import AUDIO
 from robustasr.tasks.conditions import group_keys, model_writer
 from robustasr.tasks.runner import each_entry
 from robustasr.tasks.speech_labels import SpeechLabels
-from robustasr.vad.detector import Detector
+from robustasr.vad.detector import Detector, Scorer
 from robustasr.vad.mce import adapt_weights
-from robustasr.vad.options import MceOptions, VadFeatureOptions, VadTrainingOptions
+from robustasr.vad.options import MceOptions, ScorerOptions, VadFeatureOptions, VadTrainingOptions
 from robustasr.vad.training import train_detector
 
 log = logging.getLogger(__name__)
@@ -35,6 +38,42 @@ def train_from_files(
         {record.key: record.data for record in source.records()} for source in (voices, noises)
     )
     return train_detector(speech_samples, noise_samples, rate, features, options)
+
+
+def train_scorer_from_files(
+    model: str,
+    speech: Sequence[str],
+    noises: Sequence[str],
+    talkers: Sequence[str],
+    credit: str,
+    options: ScorerOptions,
+    audio: AudioInput,
+) -> Detector:
+    """`model` with a new scorer, which has all the weight. Babble is mixed from `talkers`, or else from `speech`."""
+    from robustasr.vad.scorer.inputs import RATE
+    from robustasr.vad.scorer.material import prepare_material
+    from robustasr.vad.scorer.training import train_network
+
+    detector = _load(model)
+    if detector.sample_rate != RATE:
+        raise RobustAsrError(
+            f"a scorer works at {RATE} Hz and {model} at {detector.sample_rate} Hz; "
+            f"give 'default', or a model from train-vad --sample-rate {RATE}"
+        )
+    opened = {name: open_source(name, AUDIO, replace(audio, sample_rate=RATE)) for name in (*speech, *noises, *talkers)}
+    recordings: dict[str, list[Floats]] = {
+        name: [record.data for record in sorted(source.records(), key=lambda record: record.key) if len(record.data)]
+        for name, source in opened.items()
+    }
+
+    def chosen(names: Sequence[str]) -> dict[str, list[Floats]]:
+        return {name: recordings[name] for name in names}
+
+    rng = np.random.default_rng(options.seed)
+    material = prepare_material(chosen(speech), chosen(noises), chosen(talkers or speech), options.generated, rng)
+    recordings.clear()
+    scorer = Scorer(train_network(material, options, rng))
+    return replace(detector, scorer=scorer, credits=f"{detector.credits} {credit}".strip())
 
 
 def adapt_to_files(

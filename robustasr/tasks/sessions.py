@@ -20,6 +20,14 @@ from robustasr.vad.segments import Span, bridge
 Spoken = tuple[Floats, Sequence[Span]]
 
 
+def _trimmed(samples: Floats, words: Sequence[Span], rate: int, margin: float | None) -> Spoken:
+    if margin is None or not words:
+        return samples, words
+    first = max(0, round((words[0][0] - margin) * rate))
+    kept = samples[first : round((words[-1][1] + margin) * rate)]
+    return kept, [(start - first / rate, end - first / rate) for start, end in words]
+
+
 def _joined(utterances: Iterable[Spoken], rate: int, pause: float) -> Spoken:
     silence = np.zeros(round(pause * rate), np.float32)
     pieces, spans = [silence], []
@@ -31,14 +39,14 @@ def _joined(utterances: Iterable[Spoken], rate: int, pause: float) -> Spoken:
 
 
 def join_speakers(
-    source: str, groups: str, ctm: str, target: str, segments: str, pause: float, min_pause: float
+    source: str, groups: str, ctm: str, target: str, segments: str, pause: float, min_pause: float, margin: float | None
 ) -> None:
     """Write a recording for each speaker of the table `groups`, and where the words of `ctm` are in it."""
     speakers, words, opened = read_mapping(groups), read_timed_labels(ctm), open_source(source, AUDIO)
     raise_problems(f"{ctm} lacks some utterances", [key for key in speakers if key not in words])
     rate = opened.settings.rate
     spoken: dict[str, Spoken] = {
-        record.key: (record.data, [word.span for word in words[record.key]])
+        record.key: _trimmed(record.data, [word.span for word in words[record.key]], rate, margin)
         for record in select_keys(opened, list(speakers)).records()
     }
     lines: list[str] = []

@@ -1,1 +1,1 @@
-"""Voice activity detection by a weighted sum of four features."""
+"""Voice activity detection by a weighted sum of four features and a learned scorer."""

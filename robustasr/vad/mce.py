@@ -10,12 +10,14 @@ from robustasr.vad.detector import Detector
 from robustasr.vad.options import MceOptions
 
 _FRAMES_PER_CLASS = 32
+# The gradient of a log weight vanishes with the weight, so a scorer that has it all must first give some up.
+_LARGEST_SCORER_WEIGHT = 0.6
 
 
 def mce_loss(
     log_weights: Floats, threshold: float, features: Floats, is_speech: Flags, slope: float
 ) -> tuple[float, Floats, float]:
-    """The mean loss of eq. 12 over features (frames, 4), and its gradients in the log weights and in the threshold.
+    """The mean loss of eq. 12 over features (frames, K), and its gradients in the log weights and in the threshold.
 
     The misclassification measure is g_n - g_s for a speech frame and the reverse otherwise, and g_n = -g_s.
     """
@@ -35,7 +37,10 @@ def adapt_weights(
         only = "speech" if is_speech.any() else "non-speech"
         raise RobustAsrError(f"the labels have only one class ({only}); adaptation needs both speech and pauses")
     rng = np.random.default_rng(options.seed)
-    log_weights, threshold = np.log(np.maximum(detector.weights, 1e-6)), detector.threshold
+    if detector.scorer and detector.scorer.weight > _LARGEST_SCORER_WEIGHT:
+        detector = replace(detector, scorer=replace(detector.scorer, weight=_LARGEST_SCORER_WEIGHT))
+    weights, threshold = detector.combination()
+    log_weights = np.log(np.maximum(weights, 1e-6))
     for update in range(options.updates):
         batch = np.concatenate([frames[rng.integers(len(frames), size=_FRAMES_PER_CLASS)] for frames in classes])
         _, weight_gradient, threshold_gradient = mce_loss(
@@ -47,4 +52,4 @@ def adapt_weights(
             threshold - step * threshold_gradient,
         )  # eq. 15
     total = float(np.exp(log_weights).sum())
-    return replace(detector, weights=np.exp(log_weights) / total, threshold=threshold / total)  # eq. 20
+    return detector.with_combination(np.exp(log_weights) / total, threshold / total)  # eq. 20

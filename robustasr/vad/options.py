@@ -30,6 +30,16 @@ class VadTrainingOptions(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
+class ScorerOptions(Options):
+    updates: int = option(7000, "Number of gradient steps, each on 64 s of new mixtures.", low=1, high=10_000_000)
+    channels: int = option(64, "Width of the network.", low=4, high=1024)
+    generated: int = option(
+        350, "Fewest clips of 8 s to make of babble and of each generated sound.", low=1, high=100_000
+    )
+    seed: int = option(0, "Seed of the first weights and of the mixtures.", low=0)
+
+
+@dataclass(frozen=True, kw_only=True)
 class MceOptions(Options):
     slope: float = option(2.0, "Slope of the sigmoid loss.", low=1e-3, high=1e3)
     step: float = option(0.5, "First step size; it falls linearly to zero.", low=0, high=100)

@@ -1,8 +1,10 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.signal import sawtooth
 from sklearn.metrics import roc_curve
 from support import CORPORA, needs_shared, read, write_wav
 
@@ -14,7 +16,7 @@ from robustasr.io.audio.files import read_audio
 from robustasr.io.options import AudioInput
 from robustasr.io.store.vad_models import load_vad
 from robustasr.io.text.segments import read_segments
-from robustasr.scoring.detection import score_detection
+from robustasr.scoring.detection import resampled_eers, score_detection
 from robustasr.vad import features
 from robustasr.vad.mce import adapt_weights, mce_loss
 from robustasr.vad.options import SegmentOptions
@@ -35,7 +37,8 @@ def test_the_mce_gradient_matches_finite_differences(rng):
 
 def test_mce_weights_the_feature_that_tells(rng):
     is_speech = rng.random(4000) < 0.2
-    adapted = adapt_weights(load_vad(), rng.normal(size=(4000, 4)) + np.outer(is_speech, [0, 4, 0, 0]), is_speech)
+    detector = replace(load_vad(), scorer=None)
+    adapted = adapt_weights(detector, rng.normal(size=(4000, 4)) + np.outer(is_speech, [0, 4, 0, 0]), is_speech)
     assert adapted.weights.sum() == pytest.approx(1) and adapted.weights[1] > 0.7 and adapted.weights.min() > 0
     assert adapted.threshold / adapted.weights[1] == pytest.approx(2, abs=0.3)
 
@@ -57,6 +60,27 @@ def test_the_equal_error_rate_agrees_with_scikit_learn(rng):
     assert (found.far, found.frr) == pytest.approx(
         (100 * np.mean(scores[~is_speech] > 0), 100 * np.mean(scores[is_speech] <= 0))
     )
+
+
+def test_resampling_two_recordings_gives_one_or_the_other_or_both(rng):
+    labels = [rng.random(3000) < 0.4 for _ in range(2)]
+    scores = [rng.normal(size=3000) + gap * is_speech for gap, is_speech in zip((1, 3), labels, strict=True)]
+    hard, easy = (score_detection(*pair).eer for pair in zip(scores, labels, strict=True))
+    both = score_detection(np.concatenate(scores), np.concatenate(labels)).eer
+    drawn = resampled_eers(scores, labels, 400)
+    np.testing.assert_allclose(np.percentile(drawn, [10, 35, 65, 90]), [easy, both, both, hard], atol=0.1)
+
+
+def test_joining_with_a_margin_moves_the_words_with_the_audio(run):
+    Path("wav").mkdir()
+    for key, value in (("a", 100), ("b", 200)):
+        write_wav(f"wav/{key}.wav", np.repeat([0, value, 0], RATE), RATE)
+    Path("utt2spk").write_text("a s\nb s\n")
+    Path("ctm").write_text("a 1 1 1 x\nb 1 1 1 y\n")
+    run("join-utterances", "--margin", 0.1, "--pause", 0.2, "wav", "utt2spk", "ctm", "joined.h5", "segments")
+    spans = [(segment.start, segment.end) for segment in read_segments("segments")]
+    np.testing.assert_allclose(spans, [(0.3, 1.3), (1.7, 2.7)])
+    assert (read("joined.h5")["s"][80::160] > 0).tolist() == frame_labels(spans, 300).tolist()
 
 
 def test_smoothing_bridges_drops_and_pads():
@@ -121,8 +145,25 @@ def test_no_speech_gives_no_segments(run, rng, kind):
     assert Path("segments").read_text() == ""
 
 
+@pytest.mark.parametrize("kind", ["beeps", "clicks"])
+def test_tones_and_clicks_are_not_speech(run, rng, kind):
+    times = np.arange(12 * RATE) / RATE
+    pitch = 196 * 2 ** (rng.integers(12, size=30)[(times / 0.4).astype(int)] / 12)
+    sounds = {
+        "tune": sawtooth(2 * np.pi * np.cumsum(pitch) / RATE) * np.exp(-4 * (times % 0.4)),
+        "beeps": np.sin(2 * np.pi * 1000 * times) * (times % 1 > 0.6),
+        "clicks": rng.standard_normal(len(times)) * np.exp(-60 * (times % 0.7)),
+    }
+    assert run("vad-mce", write_wav("a.wav", 3000 * sounds[kind] + rng.normal(0, 20, len(times)), RATE), "-") == ""
+
+
+def test_unbroken_speech_is_found_throughout(rng, synthetic):
+    samples = np.concatenate([2000 * resample(x, RATE, 8000) / x.std() for x in synthetic * 8])
+    assert np.mean(load_vad().scores([samples + rng.normal(0, 100, len(samples))]) > 0) > 0.95
+
+
 def test_a_long_recording_in_pieces_scores_as_it_would_whole(rng, synthetic, monkeypatch):
-    detector = load_vad()
+    detector = replace(load_vad(), scorer=None)
     samples = resample(session(synthetic, 10)[0], RATE, detector.sample_rate)
     samples += 100 * rng.standard_normal(len(samples)).astype(np.float32)
     in_pieces = detector.scores(np.array_split(samples, 23))
