@@ -2,8 +2,8 @@
 
 import click
 
-from robustasr.cli.base import FILE, command, paths
-from robustasr.errors import raise_problems
+from robustasr.cli.base import FILE, command, group, paths
+from robustasr.io.text.options import TranscriptOptions
 
 
 @command("--scheme mora lexicon.txt mora.lexicon")
@@ -17,60 +17,33 @@ def relabel_phones(source: str, target: str, scheme: str, labels: bool) -> None:
 
     In labels, each stretch between silences is taken as a word.
     """
-    from robustasr.io.text.labels import read_labels, split_format, write_labels
-    from robustasr.io.text.lexicons import read_lexicon, write_lexicon
-    from robustasr.lang.context import relabel, relabel_lexicon
+    from robustasr.tasks.labels import relabel_file
 
-    if not labels and split_format(source)[0] == "text":
-        write_lexicon(target, relabel_lexicon(read_lexicon(source), scheme))
-        return
-    rewritten = {
-        key: [
-            label._replace(name=name)
-            for label, name in zip(phones, relabel([phone.name for phone in phones], scheme), strict=True)
-        ]
-        for key, phones in read_labels(source).items()
-    }
-    write_labels(target, rewritten, default=split_format(source)[0])
+    relabel_file(source, target, scheme, labels)
 
 
 @command("data/train/text bigram.arpa")
 @paths("text", "target=ARPA")
-def train_bigram(text: str, target: str) -> None:
+@group("reading", TranscriptOptions)
+def train_bigram(text: str, target: str, reading: TranscriptOptions) -> None:
     """Estimate a Witten-Bell bigram from transcripts."""
     from robustasr.io.text.grammars import write_arpa
     from robustasr.io.text.labels import read_transcripts
-    from robustasr.lang.bigram import estimate_bigram
+    from robustasr.lang.bigram import BEGIN, END, estimate_bigram
 
-    write_arpa(target, estimate_bigram(read_transcripts(text).values()))
+    write_arpa(target, estimate_bigram(read_transcripts(text, reading, vocabulary=(BEGIN, END)).values()))
 
 
 @command("hyp.txt trn:hyp.trn")
 @paths("sources=IN...", "target=OUT")
 @click.option("--spell", type=FILE, help="Replace each word by the units of its first pronunciation in this lexicon.")
-def copy_text(sources: tuple[str, ...], target: str, spell: str | None) -> None:
+@group("reading", TranscriptOptions)
+def copy_text(sources: tuple[str, ...], target: str, spell: str | None, reading: TranscriptOptions) -> None:
     """Convert or merge transcripts and labels.
 
-    The format is given by a prefix (text:, trn:, ctm:, mlf:, lab:) or by the suffix .trn, .ctm or .mlf.
+    IN is told by its content, or may be a folder with a .lab, .txt or TextGrid for each recording. OUT is Kaldi text,
+    or the format of its suffix or prefix: trn, ctm, mlf, csv, tsv, jsonl, and a file or folder of lab, textgrid or srt.
     """
-    from robustasr.io.text.labels import read_labels, write_labels
-    from robustasr.io.text.lexicons import read_lexicon
-    from robustasr.lang.labels import Label
+    from robustasr.tasks.labels import copy_labels
 
-    merged: dict[str, list[Label]] = {}
-    for source in sources:
-        labelled = read_labels(source)
-        raise_problems(
-            "duplicate keys", [f"{source}: {key} is in an earlier input too" for key in labelled if key in merged]
-        )
-        merged |= labelled
-    if spell:
-        words = read_lexicon(spell).words
-        raise_problems(
-            f"words are missing from {spell}",
-            [f"{key}: {x.name}" for key, row in merged.items() for x in row if x.name not in words],
-        )
-        merged = {
-            key: [Label(unit) for label in row for unit in words[label.name][0].units] for key, row in merged.items()
-        }
-    write_labels(target, merged)
+    copy_labels(sources, target, reading, spell)

@@ -26,9 +26,20 @@ class Bigram:
         return self.bigrams.get((previous, word), self.backoffs.get(previous, 0.0) + self.unigrams[word])
 
 
+def _between_marks(words: Sequence[str]) -> list[str]:
+    """With one mark at each end of each sentence, whether or not the text has them."""
+    marked = [BEGIN]
+    for word in words:
+        if word not in (BEGIN, END):
+            marked.append(word)
+        elif marked[-1] != BEGIN:
+            marked += [END, BEGIN]
+    return marked[:-1] if len(marked) > 1 and marked[-1] == BEGIN else [*marked, END]
+
+
 def estimate_bigram(sentences: Iterable[Sequence[str]]) -> Bigram:
     """Interpolated Witten-Bell estimates, written in back-off form."""
-    pairs = Counter(pair for words in sentences for pair in pairwise([BEGIN, *words, END]))
+    pairs = Counter(pair for words in sentences for pair in pairwise(_between_marks(words)) if pair != (END, BEGIN))
     if not pairs:
         raise RobustAsrError("there are no sentences")
     words, histories, followers = Counter[str](), Counter[str](), Counter[str]()

@@ -6,6 +6,7 @@
 `|` separates choices, `[ ]` is optional, `{ }` repeats zero or more times and `< >` one or more times.
 """
 
+import logging
 import re
 from dataclasses import dataclass
 
@@ -13,7 +14,9 @@ from robustasr import limits
 from robustasr.errors import RobustAsrError
 from robustasr.lang.grammar import WordArc, WordGraph
 
-_TOKEN = re.compile(r"/\*.*?\*/|<<|[()\[\]{}<>|=;]|(?:\\.|[^\s()\[\]{}<>|=;\\])+|\S", re.DOTALL)
+log = logging.getLogger(__name__)
+
+_TOKEN = re.compile(r"/\*.*?\*/|<<|[()\[\]{}<>|=;]|(?:\\.|(?!/\*)[^\s()\[\]{}<>|=;\\])+|\S", re.DOTALL)
 _CLOSERS = {"(": ")", "[": "]", "{": "}", "<": ">"}
 _STOPS = frozenset({*_CLOSERS.values(), "|", ";", "=", ""})
 
@@ -59,7 +62,12 @@ class _Parser:
             group = self.group(token, nesting + 1)
             self.expect(_CLOSERS[token])
             return group
-        return self.variables[token] if token.startswith("$") else re.sub(r"\\(.)", r"\1", token)
+        if token.startswith("$"):
+            return self.variables[token]
+        if named := re.fullmatch(r"((?:\\.|[^%\\])+)%([^%]+|%)", token):
+            log.warning("%s is read as %s, as HParse does; a lexicon's [OUTPUT] says what is printed", token, named[1])
+            token = named[1]
+        return re.sub(r"\\(.)", r"\1", token)
 
     def group(self, bracket: str, nesting: int) -> _Group:
         limits.check("the grammar's nesting", nesting, limits.GRAMMAR_DEPTH)

@@ -32,6 +32,27 @@ class WordGraph:
         return {arc.word for arc in self.arcs if arc.word is not None}
 
 
+def _reached(starts: Iterable[int], steps: Iterable[tuple[int, int]]) -> set[int]:
+    following: dict[int, list[int]] = {}
+    for source, target in steps:
+        following.setdefault(source, []).append(target)
+    reached = set(starts)
+    waiting = list(reached)
+    while waiting:
+        new = set(following.get(waiting.pop(), ())) - reached
+        reached |= new
+        waiting += new
+    return reached
+
+
+def without_dead_ends(graph: WordGraph) -> WordGraph:
+    """Only the arcs that lie on some path from the start to an end."""
+    forward = _reached([graph.start], ((arc.source, arc.target) for arc in graph.arcs))
+    backward = _reached(graph.ends, ((arc.target, arc.source) for arc in graph.arcs))
+    arcs = tuple(arc for arc in graph.arcs if arc.source in forward and arc.target in backward)
+    return WordGraph(arcs, graph.start, graph.ends)
+
+
 def word_loop(words: Iterable[str]) -> WordGraph:
     """Any number of the words in any order, or none."""
     return WordGraph(tuple(WordArc(0, 0, word) for word in words), 0, (0,))

@@ -40,6 +40,7 @@ class Normaliser:
 
     def __init__(self, vocabulary: Collection[str] = ()) -> None:
         self._vocabulary = vocabulary
+        self._done: dict[str, list[str]] = {}
 
     @cached_property
     def _spellings(self) -> dict[str, str]:
@@ -63,6 +64,14 @@ class Normaliser:
         if len(plain) > 1 and (known := self._known(" ".join(plain))):
             return [known]
         return [spelled for part in plain for spelled in self._spelled(part)]
+
+    def sentence(self, words: Iterable[str]) -> list[str]:
+        plain = []
+        for word in words:
+            if word not in self._done:
+                self._done[word] = self(word)
+            plain += self._done[word]
+        return plain
 
 
 def variants(words: Iterable[str]) -> list[list[str]]:

@@ -1,13 +1,19 @@
-"""Aligning a hypothesis with its reference."""
+"""Aligning a hypothesis with its reference.
 
-from collections.abc import Sequence
+Long texts need neither the whole table nor all its time. The best paths keep to a band of diagonals whose width follows
+from the cost of any path, and the moves are found again, a block of rows at a time, from the row saved before each.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
 from robustasr import limits
 from robustasr.arrays import Ints
-from robustasr.native.kernel import kernel
+from robustasr.native.kernel import kernel, unsigned
 
 # (substitution, deletion or insertion). The default finds the fewest errors, and among equals what HResults prefers.
 COSTS = {"levenshtein": (1_000_010, 1_000_007), "htk": (10, 7), "sclite": (4, 3)}
@@ -15,45 +21,116 @@ COSTS = {"levenshtein": (1_000_010, 1_000_007), "htk": (10, 7), "sclite": (4, 3)
 # A reference word and a hypothesis word; None on one side is a deletion or an insertion.
 Pair = tuple[str | None, str | None]
 _BOTH, _DELETION, _INSERTION = range(3)
+_OUTSIDE = 1 << 60
+_FIRST_MARGIN = 512  # diagonals
+_LEAST_BLOCK = 1024  # rows
 
 
 @kernel
-def _best_moves(
-    said: Ints, heard: Ints, substitution: int, gap: int, insertion_first: bool, row: Ints, moves: Ints
+def _advance(
+    said: Ints, heard: Ints, low: int, high: int, substitution: int, gap: int, bias: int, row: Ints, moves: Ints
 ) -> None:
-    for j in range(len(row)):
-        row[j], moves[0, j] = j * gap, _INSERTION
-    for i in range(1, len(said) + 1):
-        diagonal, row[0], moves[i, 0] = row[0], i * gap, _DELETION
-        for j in range(1, len(row)):
-            both, deleted, inserted = (
-                diagonal + substitution * (said[i - 1] != heard[j - 1]),
-                row[j] + gap,
-                row[j - 1] + gap,
-            )
-            diagonal, row[j] = row[j], min(both, min(deleted, inserted))
-            is_insertion = inserted < deleted or (insertion_first and inserted == deleted)
-            moves[i, j] = _BOTH if both == row[j] else _INSERTION if is_insertion else _DELETION
+    """Carry the costs `row` over the words `said`. The band covers the columns `low + i` to `high + i` after word i."""
+    for i in range(len(said)):
+        first = max(0, low + i)
+        start = max(1, first)
+        diagonal = row[start - 1]
+        left = _OUTSIDE
+        if first == 0:
+            left = diagonal + gap
+            row[0] = left
+            moves[i, 0] = _DELETION
+        word = said[i]
+        for j in range(start, min(len(heard), high + i) + 1):
+            both = diagonal + substitution * (word != heard[unsigned(j - 1)])
+            diagonal = row[unsigned(j)]
+            deleted = diagonal + gap
+            inserted = left + gap
+            left = min(min(both, deleted), inserted)
+            row[unsigned(j)] = left
+            moves[i, unsigned(j - first)] = (both != left) * (_DELETION + (inserted < deleted + bias))
 
 
-@lru_cache(maxsize=1 << 14)
+@dataclass(frozen=True)
+class _Table:
+    """The costs of aligning `said` (N,) with `heard` (M,), within `margin` diagonals of those through the corners."""
+
+    said: Ints
+    heard: Ints
+    costs: str
+    margin: int
+
+    def columns(self, row: int) -> tuple[int, int]:
+        """The band's first and last column, which may lie outside the table."""
+        surplus = len(self.heard) - len(self.said)
+        return row + min(0, surplus) - self.margin, row + max(0, surplus) + self.margin
+
+    def margin_for(self, cost: int) -> int:
+        """The margin that holds every path of at most this cost."""
+        return (cost // COSTS[self.costs][1] - abs(len(self.heard) - len(self.said))) // 2
+
+    def first_rows(self) -> range:
+        return range(0, len(self.said), max(_LEAST_BLOCK, math.isqrt(8 * len(self.said))))
+
+    def _band(self, row: int) -> slice:
+        low, high = self.columns(row)
+        return slice(max(0, low), high + 1)
+
+    def block(self, first: int, saved: Ints, last_column: int) -> tuple[Ints, Ints]:
+        """From the band of row `first`: that of the block's last row, and the moves (rows, band) into its cells."""
+        said = self.said[first : first + self.first_rows().step]
+        low, high = self.columns(first + 1)
+        width = min(len(self.heard), high - low) + 1
+        limits.check("the memory for aligning one utterance, in bytes", 2 * len(said) * width, limits.TABLE_BYTES)
+        row = np.full(len(self.heard) + 1, _OUTSIDE, np.int64)
+        row[self._band(first)] = saved
+        moves = np.empty((len(said), width), np.uint8)
+        # Between a deletion and an insertion of equal cost, HResults takes the first and sclite the second.
+        _advance(said, self.heard[:last_column], low, high, *COSTS[self.costs], self.costs == "sclite", row, moves)
+        return row[self._band(first + len(said))].copy(), moves
+
+    def saved_rows(self, blocks: int) -> list[Ints]:
+        """The band of row 0, and of the last row of each of the first `blocks` blocks."""
+        saved = [np.arange(len(self.heard) + 1, dtype=np.int64)[self._band(0)] * COSTS[self.costs][1]]
+        for first in self.first_rows()[:blocks]:
+            saved.append(self.block(first, saved[-1], len(self.heard))[0])
+        return saved
+
+    def moves_backwards(self) -> Iterator[int]:
+        firsts = self.first_rows()
+        i, j = len(self.said), len(self.heard)
+        for first, saved in reversed(list(zip(firsts, self.saved_rows(len(firsts) - 1), strict=False))):
+            moves = self.block(first, saved, j)[1]
+            low = self.columns(0)[0]
+            while i > first:
+                move = moves.item(i - first - 1, j - max(0, low + i))
+                i -= move != _INSERTION
+                j -= move != _DELETION
+                yield move
+            del moves
+        yield from [_INSERTION] * j
+
+
 def _align(reference: tuple[str, ...], hypothesis: tuple[str, ...], costs: str) -> tuple[Pair, ...]:
     if reference == hypothesis:
         return tuple(zip(reference, hypothesis, strict=True))
-    limits.check("reference words times hypothesis words", len(reference) * len(hypothesis), limits.ALIGNMENT_CELLS)
     numbers = {word: index for index, word in enumerate(hypothesis)}
     said, heard = (np.array([numbers.get(word, -1) for word in words], np.int64) for words in (reference, hypothesis))
-    i, j = len(reference), len(hypothesis)
-    moves, (substitution, gap) = np.empty((i + 1, j + 1), np.uint8), COSTS[costs]
-    # Between a deletion and an insertion of equal cost, HResults takes the first and sclite the second.
-    _best_moves(said, heard, substitution, gap, costs == "sclite", np.empty(j + 1, np.int64), moves)
-    pairs: list[Pair] = []
-    while i or j:
-        move = moves.item(i, j)
-        i, j = i - (move != _INSERTION), j - (move != _DELETION)
-        pairs.append((None if move == _INSERTION else reference[i], None if move == _DELETION else hypothesis[j]))
+    table = _Table(said, heard, costs, _FIRST_MARGIN)
+    if min(len(said), len(heard)) > _FIRST_MARGIN:
+        cost = int(table.saved_rows(len(said))[-1][-1])
+        table = replace(table, margin=table.margin_for(cost))
+    words, guesses = reversed(reference), reversed(hypothesis)
+    pairs = [
+        (None if move == _INSERTION else next(words), None if move == _DELETION else next(guesses))
+        for move in table.moves_backwards()
+    ]
     return tuple(reversed(pairs))
 
 
+_align_again = lru_cache(maxsize=1 << 14)(_align)
+
+
 def align_words(reference: Sequence[str], hypothesis: Sequence[str], costs: str = "levenshtein") -> tuple[Pair, ...]:
-    return _align(tuple(reference), tuple(hypothesis), costs)
+    align = _align_again if len(reference) < _FIRST_MARGIN else _align
+    return align(tuple(reference), tuple(hypothesis), costs)

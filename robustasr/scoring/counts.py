@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from robustasr.errors import RobustAsrError, located, raise_problems, some
+from robustasr.lang.normalise import plain_words
 from robustasr.scoring.alignment import Pair, align_words
 from robustasr.scoring.options import ScoreOptions
 
@@ -33,7 +34,7 @@ class Counts:
 
     @property
     def wer(self) -> float:
-        """Percent. With no reference words at all, each insertion counts as one whole error, as in jiwer."""
+        """Percent. In a group with no reference words, each insertion counts as one whole error, as in jiwer."""
         return 100 * self.errors / max(self.words, 1)
 
     @property
@@ -80,6 +81,8 @@ def reference_key(key: str, references: Transcripts) -> str:
 def _tokens(words: Sequence[str], options: ScoreOptions) -> list[str]:
     ignored = options.ignore.split(",") if options.ignore else ()
     kept = [word.casefold() if options.ignore_case else word for word in words if word not in ignored]
+    if options.normalise_text:
+        kept = [plain for word in kept for plain in plain_words(word) if plain not in ignored]
     return list("".join(kept)) if options.characters else kept
 
 
@@ -111,4 +114,8 @@ def score_utterances(
         scored.append(Scored(key, condition, utterance, pairs, Counts.of(pairs)))
     if not scored:
         raise RobustAsrError("there is nothing to score: no key has both a reference and a hypothesis")
+    if not any(item.counts.words for item in scored):
+        raise RobustAsrError(
+            "the references hold no words, so there is no error rate; each is a key and then its words"
+        )
     return scored

@@ -1,20 +1,41 @@
-"""Grammar files: HTK's EBNF notation and SLF networks, and ARPA bigrams."""
+"""Grammar files: JSGF, HTK's EBNF notation and SLF networks, and ARPA bigrams."""
 
+import codecs
 import math
+import os
 import re
 from collections.abc import Iterable
+from functools import partial
 
 from robustasr import limits
 from robustasr.errors import RobustAsrError, located
 from robustasr.io.atomic import StrPath
 from robustasr.io.htk import quoting as htk_text
-from robustasr.io.text.lines import numbered_lines, read_lines, read_text, to_count, to_number, write_lines
+from robustasr.io.text.foreign import refuse_foreign
+from robustasr.io.text.lines import (
+    decode_text,
+    numbered_lines,
+    read_bytes,
+    read_lines,
+    to_count,
+    to_number,
+    write_lines,
+)
 from robustasr.lang.bigram import Bigram
 from robustasr.lang.ebnf import parse_ebnf
 from robustasr.lang.grammar import WordArc, WordGraph
+from robustasr.lang.jsgf import is_jsgf, parse_jsgf
 
 _SLF_FIELD = re.compile(rf"(\w+)=({htk_text.QUOTED}|\S*)")
 _SLF_NAMES = {"NODES": "N", "LINKS": "L", "WORD": "W", "START": "S", "END": "E", "language": "l"}
+_OTHER_GRAMMARS = (
+    (r"(?m)^\s*\\data\\\s*$", "an ARPA language model; give it as --arpa"),
+    (r"(?m)^\s*S\s*:\s+\w", "a Julius grammar, which is not read; write it in JSGF"),
+    (
+        r"\A(\s*\d+[ \t]+-?\d+[ \t]+\S+.*\n){2}",
+        "an automaton of OpenFst or Julius, which is not read; write it in JSGF",
+    ),
+)
 _LOG_10 = math.log(10)
 _HTK_BOUNDARIES = {"!ENTER": "<s>", "!EXIT": "</s>"}
 
@@ -56,8 +77,38 @@ def _parse_slf(lines: Iterable[tuple[str, str]], path: StrPath) -> WordGraph:
     return WordGraph(tuple(arcs), 2 * starts.pop(), tuple(2 * node + 1 for node in sorted(ends)))
 
 
+def _grammar_text(path: StrPath) -> str:
+    raw = read_bytes(path)
+    declared = re.match(rb"\s*#JSGF\s+\S+\s+([-\w]+)", raw)
+    try:
+        encoding = codecs.lookup(declared[1].decode()).name if declared else None
+        "".encode(encoding or "utf-8")
+    except LookupError:
+        encoding = None
+    with located(path):
+        text = decode_text(raw, encoding)
+    refuse_foreign(text, path)
+    return text
+
+
+def _imported_text(name: str, beside: StrPath) -> str:
+    """`a.b.c` is in a/b/c.gram or c.gram, beside the grammar that imports it."""
+    stems = [name.replace(".", "/").lstrip("/"), name, name.rpartition(".")[2]]
+    for stem in stems:
+        for suffix in (".gram", ".jsgf", ".gram.gz", ".jsgf.gz"):
+            if "/" not in name and os.path.isfile(file := os.path.join(os.path.dirname(beside), stem + suffix)):
+                return _grammar_text(file)
+    raise RobustAsrError(f"it imports {name}; put that grammar beside it as {stems[-1]}.gram")
+
+
 def read_grammar(path: StrPath) -> WordGraph:
-    text = read_text(path)
+    text = _grammar_text(path)
+    if is_jsgf(text):
+        with located(path):
+            return parse_jsgf(text, partial(_imported_text, beside=path))
+    for pattern, what in _OTHER_GRAMMARS:
+        if re.search(pattern, text[:4000]):
+            raise RobustAsrError(f"{path} is {what}")
     if re.search(r"^\s*(N|NODES)=\d+\s+(L|LINKS)=\d+|^\s*VERSION=\d", text, re.MULTILINE):
         return _parse_slf(numbered_lines(text, path), path)
     with located(path):

@@ -3,13 +3,13 @@
 import logging
 import re
 from collections.abc import Sequence
-from itertools import takewhile
 from pathlib import PurePosixPath
 
 from robustasr.errors import RobustAsrError, located
 from robustasr.io.atomic import StrPath
 from robustasr.io.htk import quoting
 from robustasr.io.paths import file_name, key_of
+from robustasr.io.text.keys import path_keys
 from robustasr.io.text.lines import Lines, to_number
 from robustasr.lang.labels import Label
 
@@ -94,15 +94,6 @@ def _entry_path(place: str, line: str) -> PurePosixPath:
     return path
 
 
-def _keys(paths: Sequence[PurePosixPath]) -> list[str]:
-    """As for a folder of audio: the names, or the paths below the common folder if names repeat."""
-    if len({path.stem for path in paths}) == len(paths):
-        return [path.stem for path in paths]
-    levels = zip(*(path.parent.parts for path in paths), strict=False)
-    shared = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
-    return ["/".join([*path.parent.parts[shared:], path.stem]) for path in paths]
-
-
 def read_mlf(lines: Lines) -> dict[str, list[Label]]:
     entries = []
     remaining = iter(lines)
@@ -119,7 +110,7 @@ def read_mlf(lines: Lines) -> dict[str, list[Label]]:
             raise RobustAsrError(f"{place}: the entry for {path.stem} does not end with '.'; the file is truncated")
         entries.append((place, path, body))
     labelled = {}
-    for name, (place, _, body) in zip(_keys([path for _, path, _ in entries]), entries, strict=True):
+    for name, (place, _, body) in zip(path_keys([path for _, path, _ in entries]), entries, strict=True):
         with located(place):
             key = key_of(name)
         if key in labelled:

@@ -1,84 +1,105 @@
-"""Transcripts and time-aligned labels: Kaldi `text`, sclite `trn`, CTM, and HTK's MLF and .lab."""
+"""Reading transcripts and time-aligned labels. A prefix names the format; without one, the content and name tell it."""
 
+import logging
 import os
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
-from robustasr.errors import RobustAsrError, raise_problems
+from robustasr.errors import RobustAsrError, in_callers_terms, raise_problems
 from robustasr.io.atomic import StrPath
-from robustasr.io.paths import files_under, keyed_files
-from robustasr.io.text.htk_labels import MLF_HEADER, read_lab, read_mlf
-from robustasr.io.text.label_formats import split_format
+from robustasr.io.text.columns import read_columns, read_json_lines, table_delimiter
+from robustasr.io.text.foreign import refuse_foreign
+from robustasr.io.text.htk_labels import MLF_HEADER, read_mlf, warn_of_alternatives
+from robustasr.io.text.keys import Transcripts
+from robustasr.io.text.label_formats import split_format, split_prefix
 from robustasr.io.text.label_output import label_writer, write_labels
-from robustasr.io.text.lines import Lines, numbered_lines, read_lines, read_text, to_number
+from robustasr.io.text.lines import Lines, numbered_lines, read_text
+from robustasr.io.text.nist import nist_format, read_ctm, read_stm, read_trn
 from robustasr.io.text.options import TranscriptOptions
+from robustasr.io.text.sidecars import file_labels, key_of_file, read_sidecars
 from robustasr.io.text.tables import collect_rows
+from robustasr.io.text.textgrid import is_textgrid
 from robustasr.lang.labels import Label
-from robustasr.lang.normalise import Normaliser
+from robustasr.lang.normalise import SENTENCE_MARKS, Normaliser, variants
 
 __all__ = ["label_writer", "read_labels", "read_timed_labels", "read_transcripts", "split_format", "write_labels"]
 
+log = logging.getLogger(__name__)
+
 Labelled = dict[str, list[Label]]
+
+_SNIFFED_CHARACTERS = 1 << 18
 
 
 def _read_kaldi(lines: Lines) -> Labelled:
     problems: list[str] = []
     rows = collect_rows(lines, problems)
-    raise_problems("duplicate keys", problems)
+    raise_problems("duplicate keys; each line must be a key of its own and then the words", problems)
     return {key: [Label(word) for word in row.split()] for key, row in rows.items()}
 
 
-def _read_trn(lines: Lines) -> Labelled:
-    def key_first(place: str, line: str) -> tuple[str, str]:
-        if not (match := re.search(r"(?:^|\s)\((\S+)\)$", line) or re.search(r"\(([^\s(]+)\)$", line)):
-            raise RobustAsrError(f"{place}: a trn line ends with its key in brackets, as in 'two words (key)'")
-        return place, f"{match[1]} {line[: match.start()]}"
-
-    return _read_kaldi(key_first(*numbered) for numbered in lines)
-
-
-def _read_ctm(lines: Lines) -> Labelled:
-    labelled: Labelled = {}
-    for place, line in lines:
-        if line.startswith(";;"):
-            continue
-        fields = line.split()
-        if len(fields) not in (5, 6):
-            raise RobustAsrError(f"{place}: expected 'key channel start duration word', found {len(fields)} fields")
-        start, duration = to_number(fields[2], place), to_number(fields[3], place)
-        confidence = float(fields[5]) if re.fullmatch(r"[01](\.\d*)?", "".join(fields[5:])) else None
-        labelled.setdefault(fields[0], []).append(Label(fields[4], start, start + duration, confidence=confidence))
-    return {key: sorted(labels, key=lambda label: label.start or 0.0) for key, labels in labelled.items()}
+def _format_of_content(text: str, path: str, named: str) -> str | None:
+    """`named` is the format of the file's suffix, which the plainer signs do not overrule."""
+    if is_textgrid(text):
+        return "textgrid"
+    if re.match(r'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:', text):
+        return "jsonl"
+    refuse_foreign(text, path)
+    if re.match(r"\s*(;;.*\s*)*(SPEAKER|SPKR-INFO)\s+\S+\s+\d+\s.*<NA>", text):
+        raise RobustAsrError(f"{path} is RTTM, which holds times and no transcripts; it serves as --segments")
+    if named:
+        return named
+    if re.match(r"\s*(\d+[.,]\d+\t\d+[.,]\d+\t.*\s*)+\Z", text[:_SNIFFED_CHARACTERS].rpartition("\n")[0] or text):
+        return "lab"  # Audacity's labels
+    opening = text if len(text) < _SNIFFED_CHARACTERS else text[: text.rfind("\n", 0, _SNIFFED_CHARACTERS)]
+    if found := nist_format(numbered_lines(opening, path)):
+        log.info("%s is read as %s; write text:%s if it is Kaldi text", path, found, path)
+    return found
 
 
-def _read_lab(path: str) -> Labelled:
-    paths = files_under(path, (".lab", ".rec")) if os.path.isdir(path) else [Path(path)]
-    if not paths:
-        raise RobustAsrError(f"{path} holds no .lab files and no file named 'text'")
-    return {key: read_lab(read_lines(file)) for key, file in keyed_files(paths).items()}
-
-
-def read_labels(specifier: StrPath, default: str = "text") -> Labelled:
-    """Key -> labels. A folder is a Kaldi data directory if it has a `text` file, and else holds .lab files."""
-    kind, path = split_format(specifier, default)
-    if kind != "lab" and os.path.isfile(os.path.join(path, "text")):
-        kind, path = "text", os.path.join(path, "text")
-    if kind == "lab" or os.path.isdir(path) or path.lower().endswith(".lab"):
-        return _read_lab(path)
+def read_labels(specifier: StrPath, default: str = "text", options: TranscriptOptions | None = None) -> Labelled:
+    """Key -> labels. A folder is a Kaldi data directory if it has a `text`, and else holds a file per recording."""
+    options = options or TranscriptOptions()
+    prefix, path = split_prefix(specifier)
+    if os.path.isdir(path):
+        texts = [file for name in ("text", "text.gz") if os.path.isfile(file := os.path.join(path, name))]
+        if prefix in ("lab", "textgrid") or not texts:
+            return read_sidecars(path, options, prefix)
+        prefix, path = "text", texts[0]
     text = read_text(path)
-    kind = kind if kind in ("trn", "ctm", "mlf") else "text"
+    has_columns = bool(options.key_column or options.text_column)
     if text.lstrip().startswith(MLF_HEADER):
         kind = "mlf"
-    return {"text": _read_kaldi, "trn": _read_trn, "ctm": _read_ctm, "mlf": read_mlf}[kind](numbered_lines(text, path))
+    else:
+        named = split_format(path, "tsv" if has_columns else "")[0]
+        kind = prefix or _format_of_content(text, path, named) or default
+    lines = numbered_lines(text, path)
+    match kind:
+        case "trn":
+            return read_trn(lines, path)
+        case "ctm":
+            return read_ctm(lines, path)
+        case "stm":
+            return read_stm(lines, path, options.per_segment)
+        case "mlf":
+            warn_of_alternatives(text, path)
+            return read_mlf(lines)
+        case "jsonl":
+            return read_json_lines(lines, options)
+        case "lab" | "textgrid" | "srt":
+            return {key_of_file(Path(path)): file_labels(text, Path(path), options)}
+    if prefix != "text" and (delimiter := table_delimiter(text, path, options, None if kind == "text" else kind)):
+        return read_columns(text, delimiter, path, options)
+    return _read_kaldi(lines)
 
 
-def read_timed_labels(specifier: StrPath) -> Labelled:
+def read_timed_labels(specifier: StrPath, options: TranscriptOptions | None = None) -> Labelled:
     """Labels that must all have times. The format is CTM unless the name or the content says otherwise."""
-    labelled = read_labels(specifier, default="ctm")
+    labelled = read_labels(specifier, "ctm", options)
     problems = []
     for key, labels in labelled.items():
-        if any(label.start is None for label in labels):
+        if any(label.start is None or label.end is None for label in labels):
             problems.append(f"{key}: its labels have no times")
             continue
         previous_end = 0.0
@@ -93,11 +114,34 @@ def read_timed_labels(specifier: StrPath) -> Labelled:
     return labelled
 
 
+def _warn_of_spellings(transcripts: Mapping[str, Sequence[str]], vocabulary: Collection[str], path: StrPath) -> None:
+    words = dict.fromkeys(word for row in transcripts.values() for word in row)
+    unknown = [word for word in words if word not in vocabulary]
+    advice = in_callers_terms("--normalise-text")
+    if any(mark in unknown for mark in SENTENCE_MARKS):
+        log.warning("%s: <s> and </s> are read as words; %s drops them", path, advice)
+    groups = [group for group in variants(words) if not all(word in vocabulary for word in group)]
+    if vocabulary and not groups:
+        normalise = Normaliser(vocabulary)
+        pairs = ([word, *normalise(word)] for word in unknown)
+        groups = [pair for pair in pairs if len(pair) == 2 and pair[1] in vocabulary]
+    if groups:
+        shown = "; ".join(" ".join(group) for group in groups[:5])
+        log.warning("%s: words differ only by case or punctuation (%s); %s makes them one", path, shown, advice)
+
+
 def read_transcripts(
     specifier: StrPath, options: TranscriptOptions | None = None, vocabulary: Collection[str] = ()
 ) -> dict[str, list[str]]:
-    transcripts = {key: [label.name for label in labels] for key, labels in read_labels(specifier).items()}
+    """Key -> words. Given `options`, words that differ only by case or punctuation are made one, or else pointed out.
+
+    Normalised words take the spelling that they have in `vocabulary`.
+    """
+    labelled = read_labels(specifier, options=options)
+    transcripts = Transcripts({key: [label.name for label in labels] for key, labels in labelled.items()})
     if options and options.normalise_text:
         normalise = Normaliser(vocabulary)
-        return {key: [plain for word in words for plain in normalise(word)] for key, words in transcripts.items()}
+        return Transcripts({key: normalise.sentence(words) for key, words in transcripts.items()})
+    if options:
+        _warn_of_spellings(transcripts, vocabulary, specifier)
     return transcripts

@@ -1,10 +1,12 @@
 """Keyed text tables: a key, then the rest of the line."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 
 from robustasr.errors import RobustAsrError, raise_problems, some
 from robustasr.io.atomic import StrPath
-from robustasr.io.text.lines import read_lines, write_lines
+from robustasr.io.text.foreign import refuse_foreign
+from robustasr.io.text.lines import numbered_lines, read_lines, read_text, write_lines
 
 
 def collect_rows(rows: Iterable[tuple[str, str]], problems: list[str]) -> dict[str, str]:
@@ -35,7 +37,10 @@ def read_mapping(path: StrPath) -> dict[str, str]:
 
 def read_word_list(path: StrPath) -> list[str]:
     """The first field of each line, without repeats, so a lexicon also serves as a word list."""
-    words = list(dict.fromkeys(line.split()[0] for _, line in read_lines(path)))
+    text = read_text(path)
+    refuse_foreign(text, path)
+    rows = [line.split() for _, line in numbered_lines(text, path) if not line.startswith(";;;")]
+    words = list(dict.fromkeys(re.sub(r"(?<=.)\(\d+\)$", "", row[0]) if row[1:] else row[0] for row in rows))
     if not words:
         raise RobustAsrError(f"{path} holds no words")
     return words

@@ -1,0 +1,94 @@
+"""A file of labels beside each recording: .lab, .txt or TextGrid."""
+
+import logging
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from robustasr.errors import RobustAsrError, raise_problems, some
+from robustasr.io.paths import files_under, keyed_files
+from robustasr.io.text.foreign import plain_suffix, refuse_foreign
+from robustasr.io.text.htk_labels import read_lab, warn_of_alternatives
+from robustasr.io.text.keys import names_a_recording
+from robustasr.io.text.lines import numbered_lines, read_text
+from robustasr.io.text.options import TranscriptOptions
+from robustasr.io.text.tables import read_table
+from robustasr.io.text.textgrid import is_textgrid, read_tier
+from robustasr.lang.labels import Label
+
+log = logging.getLogger(__name__)
+
+# Where a recording has several, the first kind is read.
+_KINDS = ((".lab", ".rec"), (".txt",), (".textgrid",))
+_CHAPTER = ".trans.txt"  # LibriSpeech keeps Kaldi text for a folder under such a name
+
+
+def _unpacked_name(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+
+def _stem(path: Path) -> Path:
+    return _unpacked_name(path).with_suffix("")
+
+
+def file_labels(text: str, path: Path, options: TranscriptOptions) -> list[Label]:
+    """The labels in the text of one recording's file."""
+    refuse_foreign(text, path)
+    if is_textgrid(text) or plain_suffix(path) == ".textgrid":
+        intervals = read_tier(text, path, options.tier)
+        # The words of a phrase have no times of their own.
+        return [x if word == x.name else Label(word) for x in intervals for word in x.name.split()]
+    if plain_suffix(path) == ".txt":
+        if re.match(r"\s*\d+[.,]\d+\t\d+[.,]\d+\t", text):  # Audacity's labels
+            return read_lab(numbered_lines(text, path))
+        # TIMIT puts the first and last sample before the sentence.
+        return [Label(word) for word in re.sub(r"\A0 \d{4,} (?=\D)", "", text).split()]
+    warn_of_alternatives(text, path)
+    return read_lab(numbered_lines(text, path))
+
+
+def key_of_file(path: Path) -> str:
+    return next(iter(keyed_files([_unpacked_name(path)])))
+
+
+def _chosen(paths: Sequence[Path], folder: str) -> list[Path]:
+    names = ((parent, name) for parent in {path.parent for path in paths} for name in os.listdir(parent))
+    recordings = {(parent / name).with_suffix("") for parent, name in names if names_a_recording(name)}
+    chosen: list[Path] = []
+    for suffixes in _KINDS:
+        taken = set(map(_stem, chosen))
+        found = [path for path in paths if plain_suffix(path) in suffixes and _stem(path) not in taken]
+        beside = [path for path in found if _stem(path) in recordings]
+        # A README.txt is no transcript.
+        chosen += beside if chosen or (beside and ".txt" in suffixes) else found
+    left = sorted(set(paths) - set(chosen))
+    if left:
+        reason = "no recording has their name, or it has another transcript"
+        log.warning(
+            "%s: %d files are not read, since %s: %s", folder, len(left), reason, some(p.name for p in left[:5])
+        )
+    return sorted(chosen)
+
+
+def read_sidecars(folder: str, options: TranscriptOptions, kind: str | None = None) -> dict[str, list[Label]]:
+    """Keyed as a folder of audio is. `kind` may limit the files to `lab` or `textgrid`."""
+    kind = "textgrid" if options.tier and kind is None else kind
+    suffixes = {"lab": _KINDS[0], "textgrid": _KINDS[2]}.get(kind or "") or sum(_KINDS, ())
+    paths = [path for path in files_under(folder, (*suffixes, ".gz")) if plain_suffix(path) in suffixes]
+    if not paths:
+        tables = some(path.name for path in files_under(folder, (".csv", ".tsv", ".jsonl", ".trn", ".stm", ".mlf")))
+        hint = f"; give one of its files instead: {tables}" if tables else ""
+        raise RobustAsrError(f"{folder} holds no {', '.join(suffixes)} files and no file named 'text'{hint}")
+    if chapters := [path for path in paths if path.name.endswith(_CHAPTER)]:
+        labelled: dict[str, list[Label]] = {}
+        for path in chapters:
+            rows = read_table(path)
+            raise_problems(
+                "duplicate keys", [f"{path}: {key} is in another file too" for key in rows if key in labelled]
+            )
+            labelled |= {key: list(map(Label, row.split())) for key, row in rows.items()}
+        return labelled
+    files = {_unpacked_name(path): path for path in _chosen(paths, folder)}
+    keyed = {key: files[name] for key, name in keyed_files(list(files)).items()}
+    return {key: file_labels(read_text(path), path, options) for key, path in keyed.items()}
