@@ -66,7 +66,7 @@ def rekeyed(table: Mapping[str, T], keys: Iterable[str]) -> dict[str, T]:
     """`table`, with each key that names the same recording as one of `keys` spelled as that one is."""
     finder = Transcripts({key: [] for key in table})
     wanted = set(keys)
-    found = [(finder.written_key(key), key) for key in wanted if key not in table]
+    found = [(finder.written_key(key), key) for key in wanted.difference(table)]
     uses = Counter(written for written, _ in found)
     renamed = {written: key for written, key in found if uses[written] == 1 and written not in wanted}
     return {renamed.get(key, key): value for key, value in table.items()}
