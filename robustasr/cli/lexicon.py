@@ -2,31 +2,53 @@
 
 import click
 
-from robustasr.cli.base import command, paths
-from robustasr.errors import RobustAsrError, raise_problems
+from robustasr.cli.base import FILE, command, group, paths
+from robustasr.io.text.options import TranscriptOptions
 
 
-@command("data/train/text data/test/text lexicon.txt")
+@command("--dictionary english data/train/text data/test/text lexicon.txt")
 @paths("texts=TEXT...", "target=LEXICON")
+@click.option(
+    "--dictionary",
+    type=FILE,
+    metavar="FILE-OR-english",
+    help="Look the words up in this lexicon, and guess the others from what it shows about spelling.",
+)
+@click.option(
+    "--guesses",
+    type=click.IntRange(0, 8),
+    default=1,
+    show_default=True,
+    help="The most pronunciations to guess for a word; 0 refuses words outside the dictionary.",
+)
+@click.option("--plain", is_flag=True, help="TEXT is a list of words, or prose, with no keys.")
 @click.option(
     "--long-vowels",
     type=click.Choice(["double", "colon"]),
     default="double",
     show_default=True,
-    help="Write a long vowel as 'a a' or 'a:'.",
+    help="Write a long vowel of kana as 'a a' or 'a:'.",
 )
-def make_lexicon(texts: tuple[str, ...], target: str, long_vowels: str) -> None:
-    """Spell the kana words of transcripts as phones.
+@group("reading", TranscriptOptions)
+def make_lexicon(
+    texts: tuple[str, ...],
+    target: str,
+    dictionary: str | None,
+    guesses: int,
+    plain: bool,
+    long_vowels: str,
+    reading: TranscriptOptions,
+) -> None:
+    """Spell the words of transcripts as phones.
 
-    Hiragana and katakana are read alike. N is the moraic nasal and q the geminate.
+    With --dictionary each word gets an entry as it is written, whatever its capitals, punctuation or numerals, and
+    guessed words are listed. Without it the words must be kana. Hiragana and katakana are read alike; N is the moraic
+    nasal and q the geminate.
     """
-    from robustasr.io.text.labels import read_transcripts
     from robustasr.io.text.lexicons import write_lexicon
-    from robustasr.lang.kana import kana_lexicon
+    from robustasr.tasks.lexicons import from_dictionary, from_kana, read_words
 
-    transcripts = {f"{text}: {key}": words for text in texts for key, words in read_transcripts(text).items()}
-    lexicon, faults = kana_lexicon(transcripts, long_vowels)
-    raise_problems("some words are not kana", [f"{key}: {fault}" for key, fault in faults.items()])
-    if not lexicon.words:
-        raise RobustAsrError("the transcripts hold no words; each line must be a key and then kana")
-    write_lexicon(target, lexicon)
+    transcripts = read_words(texts, plain, reading)
+    write_lexicon(
+        target, from_dictionary(transcripts, dictionary, guesses) if dictionary else from_kana(transcripts, long_vowels)
+    )

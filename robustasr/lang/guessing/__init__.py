@@ -1,0 +1,1 @@
+"""Guessing pronunciations from spelling, by a model of letter and sound pairs learnt from any dictionary."""
