@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Shared by the recipes: options, steps that are redone only when their settings change, and job arrays.
+# Shared by the recipes: options, steps that are redone when something that they use has changed, and job arrays.
 # A recipe sets `recipe`, `here` and `options` (the names of its own option variables), then sources this file.
 : "${recipe:?}" "${here:?}"
 
@@ -11,7 +11,7 @@ nj=
 cmd=local
 stage=
 config=
-visited=' '
+_visited=' '
 declare -a options
 options+=(corpus corpus_dir)
 
@@ -71,7 +71,7 @@ begin() {
   if [[ -z ${ROBUSTASR_ON_PATH:-} && -x $here/../../bin/robustasr ]]; then
     PATH=$here/../../bin:$PATH
   fi
-  command -v robustasr >/dev/null || die "robustasr is not on PATH; activate the environment in which it is installed"
+  type -P robustasr >/dev/null || die "robustasr is not on PATH; activate the environment in which it is installed"
   [[ -z $corpus_dir ]] || corpus_dir=$(absolute "$corpus_dir")
   [[ -z $corpus_dir || -d $corpus_dir ]] || die "--corpus-dir $corpus_dir is not a folder"
   [[ -n $corpus_dir || $corpus == demo || $corpus == open ]] || die "--corpus $corpus needs --corpus-dir"
@@ -95,6 +95,7 @@ begin() {
     : >.steps/user.toml
   fi
 
+  _toolkit=$(robustasr toolkit-digest)
   robustasr compile-kernels "${conf[@]}" --common --jobs "$((cores < 4 ? cores : 4))"
   if [[ $corpus == open && -z $corpus_dir ]]; then
     corpus_dir=$exp/corpora
@@ -102,56 +103,79 @@ begin() {
   fi
 }
 
-# The text of a function and of the recipe's other functions that it calls.
-source_of() {
-  local text name
-  text=$(declare -f "$1")
-  for name in $(compgen -A function); do
-    [[ $name == "$1" || $text != *"$name"* ]] || text+=$(declare -f "$name")
-  done
-  printf '%s\n' "$text"
+# A step notes what it uses as it runs: each function that it enters, and each word that it gives to robustasr.
+# It is up to date while the signature of those things stays the same.
+robustasr() {
+  printf '%s\n' "$@" >>"${_uses:-/dev/null}"
+  command robustasr "$@"
 }
 
-# What decides a step's result: its code and arguments, the options and config tables that it uses, and its inputs.
+# The variables that the functions on standard input read and do not declare, but for those that only say how jobs run.
+variables_read() {
+  awk '/^[^ ]+ \(\) $/ { skipped = " nj cmd cores stage exp here conf out " }
+    $1 == "local" { for (i = 2; i <= NF; i++) { name = $i; sub(/[=;].*/, "", name); skipped = skipped name " " } }
+    /\(\(/ { gsub(/[a-z_][a-z0-9_]*/, "$&") }  # arithmetic names its variables with no $
+    { while (match($0, /\$\{?[#!]?[A-Za-z][A-Za-z0-9_]*/)) {
+        name = substr($0, RSTART, RLENGTH)
+        $0 = substr($0, RSTART + RLENGTH)
+        sub(/^[${#!]+/, "", name)
+        if (name ~ /[a-z]/ && !index(skipped, " " name " ")) print name } }'
+}
+
+# signature USES NEEDS ARGUMENT...: a checksum of all that decides the result of a step with this list of uses.
+# Locals here and in `step` begin with _, so as to hide no variable of the recipe.
 signature() {
-  local needs=$1 code name
-  code=$(source_of "$2")
+  local _name _code
+  _code=$(for _name in $(compgen -A function | grep -Fxf "$1" | LC_ALL=C sort); do declare -f "$_name"; done)
   {
-    printf '%s\n' "$code" "${@:3}"
-    for name in "${options[@]}"; do
-      [[ $code != *"\$$name"* && $code != *"\${$name"* ]] || printf '%s\n' "${!name}"
+    printf '%s\n' "$_toolkit" "$_code" "${@:3}"
+    for _name in $(variables_read <<<"$_code"); do
+      declare -p "$_name" 2>/dev/null || true
     done
-    CODE=$code awk '/^[ \t]*\[/ { table = $0; gsub(/[][" \t\r]|#.*/, "", table); used = index(ENVIRON["CODE"], " " table " ") }
-      (used || table == "") && NF && !/^[ \t]*#/' .steps/preset.toml .steps/user.toml
-    for name in $needs; do
-      cat ".steps/$name.done" || exit
+    for _name in $2; do
+      cat ".steps/$_name.done"
     done
+    awk 'FILENAME == ARGV[1] { used[$0]; next }
+      FNR == 1 { table = "" }
+      /^[ \t]*\[/ { table = $0; sub(/#.*/, "", table); gsub(/[^a-z0-9-]/, "", table) }
+      (table == "" || table in used) && NF && !/^[ \t]*#/' "$1" .steps/preset.toml .steps/user.toml
   } | cksum
 }
 
 # step STAGE NAME NEEDS FUNCTION [ARGUMENT...]: fill the folder NAME, known to FUNCTION as $out, unless it is up to date.
+# FUNCTION runs in a subshell, so that later steps see the same variables whether or not it was skipped.
 step() {
-  local number=$1 out=$2 needs=$3 wanted name
+  local _number=$1 out=$2 _needs=$3 _record=.steps/$2 _name _attempt
   shift 3
-  [[ -z $stage || $number -ge $stage ]] && [[ $visited != *" $out "* ]] || return 0
-  visited+="$out "
-  for name in $needs; do
-    [[ -f .steps/$name.done ]] || die "step $out needs step $name, which has not been run; use a lower --stage"
+  [[ -z $stage || $_number -ge $stage ]] && [[ $_visited != *" $out "* ]] || return 0
+  _visited+="$out "
+  for _name in $_needs; do
+    [[ -f .steps/$_name.done ]] || die "step $out needs step $_name, which has not been run; use a lower --stage"
   done
-  wanted=$(signature "$needs" "$@")
-  if [[ -z $stage && -d $out && -f .steps/$out.done && $(head -n 1 ".steps/$out.done") == "$wanted" ]]; then
-    echo "$recipe: stage $number: $out is up to date" >&2
+  if [[ -z $stage && -d $out && -f $_record.done && -f $_record.uses ]] &&
+    [[ $(head -n 1 "$_record.done") == "$(signature "$_record.uses" "$_needs" "$@")" ]]; then
+    echo "$recipe: stage $_number: $out is up to date" >&2
     return
   fi
-  echo "$recipe: stage $number: $out ($SECONDS s)" >&2
-  # After a failure the folder stays, so that run-jobs can keep the shards that had finished.
-  if [[ -n $stage || -f .steps/$out.done || $(cat ".steps/$out.begun" 2>/dev/null) != "$wanted $nj" ]]; then
-    rm -rf -- "./$out" ".steps/$out.done"
+  echo "$recipe: stage $_number: $out ($SECONDS s)" >&2
+
+  # After a failure the folder stays, so that run-jobs can keep the shards that had finished, if nothing has changed.
+  compgen -A function >"$_record.uses"
+  _attempt="$(signature "$_record.uses" "$_needs" "$@") $(cat .steps/*.toml | cksum) $nj"
+  if [[ -n $stage || -f $_record.done || $(cat "$_record.begun" 2>/dev/null) != "$_attempt" ]]; then
+    rm -rf -- "./$out" "$_record.done"
   fi
-  echo "$wanted $nj" >".steps/$out.begun"
+  echo "$_attempt" >"$_record.begun"
   mkdir -p "$out"
-  "$@"
-  printf '%s\n' "$wanted" "$(date +%s) $RANDOM" >".steps/$out.done"
+
+  : >"$_record.uses"
+  (
+    _uses=$exp/$_record.uses
+    set -o functrace
+    trap 'echo "${FUNCNAME[0]}" >>"$_uses"' RETURN
+    "$@"
+  )
+  printf '%s\n' "$(signature "$_record.uses" "$_needs" "$@")" "$(date +%s) $RANDOM" >"$_record.done"
 }
 
 # tool COMMAND ARGUMENT...: a command of the toolkit with the recipe's settings.

@@ -49,7 +49,7 @@ SECTIONS: dict[str, dict[str, tuple[str, ...]]] = {
     "Inspection": {"inspection": ("info", "plot", "validate-data")},
     "Recipes and jobs": {
         "recipes": ("recipe", "download-corpora", "prepare-data", "make-report"),
-        "system": ("run-jobs", "compile-kernels", "completion"),
+        "system": ("run-jobs", "compile-kernels", "completion", "toolkit-digest"),
     },
 }
 MODULES = {name: module for section in SECTIONS.values() for module, names in section.items() for name in names}

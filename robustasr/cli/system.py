@@ -53,6 +53,14 @@ def compile_kernels(jobs: int, common: bool) -> None:
     list(parallel_map(lambda index: exercises[index](), range(len(exercises)), jobs, warm_up=False))
 
 
+@command("")
+def toolkit_digest() -> None:
+    """Print a digest of the toolkit's code, models and numerical libraries. Recipes redo their steps if it changes."""
+    from robustasr.jobs import toolkit
+
+    click.echo(toolkit.toolkit_digest())
+
+
 @command("bash >> ~/.bashrc")
 @click.argument("shell", type=click.Choice(["bash", "zsh", "fish"]))
 def completion(shell: str) -> None:
