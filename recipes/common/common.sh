@@ -85,6 +85,8 @@ begin() {
   # Steps clear their own folders, so a folder that holds anything else must be left alone.
   [[ ! -d $exp || -d $exp/.steps || -z $(ls -A "$exp") ]] || die "--exp $exp holds other files; give a new or empty folder"
   mkdir -p "$exp/.steps"
+  # Kaldi's launchers look for conf/queue.conf in the folder that they run in.
+  [[ $cmd != *.pl* || ! -d conf || -e $exp/conf ]] || ln -sfn "$PWD/conf" "$exp/conf"
   cd "$exp" || exit
   cat "$preset" >.steps/preset.toml
   conf=(--config .steps/preset.toml)
@@ -186,21 +188,26 @@ tool() {
 # sharded COMMAND ARGUMENT...: the same as $nj jobs, each on its shard. JOB in an argument is the job's number.
 # A quoted '|' pipes into a further command.
 sharded() {
-  local name word previous='' words=(robustasr "$1" "${conf[@]}" --shard "JOB/$nj")
+  local name word previous='' creates=() words=(robustasr "$1" "${conf[@]}" --shard "JOB/$nj")
   name=$1-$(printf '%s\n' "$@" | cksum | cut -d ' ' -f 1)
   for word in "${@:2}"; do
     if [[ $previous == '|' ]]; then words+=(robustasr "$word" "${conf[@]}"); else words+=("$word"); fi
     previous=$word
   done
-  robustasr run-jobs --quiet --cmd "$cmd" "JOB=1:$nj" "$out/log/$name.JOB.log" "${words[@]}"
+  # On a cluster the shards may show late, and the next command must not start with only some of them.
+  [[ $previous != "$out"/*JOB* ]] || creates=(--creates "$previous")
+  robustasr run-jobs --quiet ${creates[@]+"${creates[@]}"} --cmd "$cmd" "JOB=1:$nj" "$out/log/$name.JOB.log" "${words[@]}"
 }
 
 # whole COMMAND ARGUMENT...: a heavy command that needs all its input, on $nj cores here or as one job on the cluster.
 whole() {
+  local creates=()
+  [[ ${*: -1} != "$out"/* ]] || creates=(--creates "${*: -1}")
   if [[ $cmd == local ]]; then
     tool "$1" --jobs "$nj" "${@:2}"
   else
-    robustasr run-jobs --quiet --force --cmd "$cmd" "$out/log/$1.log" robustasr "$1" "${conf[@]}" "${@:2}"
+    robustasr run-jobs --quiet --force ${creates[@]+"${creates[@]}"} --cmd "$cmd" "$out/log/$1.log" \
+      robustasr "$1" "${conf[@]}" "${@:2}"
   fi
 }
 

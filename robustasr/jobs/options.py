@@ -37,6 +37,18 @@ class Launcher(Options):
     mem: str | None = option(None, "Memory per task, such as 4G.")
     time: str | None = option(None, "Time limit per task, as Slurm writes it: MINUTES or [DAYS-]HH:MM:SS.")
     num_threads: int = option(1, "Cores per task.", low=1, high=1024)
+    file_delay: int = option(60, "Seconds that a cluster's file system may take to show a new file.", low=0, high=3600)
+
+    def time_limit(self) -> int | None:
+        """In seconds."""
+        if not self.time or self.time.lower() in ("unlimited", "infinite", "-1"):
+            return None
+        match = re.fullmatch(r"(?:(\d+)-)?(\d+)(?::(\d+))?(?::(\d+))?", self.time)
+        if not match:
+            raise RobustAsrError(f"--time takes MINUTES, MM:SS or [DAYS-]HH:MM:SS, not '{self.time}'")
+        parts = [int(part) for part in match.groups()[1:] if part]
+        units = (3600, 60, 1) if match[1] or len(parts) == 3 else (60, 1)
+        return 86400 * int(match[1] or 0) + sum(part * unit for part, unit in zip(parts, units, strict=False)) or None
 
 
 @dataclass(frozen=True, kw_only=True)

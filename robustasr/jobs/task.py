@@ -1,6 +1,7 @@
-"""One task of an array and its log. Every launcher runs this as `python -m robustasr.jobs.task PLAN INDEX`.
+"""One task of an array and its log. Every launcher runs this as `python -m robustasr.jobs.task PLAN DELAY NUMBER`.
 
-PLAN is the path of the array's description in hexadecimal, which no launcher's quoting can spoil.
+PLAN is the path of the array's description in hexadecimal, which no launcher's quoting can spoil. DELAY is how many
+seconds a file may take to appear on this machine. NUMBER is the task's index, unless the plan renumbers it.
 """
 
 import json
@@ -11,7 +12,10 @@ import signal
 import subprocess
 import sys
 import time
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from glob import glob
 from pathlib import Path
 
 # Given as whole arguments, these keep their meaning in the shell. Everything else is text.
@@ -36,7 +40,7 @@ class Array:
         return text.replace(self.variable, str(index)) if self.variable else text
 
     def log_path(self, index: int) -> Path:
-        return Path(self.folder, self._filled(self.log, index))
+        return self.path(self.log, index)
 
     def shell_line(self, index: int) -> str:
         words = (word if word in OPERATORS else shlex.quote(self._filled(word, index)) for word in self.command)
@@ -61,10 +65,51 @@ class Array:
         ending = _ENDING.search(self.tail(index))
         return int(ending[1]) if ending else None
 
+    def path(self, name: str, index: int) -> Path:
+        return Path(self.folder, self._filled(name, index))
+
     def is_finished(self, index: int) -> bool:
-        return self.status(index) == 0 and not (
-            self.creates and not Path(self.folder, self._filled(self.creates, index)).exists()
-        )
+        return self.status(index) == 0 and (not self.creates or self.path(self.creates, index).exists())
+
+    def look_again(self, indices: Sequence[int]) -> None:
+        """Make the logs and outputs of these tasks visible, if they exist by now."""
+        refresh([self.path(name, index) for name in (self.log, self.creates) if name for index in indices])
+
+    def existing_files(self, indices: Sequence[int]) -> list[str]:
+        """The command's words that name a file for every task, and the files that its patterns match."""
+        named = [word for word in self.command if all(os.path.exists(self.path(word, index)) for index in indices)]
+        patterns = [word for word in self.command if "*" in word and word.endswith(".h5")]
+        return named + [name for pattern in patterns for name in glob(pattern, root_dir=self.folder)]
+
+
+def refresh(paths: Sequence[Path]) -> None:
+    """NFS remembers that a file was absent until its folder is opened again."""
+    for folder in {path.parent for path in paths}:
+        with suppress(OSError):
+            os.scandir(folder).close()
+
+
+def wait_until(condition: Callable[[], bool], seconds: float) -> None:
+    started = time.monotonic()
+    while not condition() and (waited := time.monotonic() - started) < seconds:
+        time.sleep(min(2.0, 0.05 + waited / 10))
+
+
+def _wait_for_files(paths: Sequence[Path], seconds: float) -> None:
+    def all_there() -> bool:
+        refresh([path for path in paths if not os.path.exists(path)])
+        return all(map(os.path.exists, paths))
+
+    wait_until(all_there, seconds)
+
+
+def write_plan(
+    folder: Path, array: Array, file_delay: int = 0, inputs: Sequence[str] = (), renumbered: Mapping[int, int] = {}
+) -> list[str]:
+    """Returns the command that runs one task, but for its number. The task first waits for `inputs` to show."""
+    plan = folder / "plan.json"
+    plan.write_text(json.dumps({"array": asdict(array), "inputs": inputs, "renumbered": renumbered}))
+    return [sys.executable, "-m", "robustasr.jobs.task", os.fsencode(plan).hex(), str(file_delay)]
 
 
 def _wait(child: subprocess.Popen[bytes], array: Array, stopped: list[str]) -> int:
@@ -117,6 +162,19 @@ def run_task(array: Array, index: int) -> int:
     return status
 
 
+def _main(encoded_path: str, delay: str, number: str) -> int:
+    path = Path(os.fsdecode(bytes.fromhex(encoded_path)))
+    _wait_for_files([path], int(delay))
+    if not path.exists():
+        sys.exit(f"{path} is not there: run-jobs has ended, or {os.uname().nodename} does not share its folder")
+    plan = json.loads(path.read_text())
+    array = Array(**plan["array"])
+    index = plan["renumbered"].get(number, int(number))
+    if os.environ.get("SLURM_RESTART_COUNT", "0") != "0" and array.is_finished(index):
+        return 0  # it was requeued between succeeding and ending
+    _wait_for_files([array.log_path(index).parent, *(array.path(name, index) for name in plan["inputs"])], int(delay))
+    return run_task(array, index)
+
+
 if __name__ == "__main__":
-    plan = Path(os.fsdecode(bytes.fromhex(sys.argv[1])))
-    sys.exit(run_task(Array(**json.loads(plan.read_text())), int(sys.argv[2])))
+    sys.exit(_main(*sys.argv[1:]))

@@ -167,3 +167,37 @@ def test_slurm_gets_the_resources_and_a_cancelled_task_fails_the_stage():
         "sbatch refused"
         in process("run-jobs", "--cmd", "slurm", "--partition", "none", "log", "true", text=True).stderr
     )
+
+
+@needs_slurm
+def test_a_requeued_task_is_waited_for(monkeypatch):
+    monkeypatch.setenv("SQUEUE_PARTITION", "another")
+    script = 'echo $SLURM_JOB_ID >>runs; [ -n "$SLURM_RESTART_COUNT" ] || exec sleep 300'
+    jobs = subprocess.Popen([PROGRAM, "run-jobs", "--cmd", "slurm --file-delay 1", "log", "bash", "-c", script])
+    wait_for(lambda: Path("runs").exists() and Path("runs").read_text())
+    job = Path("runs").read_text().strip()
+    subprocess.run(["scontrol", "requeue", job], check=True)
+    wait_for(lambda: "JobState=PENDING" in subprocess.check_output(["scontrol", "show", "job", job], text=True))
+    # Slurm would hold it back for two minutes. Its node refuses it within the second in which it was stopped.
+    subprocess.run(["scontrol", "update", f"JobId={job}", "StartTime=now+3"], check=True)
+    assert jobs.wait(timeout=240) == 0 and Path("runs").read_text().split() == [job, job]
+
+
+@needs_slurm
+def test_an_array_over_slurms_limit_is_split(run):
+    """.ci/slurm sets MaxArraySize=6."""
+    run("run-jobs", "--cmd", "slurm", "ITEM=3:12", "log.ITEM", "bash", "-c", "echo ITEM $SLURM_ARRAY_JOB_ID >>ran")
+    tasks, jobs = zip(*map(str.split, Path("ran").read_text().splitlines()), strict=True)
+    assert sorted(map(int, tasks)) == list(range(3, 13)) and 2 <= len(set(jobs)) <= 4
+
+
+@needs_slurm
+def test_a_job_that_slurm_took_without_answering_is_found_and_not_sent_again(run, monkeypatch):
+    Path("sbatch").write_text(
+        f'#!/bin/sh\necho >>calls; {shutil.which("sbatch")} "$@" >/dev/null\n'
+        "echo 'sbatch: error: Batch job submission failed: Socket timed out on send/recv operation' >&2; exit 1\n"
+    )
+    Path("sbatch").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{Path.cwd()}:{os.environ['PATH']}")
+    run("run-jobs", "--cmd", "slurm", "JOB=1:2", "a b/log.JOB", "echo", "JOB", ">>", "ran")
+    assert sorted(Path("ran").read_text().split()) == ["1", "2"] and Path("calls").read_text() == "\n"
