@@ -1,5 +1,6 @@
 """Every text reader, on files as users save them and on mangled ones."""
 
+import gzip
 import io
 import os
 import re
@@ -42,6 +43,12 @@ READERS = {
     "x.mlf": (read_labels, '#!MLF!#\n"*/が1.lab"\n0 100000 がく -2.5\n100000 300000 ぱん\n.\n'),
     "x.lab": (read_labels, "0 100000 がく\n100000 300000 ぱん\n"),
     "lexicon": (read_lexicon, "がく g a k u\nがく(2) 0.5 g a q\nぱん [パン] p a N\n"),
+    "x.stm": (read_labels, ";; note\nが1 A ann 0.5 1.5 <o,f0> がく ぱん\nが1 B bob 1 2.0 ぱん\n"),
+    "x.csv": (read_labels, 'file,size,text\nが1.wav,3,"がく, ぱん"\nu2.wav,4,\n'),
+    "x.jsonl": (read_labels, '{"key":"が1","words":[{"word":"がく","start":0.5,"end":1}]}\n'),
+    "x.TextGrid": (read_labels, '"ooTextFile"\n"TextGrid"\n0 1 <exists> 1\n"IntervalTier" "w" 0 1 1\n0 1 "がく"\n'),
+    "x.gram": (read_grammar, "#JSGF V1.0;\ngrammar g;\npublic <s> = /2/ がく <t>* | /1/ [ぱん];\n<t> = a {b};\n"),
+    "mfa.dict": (read_lexicon, "がく 0.5 0.1 1.0 1 g a k u # note\nぱん 1 p r\\ N\n"),
     "utt2spk": (read_mapping, "が1 ぱ\nu2 s2\n"),
     "words": (read_word_list, "がく\nぱん\n"),
     "models.list": (read_model_list, "がく\nぱん がく\n"),
@@ -60,6 +67,7 @@ READERS = {
     "x.toml": (lambda path: read_configs([path], "score", None), '[score]\nignore = "がく"\nconfusions = 3\n'),
 }
 FORMS = {
+    "gzip": lambda text: gzip.compress(text.encode()),
     "BOM": lambda text: text.encode("utf-8-sig"),
     "UTF-16": lambda text: text.encode("utf-16"),
     "UTF-16 with no mark": lambda text: text.encode("utf-16-be"),

@@ -1,30 +1,27 @@
-"""Transcripts in tables: CSV, TSV as in Common Voice, LJSpeech's `|` table, and JSON lines."""
+"""Transcripts in tables: CSV, TSV as in Common Voice, and LJSpeech's `|` table."""
 
 import csv
-import json
 import logging
 import re
 from collections.abc import Sequence
 from pathlib import PurePosixPath
-from typing import Any
 
 from robustasr.errors import RobustAsrError, in_callers_terms, located, raise_problems, some
 from robustasr.io.atomic import StrPath
 from robustasr.io.paths import key_of
 from robustasr.io.text.keys import names_a_recording, path_keys
-from robustasr.io.text.lines import Lines, decode_text, to_number
 from robustasr.io.text.options import TranscriptOptions
 from robustasr.lang.labels import Label
 
 log = logging.getLogger(__name__)
 
 # Headers, the likeliest first, with all but their letters left out.
-_KEY_HEADERS = re.findall(
+KEY_HEADERS = re.findall(
     r"\w+",
     "key uttid utteranceid utt path file filename filepath wavfilename audiofilepath audiopath audiofile wavpath "
     "wavfile wav audio recording clip fileid id name",
 )
-_TEXT_HEADERS = re.findall(
+TEXT_HEADERS = re.findall(
     r"\w+",
     "normalizedtext normalisedtext normalizedtranscription textnormalized text sentence transcript transcription "
     "words wrd reference hypothesis utterance prompt label word",
@@ -41,7 +38,7 @@ def _known(header: Sequence[str], names: Sequence[str]) -> int | None:
     return next((letters.index(name) for name in names if name in letters), None)
 
 
-def _column(header: Sequence[str], wanted: str | None, names: Sequence[str]) -> int | None:
+def find_column(header: Sequence[str], wanted: str | None, names: Sequence[str]) -> int | None:
     if wanted is None:
         return _known(header, names)
     cells = [cell.strip(' "').casefold() for cell in header]
@@ -51,16 +48,16 @@ def _column(header: Sequence[str], wanted: str | None, names: Sequence[str]) -> 
 def _is_header(cells: Sequence[str], options: TranscriptOptions) -> bool:
     named = [wanted for wanted in (options.key_column, options.text_column) if wanted and not wanted.isdecimal()]
     if named:
-        return len(cells) > 1 and all(_column(cells, wanted, ()) is not None for wanted in named)
-    has_key, has_text = (_known(cells, names) is not None for names in (_KEY_HEADERS, _TEXT_HEADERS))
+        return len(cells) > 1 and all(find_column(cells, wanted, ()) is not None for wanted in named)
+    has_key, has_text = (_known(cells, names) is not None for names in (KEY_HEADERS, TEXT_HEADERS))
     return has_key and has_text
 
 
 def _follows_each_key(delimiter: str, lines: Sequence[str], expected: bool) -> bool:
     firsts = [line.partition(delimiter)[0].strip(' "') for line in lines if delimiter in line]
     keys = [first for first in firsts if len(first.split()) == 1 or names_a_recording(first)]
-    if expected:
-        return 2 * len(keys) >= len(lines)
+    if expected or (delimiter == "|" and len(set(keys)) == len(keys)):
+        return 2 * len(firsts if expected and any(map(names_a_recording, lines)) else keys) >= len(lines)
     # Kaldi's keys may hold a comma too, but then the parts before it repeat.
     return len(keys) >= max(1, len(lines) - len(lines) // 4) and 2 * len(set(keys)) > len(keys)
 
@@ -135,12 +132,12 @@ def _unquoted(cell: str) -> str:
 
 def _is_ljspeech(rows: Sequence[Row]) -> bool:
     """Its third column is the second with numbers and abbreviations spelled out."""
-    pairs = [[set(re.findall(r"\w+", cell.lower())) for cell in cells[1:]] for _, cells in rows if len(cells) == 3]
+    pairs = [[set(re.findall(r"\w+", cell.lower())) for cell in cells[1:3]] for _, cells in rows if _filled(cells) == 3]
     return 2 * sum(bool(written & spoken) for written, spoken in pairs) > len(pairs)
 
 
 def _index(wanted: str | None, header: Sequence[str], names: Sequence[str], width: int, place: str) -> int | None:
-    found = _column(header, wanted, names)
+    found = find_column(header, wanted, names)
     if wanted is None or found is not None:
         return found
     if wanted not in map(str, range(1, width + 1)):
@@ -148,7 +145,7 @@ def _index(wanted: str | None, header: Sequence[str], names: Sequence[str], widt
     return int(wanted) - 1
 
 
-def _keyed(rows: Sequence[tuple[str, str, list[Label]]]) -> dict[str, list[Label]]:
+def keyed_rows(rows: Sequence[tuple[str, str, list[Label]]]) -> dict[str, list[Label]]:
     """From (place, key or file name, labels)."""
     files = [PurePosixPath(name.replace("\\", "/")) for _, name, _ in rows if names_a_recording(name)]
     file_keys = iter(path_keys(files))
@@ -164,69 +161,62 @@ def _keyed(rows: Sequence[tuple[str, str, list[Label]]]) -> dict[str, list[Label
     return labelled
 
 
-def read_columns(text: str, delimiter: str, path: StrPath, options: TranscriptOptions) -> dict[str, list[Label]]:
-    rows = _rows(text, delimiter, path)
-    at = next((index for index, row in enumerate(rows[:_TITLE_LINES]) if _is_header(row[1], options)), None)
-    header = [] if at is None else rows[at][1]
-    if at:
-        log.warning("%s: what stands above the header is passed over", rows[at][0])
-    rows = rows if at is None else rows[at + 1 :]
-    filled = [max((n for n, cell in enumerate(cells, 1) if cell), default=0) for _, cells in rows]
-    width = len(header) or max(2, sorted(filled or [0])[len(filled) // 2], *([] if delimiter in ",;" else filled))
-    keys = _index(options.key_column, header, _KEY_HEADERS, width, str(path))
-    words = _index(options.text_column, header, _TEXT_HEADERS, width, str(path))
-    if keys is None and not header and words != 0:
-        keys = 0
+def _split_header(rows: list[Row], options: TranscriptOptions) -> tuple[list[str], list[Row]]:
+    for index, (place, cells) in enumerate(rows[:_TITLE_LINES]):
+        if _is_header(cells, options):
+            if index:
+                log.warning("%s: what stands above the header is passed over", place)
+            return cells, rows[index + 1 :]
+    return [], rows
+
+
+def _filled(cells: Sequence[str]) -> int:
+    """The number of cells, less the empty ones at the end."""
+    return max((number for number, cell in enumerate(cells, 1) if cell), default=0)
+
+
+def _width(rows: Sequence[Row], delimiter: str) -> int:
+    """Of a table with no header. A comma left unquoted makes a row wider, so there the middle row counts."""
+    widths = sorted(max(2, _filled(cells)) for _, cells in rows) or [2]
+    return widths[(len(widths) - 1) // 2 if delimiter in ",;" else -1]
+
+
+def _chosen(
+    header: Sequence[str], rows: Sequence[Row], width: int, options: TranscriptOptions, path: StrPath
+) -> tuple[int, int]:
+    """The columns of the keys and of the words, from 0."""
+    keys = _index(options.key_column, header, KEY_HEADERS, width, str(path))
+    words = _index(options.text_column, header, TEXT_HEADERS, width, str(path))
+    if keys is None and not header:
+        files = (n for n in range(width) if all(names_a_recording("".join(cells[n : n + 1])) for _, cells in rows))
+        keys = next(files, None if words == 0 else 0)
     if width == 2 and (keys is None) != (words is None):
         keys, words = (1, 0) if keys == 1 or words == 0 else (0, 1)
-    if words is None and not header and (width, delimiter) == (3, "|") and _is_ljspeech(rows):
-        rows = [(place, [cells[0], *[cell for cell in cells[1:] if cell][-1:]]) for place, cells in rows]
-        words = 1
     if keys is None or words is None or keys == words:
         has = f"the columns {some(header)}" if header else f"{width} columns and no known header"
         raise RobustAsrError(f"{path} has {has}, so it is unclear what to read; {_NAME_THE_COLUMNS}")
     if header and width > 2:
         log.info("%s: keys from the column '%s', words from '%s'", path, header[keys], header[words])
-    for (place, cells), count in zip(rows, filled, strict=True):
-        if count > width or len(cells) <= (max(keys, words) if header or len(cells[0].split()) > 1 else keys):
-            hint = f"; put text that holds a {delimiter!r} in double quotes" if count > width else ""
-            raise RobustAsrError(f"{place}: expected {width} columns, found {len(cells)}{hint}")
-    return _keyed([(place, cells[keys], list(map(Label, "".join(cells[words:][:1]).split()))) for place, cells in rows])
+    return keys, words
 
 
-def _json_label(item: Any, place: str) -> Label:
-    name = item.get("word", item.get("phone")) if isinstance(item, dict) else None
-    if not isinstance(name, str) or len(name.split()) != 1:
-        raise RobustAsrError(f"{place}: each item of a list of words needs one 'word'")
-    start, end, confidence = (
-        None if item.get(field) is None else to_number(str(item[field]), place)
-        for field in ("start", "end", "confidence")
-    )
-    return Label(name.strip(), start, end, confidence=confidence)
-
-
-def read_json_lines(lines: Lines, options: TranscriptOptions) -> dict[str, list[Label]]:
-    """An object a line: our own, with timed `words`, or a manifest with fields named like a table's headers."""
-    rows = []
-    for place, line in lines:
-        try:
-            entry = json.loads(line)
-        except (ValueError, RecursionError):
-            entry = None
-        if not isinstance(entry, dict):
-            raise RobustAsrError(f"{place}: JSON is read only as one whole object a line; jq -c '.[]' makes that")
-        fields, values = list(entry), list(entry.values())
-        timed = [name for name in ("words", "phones") if isinstance(entry.get(name), list)]
-        key = _column(fields, options.key_column, _KEY_HEADERS)
-        words = _column(fields, options.text_column or options.tier, [*timed, *_TEXT_HEADERS])
-        if key is None or words is None or not isinstance(values[key], str | int):
-            raise RobustAsrError(f"{place} has the fields {some(fields)}; name two with --key-column and --text-column")
-        if not isinstance(values[words], str | list):
-            raise RobustAsrError(f"{place}: '{fields[words]}' is not text")
-        with located(place):  # JSON's escapes may hide anything
-            name, text = (decode_text(str(values[i]).encode(errors="surrogatepass")) for i in (key, words))
-        listed = isinstance(values[words], list)
-        rows.append(
-            (place, name, [_json_label(x, place) for x in values[words]] if listed else list(map(Label, text.split())))
-        )
-    return _keyed(rows)
+def read_columns(text: str, delimiter: str, path: StrPath, options: TranscriptOptions) -> dict[str, list[Label]]:
+    header, rows = _split_header(_rows(text, delimiter, path), options)
+    width = len(header) or _width(rows, delimiter)
+    if (width, delimiter) == (3, "|") and not (header or options.text_column) and _is_ljspeech(rows):
+        rows = [
+            (place, [cells[0], cells[_filled(cells) - 1]] if _filled(cells) > 2 else cells) for place, cells in rows
+        ]
+        width = 2
+    keys, words = _chosen(header, rows, width, options, path)
+    found = []
+    for place, cells in rows:
+        # Editors trim the tab before an empty last cell.
+        cells = [*cells, ""] if delimiter == "\t" else cells
+        if _filled(cells) > width or len(cells) <= max(keys, words):
+            hint = f"; put text that holds a {delimiter!r} in double quotes" if _filled(cells) > width else ""
+            raise RobustAsrError(f"{place}: expected {width} columns, found {_filled(cells)}{hint}")
+        if len(cells[keys].split()) != 1 and not (names_a_recording(cells[keys]) or (header and cells[keys])):
+            raise RobustAsrError(f"{place}: '{cells[keys][:40]}' is neither a key nor a file name; {_NAME_THE_COLUMNS}")
+        found.append((place, cells[keys], [Label(word) for word in cells[words].split()]))
+    return keyed_rows(found)

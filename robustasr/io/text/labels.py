@@ -8,16 +8,17 @@ from pathlib import Path
 
 from robustasr.errors import RobustAsrError, in_callers_terms, raise_problems
 from robustasr.io.atomic import StrPath
-from robustasr.io.text.columns import read_columns, read_json_lines, table_delimiter
+from robustasr.io.text.columns import read_columns, table_delimiter
 from robustasr.io.text.foreign import refuse_foreign
 from robustasr.io.text.htk_labels import MLF_HEADER, read_mlf, warn_of_alternatives
+from robustasr.io.text.json_lines import read_json_lines
 from robustasr.io.text.keys import Transcripts
 from robustasr.io.text.label_formats import split_format, split_prefix
 from robustasr.io.text.label_output import label_writer, write_labels
 from robustasr.io.text.lines import Lines, numbered_lines, read_text
 from robustasr.io.text.nist import nist_format, read_ctm, read_stm, read_trn
 from robustasr.io.text.options import TranscriptOptions
-from robustasr.io.text.sidecars import file_labels, key_of_file, read_sidecars
+from robustasr.io.text.sidecars import file_labels, is_audacity, key_of_file, read_sidecars
 from robustasr.io.text.tables import collect_rows
 from robustasr.io.text.textgrid import is_textgrid
 from robustasr.lang.labels import Label
@@ -46,13 +47,13 @@ def _format_of_content(text: str, path: str, named: str) -> str | None:
     if re.match(r'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:', text):
         return "jsonl"
     refuse_foreign(text, path)
-    if re.match(r"\s*(;;.*\s*)*(SPEAKER|SPKR-INFO)\s+\S+\s+\d+\s.*<NA>", text):
+    if re.match(r"\s*(;;.*\s*)*+(SPEAKER|SPKR-INFO)\s+\S+\s+\d+\s.*<NA>", text):
         raise RobustAsrError(f"{path} is RTTM, which holds times and no transcripts; it serves as --segments")
     if named:
         return named
-    if re.match(r"\s*(\d+[.,]\d+\t\d+[.,]\d+\t.*\s*)+\Z", text[:_SNIFFED_CHARACTERS].rpartition("\n")[0] or text):
-        return "lab"  # Audacity's labels
     opening = text if len(text) < _SNIFFED_CHARACTERS else text[: text.rfind("\n", 0, _SNIFFED_CHARACTERS)]
+    if is_audacity(opening):
+        return "lab"
     if found := nist_format(numbered_lines(opening, path)):
         log.info("%s is read as %s; write text:%s if it is Kaldi text", path, found, path)
     return found

@@ -11,7 +11,7 @@ from robustasr.io.paths import files_under, keyed_files
 from robustasr.io.text.foreign import plain_suffix, refuse_foreign
 from robustasr.io.text.htk_labels import read_lab, warn_of_alternatives
 from robustasr.io.text.keys import names_a_recording
-from robustasr.io.text.lines import numbered_lines, read_text
+from robustasr.io.text.lines import numbered_lines, read_text, to_number
 from robustasr.io.text.options import TranscriptOptions
 from robustasr.io.text.tables import read_table
 from robustasr.io.text.textgrid import is_textgrid, read_tier
@@ -32,16 +32,28 @@ def _stem(path: Path) -> Path:
     return _unpacked_name(path).with_suffix("")
 
 
+def is_audacity(text: str) -> bool:
+    """Whether at least half of the lines begin with two times in seconds, parted by a tab."""
+    lines = [line for line in text.split("\n") if line.strip() and not line.startswith("\\")]
+    timed = sum(bool(re.match(r"\s*\d{1,5}[.,]\d+\t\d{1,5}[.,]\d+(\t|$)", line)) for line in lines)
+    return 2 * timed >= len(lines) > 0
+
+
+def _words(intervals: Sequence[Label]) -> list[Label]:
+    """The words of a phrase have no times of their own."""
+    return [label if word == label.name else Label(word) for label in intervals for word in label.name.split()]
+
+
 def file_labels(text: str, path: Path, options: TranscriptOptions) -> list[Label]:
     """The labels in the text of one recording's file."""
     refuse_foreign(text, path)
     if is_textgrid(text) or plain_suffix(path) == ".textgrid":
-        intervals = read_tier(text, path, options.tier)
-        # The words of a phrase have no times of their own.
-        return [x if word == x.name else Label(word) for x in intervals for word in x.name.split()]
+        return _words(read_tier(text, path, options.tier))
+    if is_audacity(text):
+        rows = ((place, [*line.split(), ""]) for place, line in numbered_lines(text, path) if not line.startswith("\\"))
+        spans = [(" ".join(row[2:]), to_number(row[0], place), to_number(row[1], place)) for place, row in rows]
+        return _words([Label(*span) for span in spans])
     if plain_suffix(path) == ".txt":
-        if re.match(r"\s*\d+[.,]\d+\t\d+[.,]\d+\t", text):  # Audacity's labels
-            return read_lab(numbered_lines(text, path))
         # TIMIT puts the first and last sample before the sentence.
         return [Label(word) for word in re.sub(r"\A0 \d{4,} (?=\D)", "", text).split()]
     warn_of_alternatives(text, path)
