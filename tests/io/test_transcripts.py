@@ -74,6 +74,8 @@ def test_kaldi_text_that_resembles_another_format(text):
         ("a", "Title\nk1|red\nk2|sky\n", "line 1: expected 2 columns"),
         ("a", "0.5\t1.0\tred\nn/a\t2.0\tsky\n", "line 2: expected a number"),
         ("a.jsonl", '{"key": "k1", "text": "red\\u0000"}', "expected text"),
+        ("a.csv", "file,speaker\nk1.wav,ann\n", "--text-column"),
+        ("a.tsv", 'path\ttext\tage\nk1\t"red\nsky"\t3\n', "line 2.*next line"),
         ("a.trn", "{ a / an } egg (k1)\n", "alternations"),
         ("a.ctm", "k1 A * * <ALT_BEGIN>\n", "alternations"),
         ("a", '#!MLF!#\n"*/k?.lab"\nred\n.\n', "pattern"),

@@ -167,6 +167,8 @@ def _split_header(rows: list[Row], options: TranscriptOptions) -> tuple[list[str
             if index:
                 log.warning("%s: what stands above the header is passed over", place)
             return cells, rows[index + 1 :]
+    if len(rows) > 1 and _known(rows[0][1], KEY_HEADERS) is not None:
+        return rows[0][1], rows[1:]
     return [], rows
 
 
@@ -190,7 +192,7 @@ def _chosen(
     if keys is None and not header:
         files = (n for n in range(width) if all(names_a_recording("".join(cells[n : n + 1])) for _, cells in rows))
         keys = next(files, None if words == 0 else 0)
-    if width == 2 and (keys is None) != (words is None):
+    if width == 2 and (keys is None) != (words is None) and not (header and words is None):
         keys, words = (1, 0) if keys == 1 or words == 0 else (0, 1)
     if keys is None or words is None or keys == words:
         has = f"the columns {some(header)}" if header else f"{width} columns and no known header"
@@ -211,6 +213,8 @@ def read_columns(text: str, delimiter: str, path: StrPath, options: TranscriptOp
     keys, words = _chosen(header, rows, width, options, path)
     found = []
     for place, cells in rows:
+        if len(cells) < width and cells[-1].count('"') == 1 and cells[-1].startswith('"'):
+            raise RobustAsrError(f"{place}: a quoted cell runs on into the next line; join the lines, or save as CSV")
         # Editors trim the tab before an empty last cell.
         cells = [*cells, ""] if delimiter == "\t" else cells
         if _filled(cells) > width or len(cells) <= max(keys, words):

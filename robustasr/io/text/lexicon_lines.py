@@ -25,6 +25,7 @@ _SINGLE_QUOTED = re.compile(r"'[^']+'")
 # What HTK's tools escape. No X-SAMPA phone matches, though a word may hold \' as in DON\'T.
 _UNIT_ESCAPE = re.compile(r"^\\\W|\\\\|\\[0-3][0-7]{2}")
 _WORD_ESCAPE = re.compile(rf"""{_UNIT_ESCAPE.pattern}|\\['"]""")
+_REMARK = re.compile(r"\s#\s.*")
 _COMMENT_MARK = re.compile(r"#+|;;+|//+")
 
 
@@ -61,7 +62,7 @@ class LineParser:
     @cached_property
     def _rows(self) -> list[list[str]]:
         """The fields of each entry, less its output and anything that may be a comment."""
-        rows = [line.partition(" # ")[0].partition("\t#")[0].split() for line in self._lines]
+        rows = [_REMARK.sub("", line).split() for line in self._lines]
         return [[row[0], *_split_output(row[1:])[1]] for row in rows if row and not _COMMENT_MARK.match(row[0])]
 
     @cached_property
@@ -114,7 +115,10 @@ class LineParser:
         if "#" not in fields[2:]:
             return fields
         mark = fields.index("#", 2)
-        return fields if self._units.issuperset(set(fields[mark:]) - {"#"}) else fields[:mark]
+        known = [field in self._units for field in fields[mark:] if field != "#"]
+        if known and 2 * sum(known) >= len(known):
+            self._doubt("a # is read as a unit where only units follow it, and elsewhere begins a comment")
+        return fields if all(known) else fields[:mark]
 
     def _name(self, field: str, escape: re.Pattern[str]) -> str:
         if re.fullmatch(quoting.QUOTED, field):
