@@ -11,6 +11,7 @@ from robustasr.errors import RobustAsrError, UtteranceError
 from robustasr.features.options import CepstrumOptions, FbankOptions
 from robustasr.settings import AUDIO, FEATURES, HTK_STEP, SIMULATION_STEPS, Settings, Step
 from robustasr.steps import DEFINITIONS
+from robustasr.stored_steps import fbank_step
 
 Transform = Callable[[Floats], Floats]
 
@@ -69,10 +70,6 @@ def fbank_layout(settings: Settings, energy: bool | None = None) -> dict[str, An
         return {"style": "htk", "energy": last.options["kind"] == "FBANK_E"}
     made = last.options["kind"] if last.name == HTK_STEP else settings.describe()
     raise RobustAsrError(f"log filter banks straight from compute-fbank must go here, and these features are '{made}'")
-
-
-def fbank_step(options: FbankOptions, energy_by_default: bool = False) -> Step:
-    return Step("fbank", {**asdict(options), "energy": energy_by_default if options.energy is None else options.energy})
 
 
 def mfcc_steps(settings: Settings, fbank: FbankOptions, cepstrum: CepstrumOptions) -> list[Step]:

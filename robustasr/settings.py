@@ -93,7 +93,13 @@ class Settings:
 
 def mismatch(expected: Settings, given: Settings) -> str | None:
     """How features made by `given` differ from those made by `expected`, as far as both are known."""
-    if expected.frame_shift and given.frame_shift and not math.isclose(expected.frame_shift, given.frame_shift):
+    # HCopy's files say 10 ms where frames are 220 samples at 22.05 kHz.
+    tolerance = 1e-9 if expected.starts_from_audio() and given.starts_from_audio() else 0.01
+    if (
+        expected.frame_shift
+        and given.frame_shift
+        and not math.isclose(expected.frame_shift, given.frame_shift, rel_tol=tolerance)
+    ):
         return f"frame shift {1000 * given.frame_shift:g} ms instead of {1000 * expected.frame_shift:g} ms"
     if expected.sample_rate and given.sample_rate and expected.sample_rate != given.sample_rate:
         return f"audio at {given.sample_rate} Hz instead of {expected.sample_rate} Hz (resample with --sample-rate)"
@@ -104,6 +110,8 @@ def mismatch(expected: Settings, given: Settings) -> str | None:
     if [step.name for step in ours] != [step.name for step in theirs]:
         return f"steps '{given.describe()}' instead of '{expected.describe()}'"
     for our, their in zip(ours, theirs, strict=True):
+        if "sample_period" in our.options.keys() - their.options.keys():
+            return "filter banks other than HCopy's at this rate (compute them with --htk-config)"
         for name in sorted(our.options.keys() & their.options.keys()):
             wanted, got = our.options[name], their.options[name]
             if wanted != got:

@@ -4,7 +4,15 @@ import click
 
 from robustasr.cli.base import FILE, command, given_explicitly, group, paths
 from robustasr.errors import RobustAsrError
-from robustasr.features.options import ArmaOptions, CepstrumOptions, CmvnOptions, DeltaOptions, FbankOptions, HogOptions
+from robustasr.features.options import (
+    ArmaOptions,
+    CepstrumOptions,
+    CmvnOptions,
+    DeltaOptions,
+    FbankOptions,
+    HogOptions,
+    PlpOptions,
+)
 from robustasr.io.options import AudioInput
 from robustasr.jobs.options import Work
 from robustasr.settings import AUDIO, FEATURES, Settings, Step
@@ -17,7 +25,7 @@ _HTK_CONFIG = click.option(
 def _run_htk_config(path: str, base_kind: str, source: str, target: str, audio: AudioInput, work: Work) -> None:
     from robustasr.tasks.features import compute_as_hcopy
 
-    if clashing := given_explicitly(FbankOptions) + given_explicitly(CepstrumOptions):
+    if clashing := given_explicitly(FbankOptions) + given_explicitly(CepstrumOptions) + given_explicitly(PlpOptions):
         raise RobustAsrError(f"--htk-config sets everything itself; leave out {', '.join(clashing)}")
     compute_as_hcopy(path, base_kind, source, target, audio, work)
 
@@ -86,6 +94,40 @@ def compute_mfcc(
     opened = open_source(source, None, audio)
     _refuse_fbank_flags(opened.settings)
     run_steps(opened, mfcc_steps(opened.settings, fbank, cepstrum), target, work)
+
+
+@command("--num-bins 20 audio/ plp.h5")
+@paths("source=IN", "target=OUT")
+@_HTK_CONFIG
+@group("plp", PlpOptions)
+@group("cepstrum", CepstrumOptions)
+@group("fbank", FbankOptions, without=["style"])
+@group("audio", AudioInput)
+@group("work", Work)
+def compute_plp(
+    source: str,
+    target: str,
+    htk_config: str | None,
+    plp: PlpOptions,
+    cepstrum: CepstrumOptions,
+    fbank: FbankOptions,
+    audio: AudioInput,
+    work: Work,
+) -> None:
+    """Compute HTK's perceptual linear prediction cepstra from audio, or from log filter banks.
+
+    The columns are c1 to c12, c0 and energy.
+    """
+    from robustasr.io.sources import open_source
+    from robustasr.tasks.features import plp_steps
+    from robustasr.tasks.runner import run_steps
+
+    if htk_config:
+        _run_htk_config(htk_config, "PLP", source, target, audio, work)
+        return
+    opened = open_source(source, None, audio)
+    _refuse_fbank_flags(opened.settings)
+    run_steps(opened, plp_steps(opened.settings, fbank, plp, cepstrum), target, work)
 
 
 @command("audio.h5 - | robustasr apply-pca --dim 50 pca.h5 - hog.h5")

@@ -33,17 +33,20 @@ def info(file: str, as_json: bool, keys: bool, audio: AudioInput) -> None:
 
 
 @command("--alignment words.ctm utt1 audio.h5 fbank.h5 utt1.png")
-@click.argument("key")
-@paths("sources=IN...", "target=PICTURE")
+@click.argument("arguments", metavar="[KEY] IN...", nargs=-1, required=True, type=FILE)
+@paths("target=PICTURE")
 @click.option(
     "--alignment", type=FILE, help="Draw these time-aligned labels too: CTM, an MLF or a folder of .lab files."
 )
 @group("audio", AudioInput)
-def plot(key: str, sources: tuple[str, ...], target: str, alignment: str | None, audio: AudioInput) -> None:
-    """Draw a key's waveform, features and alignment as PNG, SVG or PDF. Each IN is audio or features."""
+def plot(arguments: tuple[str, ...], target: str, alignment: str | None, audio: AudioInput) -> None:
+    """Draw a key's waveform, features and alignment as PNG, SVG or PDF.
+
+    Each IN is audio or features. KEY may be left out if the first IN holds one utterance.
+    """
     from robustasr.tasks.plotting import plot_utterance
 
-    plot_utterance(key, sources, target, alignment, audio)
+    plot_utterance(arguments, target, alignment, audio)
 
 
 @command("--lexicon lexicon.txt data/train")

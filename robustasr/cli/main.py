@@ -26,6 +26,7 @@ SECTIONS: dict[str, dict[str, tuple[str, ...]]] = {
             "apply-arma",
             "train-pca",
             "apply-pca",
+            "compute-plp",
         ),
         "archives": ("copy-feats", "paste-feats", "cut-segments"),
     },

@@ -9,6 +9,12 @@ from robustasr.errors import RobustAsrError
 from robustasr.features.options import CepstrumOptions
 
 
+def lifter_weights(options: CepstrumOptions) -> Floats:
+    """(cepstra + 1,) the factor of c0, c1 and so on."""
+    orders = np.arange(options.num_ceps + 1)
+    return 1 + options.lifter / 2 * np.sin(np.pi * orders / options.lifter) if options.lifter else np.ones(len(orders))
+
+
 @lru_cache(maxsize=8)
 def cepstrum_matrix(bands: int, options: CepstrumOptions, style: str = "htk") -> Floats:
     """(cepstra, bands): the liftered DCT, with its rows in the column order of `style`."""
@@ -16,8 +22,7 @@ def cepstrum_matrix(bands: int, options: CepstrumOptions, style: str = "htk") ->
         raise RobustAsrError(f"--num-ceps {options.num_ceps} needs more than the {bands} bands of these filter banks")
     orders = np.arange(options.num_ceps + 1)
     matrix = np.sqrt(2 / bands) * np.cos(np.pi * orders[:, None] * (np.arange(bands) + 0.5) / bands)
-    if options.lifter:
-        matrix *= (1 + options.lifter / 2 * np.sin(np.pi * orders / options.lifter))[:, None]
+    matrix *= lifter_weights(options)[:, None]
     if options.c0 is False:
         return matrix[1:]
     return np.roll(matrix, -1, axis=0) if style == "htk" else matrix * np.where(orders, 1, np.sqrt(0.5))[:, None]

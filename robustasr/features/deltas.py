@@ -23,3 +23,8 @@ def add_deltas(features: Floats, options: DeltaOptions | None = None) -> Floats:
     for _ in range(options.order):
         blocks.append(regression(blocks[-1], options.window))
     return np.hstack(blocks)
+
+
+def drop_energy(features: Floats, order: int) -> Floats:
+    """HTK's _N: (frames, D) with `order` blocks of differences -> the same without the last static column."""
+    return np.delete(features, features.shape[1] // (order + 1) - 1, axis=1)

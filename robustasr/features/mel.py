@@ -22,18 +22,39 @@ def _warped(hertz: Floats, options: FbankOptions) -> Floats:
     return np.concatenate([[low], np.where((hertz > knees[0]) & (hertz < knees[1]), hertz * scale, inner)[1:]])
 
 
-def mel_filters(fft_size: int, rate: int, options: FbankOptions) -> Floats:
-    """(bands, fft_size / 2): the weight of each FFT bin below the Nyquist frequency in each band."""
+def _band_limits(rate: int, options: FbankOptions) -> tuple[float, float, float]:
+    """(the rate that the filters assume, their lower edge, their upper edge) in Hz."""
+    assumed = 1e7 / int(options.sample_period) if options.sample_period else rate
     low = options.low_freq or 0.0
-    high = options.high_freq if options.high_freq > 0 else rate / 2 + options.high_freq
-    if not low < high <= rate / 2:
+    high = options.high_freq if options.high_freq > 0 else assumed / 2 + options.high_freq
+    if not low < high <= assumed / 2:
         raise RobustAsrError(
-            f"filters from {low:g} to {high:g} Hz do not fit audio at {rate} Hz; "
+            f"filters from {low:g} to {high:g} Hz do not fit audio at {assumed:g} Hz; "
             "change --low-freq, --high-freq or --sample-rate"
         )
+    return assumed, low, high
+
+
+def _to_hertz(mels: Floats) -> Floats:
+    return 700 * np.expm1(mels / 1127)
+
+
+def _edges(low: float, high: float, options: FbankOptions) -> Floats:
+    """(bands + 2,) in mels: the lower edge, each band's centre, and the upper edge."""
     edges = np.linspace(_to_mel(low), _to_mel(high), options.num_bins + 2)
-    if options.warp != 1:
-        edges = _to_mel(_warped(700 * np.expm1(edges / 1127), options))
+    return edges if options.warp == 1 else _to_mel(_warped(_to_hertz(edges), options))
+
+
+def band_centres(rate: int, options: FbankOptions) -> Floats:
+    """(bands,) in Hz."""
+    _, low, high = _band_limits(rate, options)
+    return _to_hertz(_edges(low, high, options)[1:-1])
+
+
+def mel_filters(fft_size: int, sample_rate: int, options: FbankOptions) -> Floats:
+    """(bands, fft_size / 2): the weight of each FFT bin below the Nyquist frequency in each band."""
+    rate, low, high = _band_limits(sample_rate, options)
+    edges = _edges(low, high, options)
     bins = np.arange(fft_size // 2)
     mels, left, centre, right = _to_mel(bins * rate / fft_size), edges[:-2, None], edges[1:-1, None], edges[2:, None]
     filters = np.maximum(0, np.minimum((mels - left) / (centre - left), (right - mels) / (right - centre)))

@@ -37,6 +37,12 @@ class FbankOptions(Options):
     normalise_energy: bool = option(False, "Shift log energy so that its peak is 1, as HTK's ENORMALISE.")
     energy_scale: float = option(0.1, "Scale of normalised log energy.", low=0, high=1000)
     silence_floor: float = option(50.0, "Range of normalised log energy, dB.", low=0, high=1000)
+    sample_period: float | None = option(
+        None,
+        "Take samples to be this far apart, in units of 100 ns, and round that down for the filters, as HCopy does.",
+        low=13,
+        high=10_000,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -54,6 +60,13 @@ class CepstrumOptions(Options):
         None, "Include c0: after the others, or first for kaldi.  [default: yes; kaldi: unless energy]"
     )
     lifter: float = option(22.0, "Liftering coefficient; 0 for none.", low=0, high=1000)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlpOptions(Options):
+    lpc_order: int = option(12, "Order of the all-pole model.", low=1, high=512)
+    compression: float = option(0.33, "Exponent that turns intensity into loudness.", low=0.01, high=1)
+    cepstral_scale: float = option(1.0, "Factor on the cepstra, as HTK's CEPSCALE.", low=0.001, high=1000)
 
 
 @dataclass(frozen=True, kw_only=True)

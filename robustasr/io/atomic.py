@@ -85,7 +85,7 @@ def atomic_output(path: StrPath) -> Iterator[BinaryIO]:
             yield held
         return
     target = Path(os.path.realpath(path))
-    if target.is_dir():
+    if target.is_dir() or os.fspath(path).endswith("/"):
         raise RobustAsrError(f"cannot write {path}: it is a folder; give a file name")
     _refuse_input(path)
     temporary = _hidden_beside(target)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from robustasr.errors import RobustAsrError, UtteranceError, some
-from robustasr.io.audio.files import END_TOLERANCE, AudioFile, span_in_rows
+from robustasr.io.audio.files import END_TOLERANCE, OVERSHOOT, AudioFile, span_in_rows, warn_of_overshoot
 from robustasr.io.records import Entry, Record, Source
 from robustasr.io.text.segments import Segment, by_recording, overlaps
 from robustasr.lang.labels import Label
@@ -41,14 +41,26 @@ class _Stretch(Entry):
     settings: Settings
 
     def load(self) -> Record:
-        return _piece(self.key, self.whole.load(), self.segment.start, self.segment.end, self.settings)
+        if self.segment.channel:
+            raise UtteranceError(
+                f"it is on channel {self.segment.channel}, and archives hold one channel; cut the audio files"
+            )
+        return _piece(self.key, self.whole.load(), self.segment.start, self.segment.end, self.settings, OVERSHOOT)
 
 
-def _piece(key: str, record: Record, start: float, end: float | None, settings: Settings) -> Record:
+def _piece(key: str, record: Record, start: float, end: float | None, settings: Settings, slack: float = 0) -> Record:
     audio = settings.kind == AUDIO
     per_second = settings.rate if audio else 1 / settings.seconds_per_frame
-    first, last = span_in_rows(start, end, per_second, len(record.data), END_TOLERANCE if audio else _FEATURE_SLACK)
+    rounding = END_TOLERANCE if audio else _FEATURE_SLACK
+    first, last = span_in_rows(start, end, per_second, len(record.data), max(slack, rounding))
+    warn_of_overshoot(key, end, len(record.data) / per_second, rounding)
     return Record(key, record.data[first:last], record.notes)
+
+
+def _stretch_of_file(file: AudioFile, segment: Segment) -> AudioFile:
+    """A segment's own channel wins over --channel."""
+    options = file.options if segment.channel is None else replace(file.options, channel=str(segment.channel))
+    return replace(file, key=segment.key, start=segment.start, end=segment.end, options=options)
 
 
 def cut_at_labels(
@@ -77,7 +89,7 @@ def cut(source: Source, segments: Sequence[Segment], require_all: bool = True) -
             shared = _Shared(entry)
             for segment in unnamed or wanted.pop(entry.key, []):
                 if isinstance(entry, AudioFile):
-                    yield replace(entry, key=segment.key, start=segment.start, end=segment.end)
+                    yield _stretch_of_file(entry, segment)
                 else:
                     yield _Stretch(segment.key, shared, segment, source.settings)
         if wanted and require_all:

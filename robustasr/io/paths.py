@@ -1,8 +1,10 @@
 """Finding files, and the two-way mapping between keys and file names."""
 
+import logging
 import os
 import re
 import unicodedata
+from collections import deque
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import BinaryIO
@@ -10,6 +12,8 @@ from typing import BinaryIO
 from robustasr import limits
 from robustasr.errors import RobustAsrError, raise_problems
 from robustasr.io.atomic import StrPath, note_input
+
+log = logging.getLogger(__name__)
 
 _NAME_BYTES = 255
 
@@ -66,13 +70,45 @@ def key_of(name: str) -> str:
     return check_key(re.sub(r"\s", "_", unicodedata.normalize("NFC", name)))
 
 
+def _unreadable(error: OSError) -> None:
+    raise RobustAsrError(f"cannot read the folder {error.filename}: {error.strerror}")
+
+
+def walk(folder: StrPath) -> tuple[list[Path], list[Path]]:
+    """(the files at any depth, the hidden files and folders, which are not entered), sorted.
+
+    Links to folders are followed, after the real folders, so that one which is reached twice is read once, by its
+    own name.
+    """
+    files, hidden = [], []
+    root = Path(os.path.realpath(folder))
+    # Entering one of these would lead back to `folder`, by way of everything beside it.
+    entered = set(root.parents)
+    tops = deque([Path(folder)])
+    while tops:
+        for parent, folders, names in os.walk(tops.popleft(), onerror=_unreadable):
+            real = Path(os.path.realpath(parent))
+            if real in entered:
+                log.warning("passed over %s: it leads to %s, which is read already or holds %s", parent, real, folder)
+                folders.clear()
+                continue
+            entered.add(real)
+            hidden += [Path(parent, name) for name in (*folders, *names) if name.startswith(".")]
+            folders[:] = sorted(name for name in folders if not name.startswith("."))
+            tops += [Path(parent, name) for name in folders if os.path.islink(os.path.join(parent, name))]
+            files += [Path(parent, name) for name in names if not name.startswith(".")]
+    return sorted(files), sorted(hidden)
+
+
 def files_under(folder: StrPath, suffixes: Collection[str]) -> list[Path]:
     """Files at any depth with one of the lower-case `suffixes`, sorted. Hidden files and folders are left out."""
     found = []
-    for parent, folders, names in os.walk(folder):
-        folders[:] = [name for name in folders if not name.startswith(".")]
-        found += [Path(parent, n) for n in names if not n.startswith(".") and Path(n).suffix.lower() in suffixes]
-    return sorted(found)
+    for path in walk(folder)[0]:
+        if path.suffix.lower() in suffixes:
+            found.append(path)
+        elif not path.exists():
+            log.warning("passed over %s: it is a link to nothing", path)
+    return found
 
 
 def keyed_files(paths: Sequence[Path]) -> dict[str, Path]:

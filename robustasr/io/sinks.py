@@ -1,6 +1,8 @@
 """Output specifiers: everything that may stand as OUT."""
 
+import logging
 import os
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -11,14 +13,20 @@ from robustasr.errors import RobustAsrError, located
 from robustasr.io.atomic import StrPath, atomic_folder, atomic_output, standard_output
 from robustasr.io.audio.files import SUFFIXES as AUDIO_SUFFIXES
 from robustasr.io.audio.files import wav_bytes
+from robustasr.io.foreign import check_name, promised_format
 from robustasr.io.htk.features import encode_htk
+from robustasr.io.htk.kinds import kind_of
 from robustasr.io.kaldi.ark import ark_writer
 from robustasr.io.paths import check_key, file_name
 from robustasr.io.records import Record, Source, check_values
 from robustasr.io.store.stream import stream_writer
-from robustasr.settings import AUDIO, Settings
+from robustasr.settings import AUDIO, FEATURES, Settings
+
+log = logging.getLogger(__name__)
 
 Write = Callable[[Record], object]
+
+_OUTPUTS = {AUDIO: "x.wav, wav:DIR or x.h5", FEATURES: "x.h5, x.ark, ark,t:x.txt or htk:DIR"}
 
 
 @contextmanager
@@ -33,13 +41,13 @@ def _folder_writer(path: str, suffix: str, encode: Callable[[Record], bytes]) ->
 
 
 @contextmanager
-def _single_wav_writer(path: str, settings: Settings) -> Iterator[Write]:
+def _single_writer(path: str, encode: Callable[[Record], bytes], for_many: str) -> Iterator[Write]:
     with atomic_output(path) as file:
 
         def write(record: Record) -> None:
             if file.tell():
-                raise RobustAsrError(f"{path} can hold one utterance and there are more; write to wav:DIR")
-            file.write(wav_bytes(record.data, settings.rate))
+                raise RobustAsrError(f"{path} can hold one utterance and there are more; write to {for_many}")
+            file.write(encode(record))
 
         yield write
         if not file.tell():
@@ -57,6 +65,38 @@ def _kaldi_writer(words: list[str], paths: str, settings: Settings, compress: bo
     return ark_writer(chosen["ark"], chosen.get("scp"), settings, "t" in words, compress)
 
 
+def is_htk_output(specifier: str) -> bool:
+    # .fea, .feat, .fbank and .mfcc are as often the names of archives.
+    return specifier.startswith("htk:") or specifier.lower().endswith((".htk", ".mfc", ".fbk", ".plp"))
+
+
+def _htk_writer(path: str, single: bool, settings: Settings, compress: bool) -> AbstractContextManager[Write]:
+    def encode(record: Record) -> bytes:
+        return encode_htk(record.data, settings, compress)
+
+    if "N" in kind_of(settings).split("_"):
+        log.warning("HTK's tools cannot read files with _N; for them, store features without it")
+    return _single_writer(path, encode, "htk:DIR") if single else _folder_writer(path, ".htk", encode)
+
+
+def _wav_writer(path: str, single: bool, settings: Settings) -> AbstractContextManager[Write]:
+    def encode(record: Record) -> bytes:
+        return wav_bytes(record.data, settings.rate)
+
+    if settings.kind != AUDIO:
+        raise RobustAsrError(f"{path} takes audio, and these are features; write to {_OUTPUTS[settings.kind]}")
+    return _single_writer(path, encode, "wav:DIR") if single else _folder_writer(path, ".wav", encode)
+
+
+def _refuse_other_formats(specifier: str, scheme: str, kind: str) -> None:
+    """What is left would be HDF5, so its name must not say otherwise."""
+    remedy = f"write to {_OUTPUTS[kind]}"
+    is_format = f".{scheme}" in AUDIO_SUFFIXES or promised_format(f"x.{scheme}") or scheme in ("text", "numpy")
+    if is_format or Path(specifier).suffix.lower() in AUDIO_SUFFIXES:
+        raise RobustAsrError(f"cannot write {specifier}: that format is not written here; {remedy}")
+    check_name(specifier, ("HDF5",), remedy)
+
+
 def _writer(specifier: str, settings: Settings, compress: bool) -> AbstractContextManager[Write]:
     prefix, colon, path = specifier.partition(":")
     words = prefix.split(",") if colon else []
@@ -64,19 +104,19 @@ def _writer(specifier: str, settings: Settings, compress: bool) -> AbstractConte
     if {"ark", "scp"} & set(words):
         return _kaldi_writer(words, path, settings, compress)
     if words == ["htk"]:
-        return _folder_writer(path, ".htk", lambda record: encode_htk(record.data, settings, compress))
-    if suffix == ".ark":
+        return _htk_writer(path, path == "-", settings, compress)
+    is_folder = words == ["wav"] or (specifier.endswith("/") and not re.match(r"\w+:", specifier))
+    if is_htk_output(specifier) and not is_folder:
+        return _htk_writer(specifier, True, settings, compress)
+    if specifier.lower().endswith((".ark", ".ark.gz")) and not is_folder:
         return ark_writer(specifier, None, settings, False, compress)
     if compress:
         raise RobustAsrError("--compress applies only to ark: and htk: outputs")
-    if words == ["wav"] or suffix == ".wav":
-        if settings.kind != AUDIO:
-            raise RobustAsrError(f"{specifier} takes audio, and these are features; write to x.h5, ark:x or htk:DIR")
-        if words == ["wav"]:
-            return _folder_writer(path, ".wav", lambda record: wav_bytes(record.data, settings.rate))
-        return _single_wav_writer(specifier, settings)
-    if suffix in AUDIO_SUFFIXES:
-        raise RobustAsrError(f"cannot write {specifier}: audio goes to x.wav, wav:DIR or x.h5")
+    if words == ["wav"]:
+        return _wav_writer(path, path == "-", settings)
+    if is_folder or suffix == ".wav":
+        return _wav_writer(specifier, not is_folder, settings)
+    _refuse_other_formats(specifier, prefix.lower() if colon else "", settings.kind)
     if specifier == "-":
         if sys.stdout.isatty():
             raise RobustAsrError("'-' is a binary stream for a pipe; to read the numbers write 'ark,t:-'")

@@ -8,6 +8,7 @@ from robustasr.features.options import (
     CmvnOptions,
     DeltaOptions,
     FbankOptions,
+    PlpOptions,
     parse_columns,
 )
 from robustasr.steps.definition import AUDIO, FEATURES, Stored, Transform, step
@@ -39,6 +40,24 @@ def _cepstrum(stored: Stored, _rate: int) -> Transform:
 
     layout = {"style": stored.pop("style"), "energy": stored.pop("energy")}
     return partial(compute_cepstra, options=CepstrumOptions.from_stored(stored), **layout)
+
+
+@step("plp")
+def _plp(stored: Stored, _rate: int) -> Transform:
+    import numpy as np
+
+    from robustasr.features.plp import compute_plp
+
+    centres = np.array(stored.pop("centres"), float)
+    cepstrum = CepstrumOptions.from_stored({name: stored.pop(name) for name in ("num_ceps", "c0", "lifter")})
+    return partial(compute_plp, centres=centres, options=PlpOptions.from_stored(stored), cepstrum=cepstrum)
+
+
+@step("drop-energy")
+def _drop_energy(stored: Stored, _rate: int) -> Transform:
+    from robustasr.features.deltas import drop_energy
+
+    return partial(drop_energy, order=DeltaOptions.from_stored(stored).order)
 
 
 @step("deltas")

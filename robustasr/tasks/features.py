@@ -1,18 +1,24 @@
 """Making and transforming the features of many utterances."""
 
+import logging
 from dataclasses import replace
 
 from robustasr.errors import RobustAsrError, UtteranceError
 from robustasr.features import normalise
-from robustasr.features.options import CmvnOptions
+from robustasr.features.mel import band_centres
+from robustasr.features.options import CepstrumOptions, CmvnOptions, FbankOptions, PlpOptions
+from robustasr.frontend import fbank_layout
 from robustasr.io.options import AudioInput
 from robustasr.io.records import Record
-from robustasr.io.sinks import open_sink, rereadable
+from robustasr.io.sinks import is_htk_output, open_sink, rereadable
 from robustasr.io.sources import open_source
 from robustasr.io.text.tables import read_mapping
 from robustasr.jobs.options import Work
-from robustasr.settings import AUDIO, FEATURES, Step, mismatch
+from robustasr.settings import AUDIO, FEATURES, Settings, Step, mismatch
+from robustasr.stored_steps import fbank_step, plp_step
 from robustasr.tasks.runner import each_record, run_steps
+
+log = logging.getLogger(__name__)
 
 
 def compute_as_hcopy(path: str, base_kind: str, source: str, target: str, audio: AudioInput, work: Work) -> None:
@@ -20,12 +26,23 @@ def compute_as_hcopy(path: str, base_kind: str, source: str, target: str, audio:
     from robustasr.io.htk.config import read_htk_config
 
     config = read_htk_config(path)
-    if config.base_kind != base_kind:
-        raise RobustAsrError(f"{path} has TARGETKIND = {config.base_kind}; use compute-{config.base_kind.lower()}")
-    if config.raw_rate and not audio.raw_rate:
-        audio = replace(audio, raw_rate=config.raw_rate, raw_byte_order=config.raw_byte_order)
-    compress = config.compress and target.startswith("htk:")
-    run_steps(open_source(source, AUDIO, audio), config.steps, target, work, compress)
+    if config.kind.base != base_kind:
+        raise RobustAsrError(f"{path} has TARGETKIND = {config.kind.base}; use compute-{config.kind.base.lower()}")
+    to_htk = is_htk_output(target)
+    if to_htk and config.values["NATURALWRITEORDER"]:
+        log.warning("%s: NATURALWRITEORDER is not followed; HTK files are written big-endian", path)
+    opened = open_source(source, AUDIO, config.audio_input(audio))
+    run_steps(opened, config.steps(opened.settings.rate), target, work, config.compress and to_htk)
+
+
+def plp_steps(settings: Settings, fbank: FbankOptions, plp: PlpOptions, cepstrum: CepstrumOptions) -> list[Step]:
+    """The steps from audio, or from log filter banks that record their bands, to PLP cepstra."""
+    steps = [fbank_step(fbank)] if settings.kind == AUDIO else []
+    banks = settings.then(steps[0]) if steps else settings
+    if fbank_layout(banks, fbank.energy)["style"] != "htk" or not banks.starts_from_audio():
+        raise RobustAsrError("PLP is made from audio, or from an archive of compute-fbank, with --style htk")
+    centres = band_centres(banks.rate, FbankOptions.from_stored(banks.defining_steps()[-1].options))
+    return [*steps, plp_step(plp, cepstrum, centres)]
 
 
 def normalise_by_speaker(source: str, target: str, utt2spk: str, options: CmvnOptions, work: Work) -> None:

@@ -30,7 +30,7 @@ def import_model(
         mmfs, read_lexicon(dictionary) if dictionary else None, read_model_list(model_list) if model_list else None
     )
     if htk_config:
-        features = frontend.chain(read_htk_config(htk_config).steps, Settings(AUDIO, sample_rate))[1]
+        features = frontend.chain(read_htk_config(htk_config).steps(sample_rate or 0), Settings(AUDIO, sample_rate))[1]
         if kind_of(model.features) not in ("USER", kind_of(features)):
             raise RobustAsrError(
                 f"the model expects {kind_of(model.features)}, and {htk_config} makes {kind_of(features)}"

@@ -66,8 +66,56 @@ def test_live_hcopy(run, rng, settings):
     np.testing.assert_allclose(only("back.htk"), only("htk:out"), atol=1e-4)
 
 
+@needs_tool("HCopy")
 @pytest.mark.parametrize(
-    "line", ["ADDDITHER = 1.0", "SIMPLEDIFFS = T", "LPCORDER = 12", "TARGETKIND = PLP_0", "ACCWINDOW = 3"]
+    ("rate", "settings"),
+    [
+        *((rate, "TARGETKIND=MFCC_0 WINDOWSIZE=250000") for rate in (11025, 22050, 44100, 48000)),
+        (44100, "TARGETKIND=FBANK_E LOFREQ=64 HIFREQ=8000"),
+        (22050, "TARGETKIND=MFCC_E_D SOURCERATE=453"),
+        (8000, "TARGETKIND=MFCC_0 SOURCERATE=625"),
+        (16000, "TARGETKIND=PLP_0_D_A_Z USEPOWER=T ZMEANSOURCE=T"),
+        (48000, "TARGETKIND=PLP_E_D LPCORDER=16 NUMCEPS=14 NUMCHANS=30 COMPRESSFACT=0.5 CEPLIFTER=0"),
+        (8000, "TARGETKIND=PLP_E_0 USEPOWER=T CEPSCALE=10 WARPFREQ=1.1 WARPLCUTOFF=400 WARPUCUTOFF=3000"),
+    ],
+)
+def test_hcopys_numbers_at_any_rate_and_for_plp(run, rng, rate, settings):
+    write_wav("a.wav", say(["usa"], rng, rate), rate)
+    Path("conf").write_text(
+        "\n".join(["SOURCEFORMAT=WAV", "TARGETRATE=100000", "SAVEWITHCRC=F", *settings.split(), ""])
+    )
+    subprocess.run(["HCopy", "-C", "conf", "a.wav", "a.htk"], check=True)
+    run(f"compute-{settings.split('=')[1].split('_')[0].lower()}", "--htk-config", "conf", "a.wav", "ours.htk")
+    np.testing.assert_allclose(only("ours.htk"), only("a.htk"), atol=5e-3 if "CEPSCALE" in settings else 2e-3)
+    assert Path("ours.htk").read_bytes()[:12] == Path("a.htk").read_bytes()[:12]
+    assert ("--sample-rate 16000" in run.log) == ("625" in settings)
+
+
+def test_plp_by_options_from_stored_banks_and_by_a_configuration_with_other_keys(run, rng):
+    write_wav("a.wav", say(["usa"], rng))
+    Path("common").write_text("TARGETRATE = 100000\nWINDOWSIZE = 250000\nUSEPOWER = T\n")
+    Path("conf").write_text(
+        '#include "common"\nTARGETKIND = PLP_0\nNUMCHANS = 23\nHREC: FORCEOUT = T\nNUMCHAN = 9\nFORCECXTEXP = T\n'
+    )
+    run("compute-plp", "--htk-config", "conf", "a.wav", "configured.h5")
+    assert "FORCEOUT" in run.log and "meant for NUMCHANS" in run.log
+    assert "use compute-plp" in run.fails("compute-mfcc", "--htk-config", "conf", "a.wav", "out.h5")
+    run("compute-fbank", "a.wav", "banks.h5")
+    for source in ("a.wav", "banks.h5"):
+        run("compute-plp", source, "out.h5")
+        np.testing.assert_array_equal(only("out.h5"), only("configured.h5"))
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "ADDDITHER = 1.0",
+        "SIMPLEDIFFS = T",
+        "CMEANDIR = cmn",
+        "TARGETKIND = LPC",
+        "TARGETKIND = MFCC_N",
+        "ACCWINDOW = 3",
+    ],
 )
 def test_htk_settings_that_are_not_honoured_are_refused_by_name(run, toy, line):
     Path("conf").write_text(f"TARGETKIND = MFCC_0_D_A\nTARGETRATE = 100000\nHPARM: {line}  # why\n")

@@ -1,6 +1,7 @@
 """Audio files of any depth and coding, as float32 mono samples on the 16-bit scale."""
 
 import io
+import logging
 import struct
 import subprocess
 from collections.abc import Iterator
@@ -13,22 +14,29 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from robustasr import limits
-from robustasr.arrays import Floats, as_float32
+from robustasr.arrays import Floats
 from robustasr.errors import RobustAsrError, UtteranceError
 from robustasr.io.atomic import StrPath
+from robustasr.io.audio import containers
 from robustasr.io.audio import headers as audio_headers
+from robustasr.io.audio.channels import FULL_SCALE, to_mono
+from robustasr.io.foreign import foreign_format
 from robustasr.io.options import AudioInput
 from robustasr.io.paths import open_input
 from robustasr.io.records import BLOCK_SAMPLES, Entry, Record, check_values
 
-FULL_SCALE = 32768.0
+log = logging.getLogger(__name__)
+
 RAW_SUFFIXES = frozenset({".raw", ".pcm", ".08", ".ad", ".s16", ".sw"})
-SUFFIXES = RAW_SUFFIXES | {
+PLAIN_SUFFIXES = RAW_SUFFIXES | {
     *(".wav", ".wave", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif", ".aiff", ".aifc"),
     *(".sph", ".nist", ".wv1", ".wv2", ".au", ".caf", ".w64"),
 }
+SUFFIXES = PLAIN_SUFFIXES | containers.SUFFIXES
 # Segment times are rounded when they are written, so an end may lie a little past the last sample.
 END_TOLERANCE = 0.02
+# Kaldi cuts back a segment that ends up to this many seconds late.
+OVERSHOOT = 0.5
 _UNKNOWN_LENGTH = 1 << 62
 
 
@@ -42,16 +50,35 @@ def detect_byte_order(raw: bytes) -> str:
     return "little" if little <= big else "big"
 
 
+def _may_be_raw(name: str, options: AudioInput) -> bool:
+    """Whether a file with no signature is taken for headerless PCM."""
+    suffix = Path(name).suffix.lower()
+    return suffix in RAW_SUFFIXES or (options.raw_rate is not None and suffix not in containers.SUFFIXES)
+
+
+def why_not_audio(head: bytes, name: str) -> str:
+    if Path(name).suffix.lower() in containers.SUFFIXES:
+        return (
+            foreign_format(head) or "it is damaged, or is not what its name says: it has no header that is known here"
+        )
+    return (
+        foreign_format(head) or "it has no audio header that is known here; for headerless 16-bit PCM give --raw-rate"
+    )
+
+
 def _layout(file: BinaryIO, name: str, options: AudioInput) -> dict[str, Any]:
     """Arguments that tell soundfile about a headerless file; none for a file with a header."""
+    file.seek(0)
     head = file.read(4096)
     size = file.seek(0, io.SEEK_END)
     if size == 0:
         raise UtteranceError("the file is empty")
     if head.startswith(audio_headers.MAGICS) or name.lower().endswith(".mp3"):
         return {}
-    if options.raw_rate is None:
-        raise UtteranceError("it has no audio header that is known here; for headerless 16-bit PCM give --raw-rate")
+    if not _may_be_raw(name, options) and audio_headers.is_mp3(head):
+        return {}
+    if options.raw_rate is None or not _may_be_raw(name, options):
+        raise UtteranceError(why_not_audio(head, name))
     if size % 2:
         raise audio_headers.truncated("an odd number of bytes cannot be 16-bit samples")
     order = options.raw_byte_order
@@ -68,7 +95,7 @@ def _layout(file: BinaryIO, name: str, options: AudioInput) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=1)
-def _command_output(command: str) -> bytes:
+def command_output(command: str) -> bytes:
     finished = subprocess.run(["bash", "-o", "pipefail", "-c", command], stdin=subprocess.DEVNULL, capture_output=True)
     if finished.returncode:
         said = finished.stderr.decode(errors="replace").strip()[-500:]
@@ -101,11 +128,18 @@ class AudioFile(Entry):
                 if not file.seekable():
                     file = io.BytesIO(file.read())
             else:
-                file = io.BytesIO(self.origin if isinstance(self.origin, bytes) else _command_output(name[:-1]))
+                file = io.BytesIO(self.origin if isinstance(self.origin, bytes) else command_output(name[:-1]))
         except RobustAsrError as error:
             raise UtteranceError(str(error)) from error
         try:
             with file:
+                if container := containers.container_of(file, not _may_be_raw(name, self.options)):
+                    from robustasr.io.audio.media import MediaSound
+
+                    containers.check_whole(file, container)
+                    content = file.getvalue() if isinstance(file, io.BytesIO) else Path(file.name)
+                    yield MediaSound(content, container, self.options.channel)
+                    return
                 layout = _layout(file, name, self.options)
                 ready = audio_headers.checked(file)
                 # By name, libsndfile reads without calling back into Python.
@@ -126,22 +160,12 @@ class AudioFile(Entry):
         with self._opened() as sound:
             return int(sound.samplerate)
 
-    def _mono(self, block: Floats) -> Floats:
-        channels, choice = block.shape[1], self.options.channel
-        if choice is None and channels > 1:
-            raise UtteranceError(
-                f"it has {channels} channels; choose with --channel 0 to {channels - 1}, or --channel mix"
-            )
-        if choice == "mix" and channels > 1:
-            return block @ np.full(channels, 1 / channels, np.float32)
-        index = 0 if choice in (None, "mix") else int(str(choice))
-        if index >= channels:
-            raise UtteranceError(f"--channel {index} does not exist: it has {channels}, counted from 0")
-        return as_float32(block[:, index])
-
     def _native_blocks(self, sound: Any) -> Iterator[Floats]:
         known = sound.frames < _UNKNOWN_LENGTH
-        first, last = span_in_rows(self.start, self.end, sound.samplerate, sound.frames)
+        first, last = span_in_rows(self.start, self.end, sound.samplerate, sound.frames, OVERSHOOT)
+        warn_of_overshoot(self.key, self.end, sound.frames / sound.samplerate)
+        # Decoding has chosen the channel already.
+        channel = None if sound.format == "MEDIA" else self.options.channel
         if first:
             sound.seek(first)
         position = first
@@ -155,7 +179,7 @@ class AudioFile(Entry):
                     raise audio_headers.truncated(f"{sound.frames:,} samples are promised and {position:,} are there")
                 return
             position += len(block)
-            yield self._mono(block) if scale == 1 else check_values(self._mono(check_values(block)) * scale)
+            yield to_mono(block, channel) if scale == 1 else check_values(to_mono(check_values(block), channel) * scale)
 
     def _has_length_tag(self) -> bool:
         if not isinstance(self.origin, Path):
@@ -184,7 +208,7 @@ class AudioFile(Entry):
     def load(self) -> Record:
         with self._opened() as sound:
             if sound.frames < _UNKNOWN_LENGTH:
-                first, last = span_in_rows(self.start, self.end, sound.samplerate, sound.frames)
+                first, last = span_in_rows(self.start, self.end, sound.samplerate, sound.frames, OVERSHOOT)
                 limits.check_record((last - first) * (self.rate or sound.samplerate) // sound.samplerate)
             pieces = list(self._resampled_blocks(sound))
         return Record(self.key, pieces[0] if len(pieces) == 1 else np.concatenate([np.zeros(0, np.float32), *pieces]))
@@ -201,6 +225,11 @@ def span_in_rows(
             f"the segment from {start:g} s to {stop} is out of range: the recording lasts {duration:.3f} s"
         )
     return round(start * rows_per_second), rows if end is None else min(rows, round(end * rows_per_second))
+
+
+def warn_of_overshoot(key: str, end: float | None, duration: float, unremarked: float = END_TOLERANCE) -> None:
+    if end is not None and end > duration + unremarked:
+        log.warning("%s ends at %g s, and is cut back to the end of its recording at %.3f s", key, end, duration)
 
 
 def read_audio(path: StrPath, options: AudioInput | None = None) -> tuple[Floats, int]:

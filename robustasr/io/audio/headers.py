@@ -14,6 +14,15 @@ _STREAMED_SIZES = (range(0x7FFF0000, 0x80010000), range(0xFFFF0000, 1 << 32))
 _OGG_PAGE_BYTES = 65_307
 
 
+def is_mp3(head: bytes) -> bool:
+    """Whether `head` starts as an MP3 file with no tag does. So may headerless PCM."""
+    return bool(re.match(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb][\x10-\xef]", head))
+
+
+def is_streamed_size(length: int) -> bool:
+    return any(length in sizes for sizes in _STREAMED_SIZES)
+
+
 def truncated(detail: str) -> UtteranceError:
     return UtteranceError(f"the file is truncated ({detail}); copy or record it again")
 
@@ -37,7 +46,7 @@ def _checked_wav(file: BinaryIO, size: int, order: str) -> BinaryIO:
             mended[4:8] = struct.pack(order + "I", size - 8)
             mended[position - 4 : position] = struct.pack(order + "I", present)
             return io.BytesIO(mended)
-        if length > present and not any(length in sizes for sizes in _STREAMED_SIZES):
+        if length > present and not is_streamed_size(length):
             raise truncated(f"its header promises {length:,} bytes of samples and {present:,} are there")
         return file
     raise truncated("it has no data chunk")

@@ -1,155 +1,158 @@
-"""HCopy configurations, translated into front-end steps. A setting that cannot be honoured is refused by name."""
+"""HTK configurations, translated into front-end steps. A setting that cannot be honoured is refused by name."""
 
-import re
-from dataclasses import dataclass
+import logging
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
-from robustasr.errors import RobustAsrError, located, raise_problems
-from robustasr.features.options import CepstrumOptions, CmvnOptions, DeltaOptions, FbankOptions
+from robustasr.errors import RobustAsrError, located, some
+from robustasr.features.mel import band_centres
+from robustasr.features.options import CepstrumOptions, CmvnOptions, DeltaOptions, FbankOptions, PlpOptions
 from robustasr.io.atomic import StrPath
-from robustasr.io.htk.features import kind_code, kind_name
-from robustasr.io.text.lines import read_lines, to_number
+from robustasr.io.htk.config_file import read_values
+from robustasr.io.htk.kinds import TICKS_PER_SECOND, Kind, rate_of_period
+from robustasr.io.options import AudioInput
 from robustasr.settings import Step
+from robustasr.stored_steps import fbank_step, plp_step
 
-# HTK's defaults of the settings that are honoured.
-_DEFAULTS: dict[str, Any] = {
-    "TARGETRATE": 0.0,
-    "WINDOWSIZE": 256000.0,
-    "USEHAMMING": True,
-    "PREEMCOEF": 0.97,
-    "ZMEANSOURCE": False,
-    "USEPOWER": False,
-    "NUMCHANS": 20,
-    "LOFREQ": -1.0,
-    "HIFREQ": -1.0,
-    "NUMCEPS": 12,
-    "CEPLIFTER": 22.0,
-    "WARPFREQ": 1.0,
-    "WARPLCUTOFF": 0.0,
-    "WARPUCUTOFF": 0.0,
-    "RAWENERGY": True,
-    "ENORMALISE": True,
-    "ESCALE": 0.1,
-    "SILFLOOR": 50.0,
-    "DELTAWINDOW": 2,
-    "ACCWINDOW": 2,
-    "THIRDWINDOW": 2,
-    "SOURCERATE": 0.0,
-    "SAVECOMPRESSED": False,
-    "TARGETKIND": "",
-    "SOURCEFORMAT": "",
-    "BYTEORDER": "",
-}
-# Settings that are accepted only at the values listed, at which they do nothing to the numbers.
-_NEUTRAL: dict[str, tuple[Any, ...]] = {
-    **dict.fromkeys(("SIMPLEDIFFS", "DOUBLEFFT", "V1COMPAT", "NATURALREADORDER", "NATURALWRITEORDER"), (False,)),
-    "ADDDITHER": (0.0,),
-    "CEPSCALE": (1.0,),
-    "SAVEWITHCRC": (True, False),
-    "SOURCEKIND": ("WAVEFORM", "ANON"),
-    "TARGETFORMAT": ("HTK",),
-}
-_SOURCE_FORMATS = ("", "WAV", "WAVE", "NIST", "AIFF", "SUNAU8", "HTK", "NOHEAD")
+log = logging.getLogger(__name__)
+
+_BASES = ("MFCC", "FBANK", "PLP")
 
 
 @dataclass(frozen=True)
 class HtkConfig:
-    """`raw_rate` (Hz) and `raw_byte_order` are set where the configuration describes headerless audio."""
+    """`values` are HTK's settings by name, with its defaults filled in."""
 
-    base_kind: str
-    steps: tuple[Step, ...]
-    compress: bool
-    raw_rate: int | None
-    raw_byte_order: str
+    name: str
+    values: dict[str, Any]
 
+    @property
+    def starts_from_audio(self) -> bool:
+        """Whether it says how to analyse a waveform. One for HVite may only name a kind, or switches."""
+        values = self.values
+        return bool(values["TARGETKIND"] and values["TARGETRATE"]) and values["SOURCEKIND"] in ("", "WAVEFORM", "ANON")
 
-def _value(text: str, like: Any, place: str) -> Any:
-    if isinstance(like, bool):
-        if text.upper() not in ("T", "TRUE", "F", "FALSE"):
-            raise RobustAsrError(f"{place}: expected T or F, found '{text}'")
-        return text.upper().startswith("T")
-    return text.upper() if isinstance(like, str) else type(like)(to_number(text, place))
+    @property
+    def kind(self) -> Kind:
+        with located(self.name):
+            if not (self.values["TARGETKIND"] and self.values["TARGETRATE"]):
+                raise RobustAsrError("TARGETKIND and TARGETRATE must be set")
+            if not self.starts_from_audio:
+                raise RobustAsrError(f"SOURCEKIND = {self.values['SOURCEKIND']} is not honoured; WAVEFORM is")
+            kind = Kind.parse(self.values["TARGETKIND"])
+            if kind.base not in _BASES or (kind.base == "FBANK" and "0" in kind) or not kind.is_valid:
+                raise RobustAsrError(
+                    f"TARGETKIND = {self.values['TARGETKIND']} is not honoured; MFCC, PLP and FBANK are, with "
+                    "_E _0 _D _A _T _Z, and with _N after _D and one of _E and _0"
+                )
+            return kind
 
+    @property
+    def _normalised_columns(self) -> int:
+        """The statics apart from log energy."""
+        return self.values["NUMCHANS"] if self.kind.base == "FBANK" else self.values["NUMCEPS"] + ("0" in self.kind)
 
-def _read_values(path: StrPath) -> dict[str, Any]:
-    values, refused = dict(_DEFAULTS), []
-    for place, line in read_lines(path):
-        if line.startswith("#") and not line.startswith("#include"):
-            continue
-        match = re.fullmatch(r"""(?:\w+\s*:\s*)?(\w+)\s*=\s*["']?([^"'#]*?)["']?\s*(?:#.*)?""", line)
-        if not match:
-            raise RobustAsrError(f"{place}: expected NAME = VALUE")
-        name, text = match[1].upper(), match[2]
-        if name in values:
-            values[name] = _value(text, _DEFAULTS[name], place)
-        elif name != "TRACE" and not (name in _NEUTRAL and _value(text, _NEUTRAL[name][0], place) in _NEUTRAL[name]):
-            refused.append(f"{place}: {name} = {text}")
-    if values["SOURCEFORMAT"] not in _SOURCE_FORMATS:
-        refused.append(f"{path}: SOURCEFORMAT = {values['SOURCEFORMAT']}")
-    raise_problems("these HTK settings are not honoured; remove them", refused)
-    return values
+    @property
+    def columns(self) -> int:
+        kind = self.kind
+        return (self._normalised_columns + ("E" in kind)) * (kind.order + 1) - ("N" in kind)
 
+    @property
+    def compress(self) -> bool:
+        return self.values["SAVECOMPRESSED"] or "C" in self.values["TARGETKIND"].split("_")
 
-def _static_steps(values: dict[str, Any], base: str, qualifiers: set[str]) -> list[Step]:
-    fbank = FbankOptions(
-        frame_length=values["WINDOWSIZE"] / 1e4,
-        frame_shift=values["TARGETRATE"] / 1e4,
-        window="hamming" if values["USEHAMMING"] else "rectangular",
-        preemphasis=values["PREEMCOEF"],
-        remove_dc=values["ZMEANSOURCE"],
-        spectrum="power" if values["USEPOWER"] else "magnitude",
-        num_bins=values["NUMCHANS"],
-        low_freq=max(values["LOFREQ"], 0.0),
-        high_freq=max(values["HIFREQ"], 0.0),
-        warp=values["WARPFREQ"],
-        warp_low=values["WARPLCUTOFF"],
-        warp_high=values["WARPUCUTOFF"],
-        energy="E" in qualifiers,
-        raw_energy=values["RAWENERGY"],
-        normalise_energy=values["ENORMALISE"] and "E" in qualifiers,
-        energy_scale=values["ESCALE"],
-        silence_floor=values["SILFLOOR"],
-    )
-    if base == "FBANK":
-        return [Step.of("fbank", fbank)]
-    cepstrum = CepstrumOptions(num_ceps=values["NUMCEPS"], c0="0" in qualifiers, lifter=values["CEPLIFTER"])
-    return [Step.of("fbank", fbank), Step.of("cepstrum", cepstrum, style="htk", energy="E" in qualifiers)]
+    @property
+    def source_rate(self) -> int | None:
+        """SOURCERATE in Hz, if it is set."""
+        period = self.values["SOURCERATE"]
+        if period and not 13 <= period <= 1e4:
+            raise RobustAsrError(f"{self.name}: SOURCERATE is the sample period in units of 100 ns: 625 for 16 kHz")
+        return rate_of_period(period) if period else None
 
+    def with_kind(self, kind: Kind) -> "HtkConfig":
+        return replace(self, values={**self.values, "TARGETKIND": str(kind)})
 
-def _steps(values: dict[str, Any]) -> tuple[str, list[Step]]:
-    if not (values["TARGETKIND"] and values["TARGETRATE"]):
-        raise RobustAsrError("TARGETKIND and TARGETRATE must be set")
-    base, *letters = kind_name(kind_code(values["TARGETKIND"])).split("_")
-    qualifiers = set(letters)
-    order = len(qualifiers & {"D", "A", "T"})
-    if (
-        base not in ("MFCC", "FBANK")
-        or "N" in qualifiers
-        or (base == "FBANK" and "0" in qualifiers)
-        or not qualifiers >= set("DAT"[:order])
-    ):
-        raise RobustAsrError(
-            f"TARGETKIND = {values['TARGETKIND']} is not honoured; MFCC and FBANK with _E _0 _D _A _T _Z are"
+    def audio_input(self, given: AudioInput) -> AudioInput:
+        """`given`, completed by what the configuration says about channels and headerless files."""
+        if self.values["STEREOMODE"] and given.channel is None:
+            given = replace(given, channel="0" if self.values["STEREOMODE"] == "LEFT" else "1")
+        if self.values["SOURCEFORMAT"] != "NOHEAD" or given.raw_rate:
+            return given
+        if not self.source_rate:
+            raise RobustAsrError(f"{self.name}: SOURCEFORMAT = NOHEAD needs SOURCERATE, the sample period in 100 ns")
+        order = {"": "auto", "VAX": "little"}.get(self.values["BYTEORDER"], "big")
+        return replace(given, raw_rate=self.source_rate, raw_byte_order=order)
+
+    def _sample_period(self, rate: int) -> float | None:
+        """The period that HCopy takes audio at `rate` Hz to have; None where that is the true one and whole."""
+        true = TICKS_PER_SECOND / rate
+        period = self.values["SOURCERATE"] or (math.floor(true) if self.values["SOURCEFORMAT"] == "HTK" else true)
+        if self.source_rate and not math.isclose(period, true, rel_tol=0.01):
+            log.warning(
+                "%s: SOURCERATE stands for %d Hz, and the audio is at %d Hz. As in HCopy, it is not resampled but "
+                "taken to be at that rate; to resample it give --sample-rate %d",
+                *(self.name, self.source_rate, rate, self.source_rate),
+            )
+        return None if period == true == round(true) else float(period)
+
+    def _fbank(self, rate: int) -> FbankOptions:
+        values, energy = self.values, "E" in self.kind
+        return FbankOptions(
+            frame_length=values["WINDOWSIZE"] / 1e4,
+            frame_shift=values["TARGETRATE"] / 1e4,
+            window="hamming" if values["USEHAMMING"] else "rectangular",
+            preemphasis=values["PREEMCOEF"],
+            remove_dc=values["ZMEANSOURCE"],
+            spectrum="power" if values["USEPOWER"] else "magnitude",
+            num_bins=values["NUMCHANS"],
+            low_freq=max(values["LOFREQ"], 0.0),
+            high_freq=max(values["HIFREQ"], 0.0),
+            warp=values["WARPFREQ"],
+            warp_low=values["WARPLCUTOFF"],
+            warp_high=values["WARPUCUTOFF"],
+            energy=energy,
+            raw_energy=values["RAWENERGY"],
+            normalise_energy=values["ENORMALISE"] and energy,
+            energy_scale=values["ESCALE"],
+            silence_floor=values["SILFLOOR"],
+            sample_period=self._sample_period(rate),
         )
-    steps = _static_steps(values, base, qualifiers)
-    if "Z" in qualifiers:  # HTK leaves log energy out of the mean subtraction
-        statics = values["NUMCHANS"] if base == "FBANK" else values["NUMCEPS"] + ("0" in qualifiers)
-        steps.append(Step.of("cmvn", CmvnOptions(columns=f"0-{statics - 1}" if "E" in qualifiers else None)))
-    for name in ("ACCWINDOW", "THIRDWINDOW")[: max(0, order - 1)]:
-        if values[name] != values["DELTAWINDOW"]:
-            raise RobustAsrError(f"{name} is honoured only if it equals DELTAWINDOW")
-    if order:
-        steps.append(Step.of("deltas", DeltaOptions(order=order, window=values["DELTAWINDOW"])))
-    return base, steps
+
+    def _static_steps(self, kind: Kind, rate: int) -> list[Step]:
+        values, fbank = self.values, self._fbank(rate)
+        if kind.base == "FBANK":
+            return [fbank_step(fbank)]
+        cepstrum = CepstrumOptions(num_ceps=values["NUMCEPS"], c0="0" in kind, lifter=values["CEPLIFTER"])
+        if kind.base == "PLP":
+            plp = PlpOptions(
+                lpc_order=values["LPCORDER"], compression=values["COMPRESSFACT"], cepstral_scale=values["CEPSCALE"]
+            )
+            return [fbank_step(fbank), plp_step(plp, cepstrum, band_centres(rate, fbank))]
+        if values["CEPSCALE"] != 1:
+            raise RobustAsrError("CEPSCALE is honoured only for PLP")
+        return [fbank_step(fbank), Step.of("cepstrum", cepstrum, style="htk", energy="E" in kind)]
+
+    def delta_window(self, order: int) -> int:
+        for name in ("ACCWINDOW", "THIRDWINDOW")[: max(0, order - 1)]:
+            if self.values[name] != self.values["DELTAWINDOW"]:
+                raise RobustAsrError(f"{name} is honoured only if it equals DELTAWINDOW")
+        return int(self.values["DELTAWINDOW"])
+
+    def steps(self, rate: int) -> list[Step]:
+        """What HCopy does to audio at `rate` Hz."""
+        kind = self.kind
+        with located(self.name):
+            steps = self._static_steps(kind, rate)
+            if "Z" in kind:  # HTK leaves log energy out of the mean subtraction
+                columns = f"0-{self._normalised_columns - 1}" if "E" in kind else None
+                steps.append(Step.of("cmvn", CmvnOptions(columns=columns)))
+            if kind.order:
+                steps.append(Step.of("deltas", DeltaOptions(order=kind.order, window=self.delta_window(kind.order))))
+            if "N" in kind:
+                steps.append(Step("drop-energy", {"order": kind.order}))
+        return steps
 
 
-def read_htk_config(path: StrPath) -> HtkConfig:
-    values = _read_values(path)
-    with located(path):
-        base, steps = _steps(values)
-        headerless = values["SOURCEFORMAT"] == "NOHEAD"
-        if headerless and not 10 <= values["SOURCERATE"] <= 1e4:
-            raise RobustAsrError("SOURCEFORMAT = NOHEAD needs SOURCERATE, the sample period in units of 100 ns")
-    order = {"": "auto", "VAX": "little"}.get(values["BYTEORDER"], "big")
-    compress = values["SAVECOMPRESSED"] or "C" in values["TARGETKIND"].split("_")
-    return HtkConfig(base, tuple(steps), compress, round(1e7 / values["SOURCERATE"]) if headerless else None, order)
+def read_htk_config(*paths: StrPath) -> HtkConfig:
+    return HtkConfig(some(map(str, paths)), read_values(paths))

@@ -9,64 +9,16 @@ import numpy as np
 from robustasr import limits
 from robustasr.arrays import Floats, as_float32
 from robustasr.errors import RobustAsrError, UtteranceError
+from robustasr.io.foreign import foreign_format
+from robustasr.io.htk.kinds import BASE_MASK, BASES, TICKS_PER_SECOND, kind_code, kind_name, kind_of, rate_of_period
 from robustasr.io.paths import open_input
 from robustasr.io.records import Entry, Record, check_values
 from robustasr.settings import AUDIO, FEATURES, HTK_STEP, Settings, Step
 
 SUFFIXES = frozenset({".htk", ".mfc", ".mfcc", ".fbk", ".fbank", ".plp", ".fea", ".feat"})
-_BASES = (
-    "WAVEFORM",
-    "LPC",
-    "LPREFC",
-    "LPCEPSTRA",
-    "LPDELCEP",
-    "IREFC",
-    "MFCC",
-    "FBANK",
-    "MELSPEC",
-    "USER",
-    "DISCRETE",
-    "PLP",
-)
-# In the order in which HTK prints them.
-_QUALIFIERS = {"E": 0o100, "D": 0o400, "N": 0o200, "A": 0o1000, "T": 0o100000, "Z": 0o4000, "0": 0o20000}
-_COMPRESSED, _CHECKSUM, _VQ, _BASE_MASK = 0o2000, 0o10000, 0o40000, 0o77
+_COMPRESSED, _CHECKSUM, _VQ = 0o2000, 0o10000, 0o40000
 _HEADER = struct.Struct(">iiHH")  # rows, period in 100 ns, bytes per row, kind
-_TICKS_PER_SECOND = 1e7
 _CRC_MODULUS = 36897
-
-
-def kind_code(name: str) -> int:
-    base, *qualifiers = name.upper().split("_")
-    if base not in _BASES or not set(qualifiers) <= {*_QUALIFIERS, "C", "K"}:
-        raise RobustAsrError(f"{name} is not an HTK parameter kind")
-    return _BASES.index(base) | sum(_QUALIFIERS.get(letter, 0) for letter in set(qualifiers))
-
-
-def kind_name(code: int) -> str:
-    return "_".join([_BASES[code & _BASE_MASK], *(letter for letter, bit in _QUALIFIERS.items() if code & bit)])
-
-
-def kind_of(settings: Settings) -> str:
-    """The HTK parameter kind that describes these features; USER where none does."""
-    if settings.kind == AUDIO:
-        return "WAVEFORM"
-    parts: list[str] = []
-    for step in settings.defining_steps():
-        options, static = step.options, not {"D", "A"} & set(parts)
-        if step.name == HTK_STEP:
-            parts = str(options.get("kind", "USER")).split("_")
-        elif step.name == "fbank" and options.get("style") == "htk":
-            parts = ["FBANK", *(["E"] if options.get("energy") else [])]
-        elif step.name == "cepstrum" and parts and static and options.get("style") == "htk":
-            parts = ["MFCC", *parts[1:], *(["0"] if options.get("c0") else [])]
-        elif step.name == "cmvn" and parts and static and not options.get("norm_vars"):
-            parts.append("Z")
-        elif step.name == "deltas" and parts and static:
-            parts += ["D", "A", "T"][: options.get("order", 2)]
-        else:
-            return "USER"
-    return kind_name(kind_code("_".join(parts))) if parts else "USER"
 
 
 def _checksum(payload: bytes) -> int:
@@ -80,29 +32,36 @@ def _header(raw: bytes, size: int) -> tuple[int, int, int, int, str]:
         raise UtteranceError("it is too short to be an HTK file")
     for order in "><":
         rows, period, width, code = struct.unpack(order + _HEADER.format[1:], raw[: _HEADER.size])
-        plausible = rows >= 0 and period > 0 and width > 0 and code & _BASE_MASK < len(_BASES)
+        plausible = rows >= 0 and period > 0 and width > 0 and code & BASE_MASK < len(BASES)
         if plausible and size == _HEADER.size + rows * width + (2 if code & _CHECKSUM else 0):
-            if code & _VQ or _BASES[code & _BASE_MASK] in ("IREFC", "DISCRETE"):
+            if code & _VQ or BASES[code & BASE_MASK] in ("IREFC", "DISCRETE"):
                 raise UtteranceError("discrete, vector-quantised and IREFC files are not read")
             limits.check_record(rows, width // 4)
             return rows, period, width, code, order
-    raise UtteranceError("it is truncated, or not an HTK file: its size does not match its header")
+    if int.from_bytes(raw[:4], "big") * 4 + 4 == size or int.from_bytes(raw[:4], "little") * 4 + 4 == size:
+        raise UtteranceError("it holds CMU Sphinx's features, not HTK's; compute features from the audio instead")
+    raise UtteranceError(
+        foreign_format(raw) or "it is truncated, or not an HTK file: its size does not match its header"
+    )
+
+
+def has_header(head: bytes, size: int) -> bool:
+    """HTK files have no signature, but their header gives their size."""
+    try:
+        return _header(head, size)[0] > 0
+    except UtteranceError:
+        return False
 
 
 def _settings(period: int, code: int) -> Settings:
-    if code & _BASE_MASK == 0:
-        rate = round(_TICKS_PER_SECOND / period)
-        # A period in whole ticks cannot express these rates.
-        rate = next(
-            (usual for usual in (11025, 12000, 22050, 24000, 32000, 44100, 48000) if abs(rate / usual - 1) < 0.005),
-            rate,
-        )
+    if code & BASE_MASK == 0:
+        rate = rate_of_period(period)
         if not 0 < rate <= limits.SAMPLE_RATE:
             raise UtteranceError(f"a sample rate of {rate} Hz is outside the limit")
         return Settings(AUDIO, rate)
     name = kind_name(code)
     steps = () if name == "USER" else (Step(HTK_STEP, {"kind": name}),)
-    return Settings(FEATURES, None, period / _TICKS_PER_SECOND, steps)
+    return Settings(FEATURES, None, period / TICKS_PER_SECOND, steps)
 
 
 def decode_htk(raw: bytes) -> tuple[Floats, Settings]:
@@ -125,12 +84,20 @@ def decode_htk(raw: bytes) -> tuple[Floats, Settings]:
     return check_values(as_float32(values)), settings
 
 
+def _frame_period(settings: Settings) -> int:
+    """HCopy writes TARGETRATE, even where frames are a whole number of samples and so not quite that far apart."""
+    for step in settings.steps:
+        if step.options.get("sample_period"):
+            return round(step.options["frame_shift"] * TICKS_PER_SECOND / 1000)
+    return round(settings.seconds_per_frame * TICKS_PER_SECOND)
+
+
 def encode_htk(data: Floats, settings: Settings, compress: bool = False) -> bytes:
     code = kind_code(kind_of(settings))
     if settings.kind == AUDIO:
         samples = np.clip(np.rint(data), -32768, 32767).astype(">i2")
-        return _HEADER.pack(len(data), round(_TICKS_PER_SECOND / settings.rate), 2, code) + samples.tobytes()
-    period, columns = round(settings.seconds_per_frame * _TICKS_PER_SECOND), data.shape[1]
+        return _HEADER.pack(len(data), round(TICKS_PER_SECOND / settings.rate), 2, code) + samples.tobytes()
+    period, columns = _frame_period(settings), data.shape[1]
     limits.check("the number of columns of an HTK file", columns, 8191)
     if not (compress and len(data)):
         return _HEADER.pack(len(data), period, 4 * columns, code) + data.astype(">f4").tobytes()
@@ -155,7 +122,7 @@ class HtkFile(Entry):
     def read(self) -> tuple[Floats, Settings]:
         try:
             with open_input(self.path) as file:
-                _header(file.read(_HEADER.size), file.seek(0, 2))
+                _header(file.read(1024), file.seek(0, 2))
                 file.seek(0)
                 return decode_htk(file.read())
         except RobustAsrError as error:

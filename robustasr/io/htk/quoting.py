@@ -5,12 +5,16 @@ import re
 from robustasr.io.text.lines import decode_text
 
 QUOTED = r'"(?:\\.|[^"\\])*"'
+SINGLE_QUOTED = r"'(?:\\.|[^'\\\s])+'(?![^\s<])"
 _FIELD = re.compile(rf"{QUOTED}(?!\S)|\S+")
 
 
-def unquote(field: str) -> str:
-    """Undo quotes and backslash escapes. HTK writes each byte of non-ASCII text in octal."""
-    if len(field) > 1 and field[0] == field[-1] == '"':
+def unquote(field: str, single: bool = False) -> str:
+    """Undo quotes and backslash escapes. HTK writes each byte of non-ASCII text in octal.
+
+    `single` undoes single quotes too, as HTK does. In other projects' dictionaries they are part of words like 'n'.
+    """
+    if (len(field) > 1 and field[0] == field[-1] == '"') or (single and re.fullmatch(SINGLE_QUOTED, field)):
         field = field[1:-1]
     if "\\" not in field:
         return field
@@ -21,8 +25,8 @@ def unquote(field: str) -> str:
     return decode_text(re.sub(rb"\\([0-3][0-7]{2}|.)", unescape, field.encode()))
 
 
-def fields(line: str) -> list[str]:
-    return [unquote(field) for field in _FIELD.findall(line)]
+def fields(line: str, single: bool = False) -> list[str]:
+    return [unquote(field, single) for field in _FIELD.findall(line)]
 
 
 def quote(name: str, always: bool = False) -> str:

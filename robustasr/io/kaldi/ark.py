@@ -5,6 +5,7 @@ would also unpickle objects and run commands.
 """
 
 import io
+import logging
 import re
 import struct
 import unicodedata
@@ -12,21 +13,25 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 import numpy as np
 
 from robustasr import limits
 from robustasr.arrays import Floats, as_float32
-from robustasr.errors import RobustAsrError, located
+from robustasr.errors import RobustAsrError, UtteranceError, located
 from robustasr.io.atomic import atomic_output, standard_output
-from robustasr.io.audio.files import wav_bytes
+from robustasr.io.audio.files import command_output, wav_bytes
 from robustasr.io.paths import check_key, open_input
 from robustasr.io.records import Entry, Record, check_values
 from robustasr.settings import AUDIO, Settings
 
+log = logging.getLogger(__name__)
+
 _VALUE_BYTES = {b"FM": 4, b"DM": 8, b"FV": 4, b"DV": 8, b"CM": 1, b"CM2": 2, b"CM3": 1}
 _KALDI_AUTOMATIC_COMPRESSION = 1
+# Ranges are worked out from times, so Kaldi lets one end this many rows late.
+_ROW_OVERSHOOT = 3
 _TEXT_LINE_BYTES = 32 * limits.COLUMNS
 
 
@@ -105,8 +110,23 @@ def read_object(file: BinaryIO) -> Floats | bytes:
     return check_values(_binary_matrix(file) if head == b"\0B" else _text_matrix(file, head))
 
 
-def read_ark(file: BinaryIO, name: str) -> Iterator[tuple[str, Floats | bytes]]:
-    with located(name), file:
+@contextmanager
+def _unpacked(file: BinaryIO) -> Iterator[BinaryIO]:
+    if not cast(io.BufferedReader, file).peek(2).startswith(b"\x1f\x8b"):
+        yield file
+        return
+    import gzip
+    import zlib
+
+    try:
+        yield cast(BinaryIO, gzip.GzipFile(fileobj=file))
+    except (EOFError, gzip.BadGzipFile, zlib.error):
+        raise RobustAsrError("its gzip data is damaged or truncated") from None
+
+
+def read_ark(packed: BinaryIO, name: str) -> Iterator[tuple[str, Floats | bytes]]:
+    """(key, matrix or WAV data) from a buffered file, which may be packed by gzip."""
+    with located(name), packed, _unpacked(packed) as file:
         while raw_key := _token(file):
             try:
                 key = check_key(unicodedata.normalize("NFC", raw_key.decode("utf-8-sig")))
@@ -119,15 +139,19 @@ def read_ark(file: BinaryIO, name: str) -> Iterator[tuple[str, Floats | bytes]]:
 
 @dataclass(frozen=True)
 class ScpEntry(Entry):
-    """A matrix at a byte offset, with Kaldi's optional inclusive ranges of rows and columns."""
+    """A matrix at a byte offset in a file, or in the output of a shell command ending in `|`.
+
+    `ranges` are Kaldi's optional inclusive ranges of rows and columns.
+    """
 
     key: str
-    path: Path
+    path: Path | str
     offset: int
     ranges: str = ""
 
     def read(self) -> Floats | bytes:
-        with open_input(self.path) as file, located(self.path):
+        file = open_input(self.path) if isinstance(self.path, Path) else io.BytesIO(command_output(self.path[:-1]))
+        with file, located(self.path):
             file.seek(self.offset)
             return read_object(file)
 
@@ -138,17 +162,20 @@ class ScpEntry(Entry):
         for axis, part in enumerate(self.ranges.split(",")):
             if part.strip(":"):
                 first, last = map(int, part.split(":"))
-                if not first <= last < matrix.shape[axis]:
-                    raise RobustAsrError(f"the range [{self.ranges}] is outside its matrix of shape {matrix.shape}")
-                matrix = matrix.take(range(first, last + 1), axis)
+                size = matrix.shape[axis]
+                if not (first <= last < size + (0 if axis else _ROW_OVERSHOOT) and first < size):
+                    raise UtteranceError(f"the range [{self.ranges}] is outside its matrix of shape {matrix.shape}")
+                if last >= size:
+                    log.warning("%s: the range [%s] is cut back to the %d rows there are", self.key, self.ranges, size)
+                matrix = matrix.take(range(first, min(last + 1, size)), axis)
         return Record(self.key, matrix)
 
 
 def split_location(location: str) -> tuple[str, int, str] | None:
-    """(path, offset, ranges) of `x.ark:123[0:9,0:12]`, or None for a plain path."""
+    """(path, offset, ranges) of `x.ark:123[0:9,0:12]` or `x.mat[0:9]`, or None for a plain path."""
     span = r"(?:\d{1,9}:\d{1,9}|:)?"
-    match = re.fullmatch(rf"(.+):(\d{{1,18}})(?:\[({span}(?:,{span})?)\])?", location)
-    return (match[1], int(match[2]), match[3] or "") if match else None
+    match = re.fullmatch(rf"(.+?)(?::(\d{{1,18}}))?(?:\[({span}(?:,{span})?)\])?", location)
+    return (match[1], int(match[2] or 0), match[3] or "") if match and (match[2] or match[3]) else None
 
 
 def _encode(data: Floats, settings: Settings, text: bool, compress: bool) -> bytes:
@@ -173,10 +200,17 @@ def ark_writer(
 ) -> Iterator[Callable[[Record], None]]:
     if ark == "-" and scp:
         raise RobustAsrError("an scp cannot point into standard output; give the ark a file name")
+    packed = ark.lower().endswith(".gz")
+    if packed and scp:
+        raise RobustAsrError(f"an scp cannot point into gzip data; leave .gz off {ark}, and use --compress")
     with ExitStack() as stack:
         # The index is entered first so that it is published last.
         index = stack.enter_context(atomic_output(scp)) if scp else None
         file = standard_output() if ark == "-" else stack.enter_context(atomic_output(ark))
+        if packed:
+            import gzip
+
+            file = cast(BinaryIO, stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0)))
 
         def write(record: Record) -> None:
             encoded = _encode(record.data, settings, text, compress)

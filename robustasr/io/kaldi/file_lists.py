@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,7 +29,7 @@ def _unquoted(path: str) -> str:
 
 
 def _parse(line: str, list_path: StrPath) -> Listed:
-    """`KEY LOCATION` as in Kaldi; or, as in HTK, a path alone or `NAME=PATH[FIRST,LAST]`."""
+    """`KEY LOCATION` as in Kaldi; or, as in HTK, a path alone or `NAME=PATH[FIRST,LAST]`, or a part of that."""
     key, *rest = line.split(None, 1)
     keyed = None
     if rest and rest[0].endswith("|"):
@@ -39,17 +40,18 @@ def _parse(line: str, list_path: StrPath) -> Listed:
         if os.path.exists(keyed.origin):
             return keyed
     alone = locate(_unquoted(line), list_path)
-    extended = re.fullmatch(r"([^\s=]+)=(.+?)(?:\[(\d{1,9}),(\d{1,9})\])?", line)
-    if extended and not os.path.isfile(alone):
+    extended = re.fullmatch(r"(?:([^\s=]+)=)?(.+?)(?:\[(\d{1,9}),(\d{1,9})\])?", line)
+    if extended and (extended[1] or extended[3]) and not os.path.isfile(alone):
         frames = (int(extended[3]), int(extended[4])) if extended[3] else None
-        return Listed(key_of(Path(extended[1]).stem), locate(_unquoted(extended[2]), list_path), htk_frames=frames)
+        origin = locate(_unquoted(extended[2]), list_path)
+        return Listed(key_of(Path(extended[1] or origin).stem), origin, htk_frames=frames)
     return keyed if keyed and not os.path.isfile(alone) else Listed(key_of(alone.stem), alone)
 
 
-def parse_file_list(path: StrPath, problems: list[str]) -> list[Listed]:
+def parse_file_list(path: StrPath, problems: list[str], lines: Iterable[tuple[str, str]] | None = None) -> list[Listed]:
     """Relative paths are tried from the working folder, as in Kaldi and HTK, and then from the list's folder."""
     listed: dict[str, Listed] = {}
-    for place, line in read_lines(path):
+    for place, line in read_lines(path) if lines is None else lines:
         try:
             with located(place):
                 item = _parse(line, path)
@@ -64,9 +66,9 @@ def parse_file_list(path: StrPath, problems: list[str]) -> list[Listed]:
     return list(listed.values())
 
 
-def read_file_list(path: StrPath, allow_commands: bool) -> list[Listed]:
+def read_file_list(path: StrPath, allow_commands: bool, lines: Iterable[tuple[str, str]] | None = None) -> list[Listed]:
     problems: list[str] = []
-    listed = parse_file_list(path, problems)
+    listed = parse_file_list(path, problems, lines)
     raise_problems("bad file list", problems)
     command = next((item for item in listed if isinstance(item.origin, str)), None)
     if command and not allow_commands:

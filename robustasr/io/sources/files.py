@@ -7,20 +7,24 @@ from pathlib import Path
 from typing import TypeVar
 
 from robustasr.errors import RobustAsrError, UtteranceError
-from robustasr.io.atomic import note_input
-from robustasr.io.audio.files import AudioFile
-from robustasr.io.htk import features as htk_features
+from robustasr.io.atomic import StrPath, note_input
+from robustasr.io.audio.files import AudioFile, command_output
 from robustasr.io.htk.features import HtkFile
+from robustasr.io.htk.scripts import hcopy_sources
 from robustasr.io.kaldi import ark as kaldi
-from robustasr.io.kaldi.file_lists import Listed
+from robustasr.io.kaldi.file_lists import Listed, read_file_list
 from robustasr.io.options import AudioInput
 from robustasr.io.paths import keyed_files, open_input
 from robustasr.io.records import Entry, Record, Source
 from robustasr.io.sources.combining import warn_if_upsampled
+from robustasr.io.sources.content import Content, content_of, signed_content
+from robustasr.io.text.lines import read_lines
 from robustasr.settings import AUDIO, FEATURES, Settings
 
 T = TypeVar("T", bound=Entry)
 U = TypeVar("U")
+
+_PROBED = 3
 
 
 def _first_readable(entries: Sequence[T], probe: Callable[[T], U]) -> U:
@@ -41,22 +45,59 @@ def audio_source(name: str, files: Sequence[AudioFile], options: AudioInput) -> 
     return Source(name, Settings(AUDIO, rate), (replace(file, rate=rate) for file in files), len(files))
 
 
+def _content(item: Listed) -> Content:
+    if item.ark_offset is not None:
+        return Content.MATRIX
+    if item.htk_frames:
+        return Content.HTK
+    if isinstance(item.origin, Path):
+        return content_of(item.origin)
+    try:
+        return signed_content(command_output(item.origin[:-1])[:1024]) or Content.AUDIO
+    except UtteranceError:  # it fails again in its turn
+        return Content.UNKNOWN
+
+
+def _matrices_source(name: str, listed: Sequence[Listed], options: AudioInput) -> Source:
+    places = [kaldi.ScpEntry(item.key, item.origin, item.ark_offset or 0, item.ark_ranges) for item in listed]
+    if isinstance(_first_readable(places, kaldi.ScpEntry.read), bytes):
+        return ark_source(name, ((place.key, place.read()) for place in places), options)
+    return Source(name, Settings(FEATURES), iter(places), len(places))
+
+
+def _htk_files_source(name: str, listed: Sequence[Listed]) -> Source:
+    files = [HtkFile(item.key, Path(item.origin), frames=item.htk_frames) for item in listed]
+    settings = _first_readable(files, lambda file: file.read()[1])
+    return Source(name, settings, (replace(file, expected=settings) for file in files), len(files))
+
+
 def listed_source(name: str, listed: Sequence[Listed], options: AudioInput, htk: bool = False) -> Source:
+    """The first file that can be told stands for all. `htk` says what they are if none of the first few can."""
     if not listed:
         raise RobustAsrError(f"{name} holds no audio or feature files")
-    first = listed[0]
-    if any((item.ark_offset is None) != (first.ark_offset is None) for item in listed):
+    told = (content for content in map(_content, listed[:_PROBED]) if content is not Content.UNKNOWN)
+    content = next(told, Content.HTK if htk else Content.AUDIO)
+    if content is Content.MATRIX:
+        return _matrices_source(name, listed, options)
+    if content in (Content.ARK, Content.ARCHIVE):
+        raise RobustAsrError(f"{name} lists whole arks or archives; give those themselves, by a quoted glob")
+    if any(item.ark_offset is not None for item in listed):
         raise RobustAsrError(f"{name} mixes places in arks (FILE:OFFSET) with whole files")
-    if first.ark_offset is not None:
-        places = [kaldi.ScpEntry(item.key, Path(item.origin), item.ark_offset or 0, item.ark_ranges) for item in listed]
-        if isinstance(places[0].read(), bytes):
-            return ark_source(name, ((place.key, place.read()) for place in places), options)
-        return Source(name, Settings(FEATURES), iter(places), len(places))
-    if htk or (isinstance(first.origin, Path) and first.origin.suffix.lower() in htk_features.SUFFIXES):
-        files = [HtkFile(item.key, Path(item.origin), frames=item.htk_frames) for item in listed]
-        settings = _first_readable(files, lambda file: file.read()[1])
-        return Source(name, settings, (replace(file, expected=settings) for file in files), len(files))
+    if content is Content.HTK:
+        return _htk_files_source(name, listed)
+    if any(item.htk_frames for item in listed):
+        raise RobustAsrError(f"{name} mixes audio with ranges of frames; to cut audio give --segments")
     return audio_source(name, [AudioFile(item.key, item.origin, options) for item in listed], options)
+
+
+def lists_source(
+    name: str, lists: Sequence[StrPath], kind: str | None, options: AudioInput, htk: bool = False
+) -> Source:
+    listed: list[Listed] = []
+    for path in lists:
+        lines = list(read_lines(path))
+        listed += hcopy_sources(lines, path, kind != FEATURES) or read_file_list(path, options.allow_commands, lines)
+    return listed_source(name, listed, options, htk)
 
 
 def files_source(name: str, paths: Sequence[Path], options: AudioInput, htk: bool = False) -> Source:

@@ -1,14 +1,19 @@
 """Sources that arrive on standard input or through a named pipe."""
 
+import io
 import sys
 from typing import BinaryIO
 
 from robustasr.errors import RobustAsrError
 from robustasr.io.audio import headers as audio_headers
+from robustasr.io.audio.containers import container_of
 from robustasr.io.audio.files import AudioFile
+from robustasr.io.foreign import foreign_format
+from robustasr.io.kaldi.ark import read_object
 from robustasr.io.options import AudioInput
 from robustasr.io.records import Source
-from robustasr.io.sources.files import audio_source
+from robustasr.io.sources.content import Content, signed_content
+from robustasr.io.sources.files import ark_source, audio_source
 from robustasr.io.store import stream
 
 
@@ -24,6 +29,14 @@ def piped_source(file: BinaryIO, options: AudioInput) -> Source:
         return stream.open_stream(file)
     if not head:
         raise RobustAsrError("standard input is empty; the stage before this one failed")
-    if head.startswith(audio_headers.MAGICS) or options.raw_rate:
+    head += file.read(1020)
+    is_audio = head.startswith(audio_headers.MAGICS) or audio_headers.is_mp3(head)
+    if is_audio or options.raw_rate or container_of(io.BytesIO(head), trust_sync_words=True):
         return audio_source("standard input", [AudioFile("stdin", head + file.read(), options)], options)
-    raise RobustAsrError("standard input is not a robustasr stream or audio; for a Kaldi ark write 'ark:-'")
+    content = signed_content(head)
+    if content is Content.MATRIX:
+        return ark_source("standard input", iter([("stdin", read_object(io.BytesIO(head + file.read())))]), options)
+    if content is Content.ARCHIVE:
+        raise RobustAsrError("standard input is an HDF5 file, which cannot be piped; give its name")
+    advice = foreign_format(head) or "for a Kaldi ark write 'ark:-', and for headerless PCM give --raw-rate"
+    raise RobustAsrError(f"standard input is not a robustasr stream or audio; {advice}")

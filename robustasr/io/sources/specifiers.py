@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,21 +11,21 @@ from robustasr.errors import RobustAsrError
 from robustasr.io.atomic import StrPath
 from robustasr.io.audio import files as audio
 from robustasr.io.cutting import cut
-from robustasr.io.htk import features as htk_features
+from robustasr.io.foreign import foreign_format
 from robustasr.io.kaldi import ark as kaldi
-from robustasr.io.kaldi.file_lists import read_file_list
 from robustasr.io.options import AudioInput
-from robustasr.io.paths import files_under, locate, open_input
+from robustasr.io.paths import locate, open_input
 from robustasr.io.records import Source
 from robustasr.io.sources.combining import Resampled, merged, unique_entries, warn_if_upsampled
-from robustasr.io.sources.files import ark_source, arks_source, files_source, listed_source
+from robustasr.io.sources.content import Content, content_of
+from robustasr.io.sources.files import ark_source, arks_source, files_source, lists_source
+from robustasr.io.sources.folders import files_of_folder
 from robustasr.io.sources.pipes import piped_source, standard_input
 from robustasr.io.text.segments import read_segments
 from robustasr.settings import AUDIO, FEATURES
 
 # Hints about order and buffering, which change no result here.
 _KALDI_HINTS = {"t", "b", "s", "cs", "o", "ns", "ncs", "no", "np", "bg"}
-_LIST_SUFFIXES = (".scp", ".list", ".lst", ".txt")
 
 
 def expand(pattern: str) -> list[Path]:
@@ -38,53 +39,51 @@ def expand(pattern: str) -> list[Path]:
     return [Path(match) for match in matches]
 
 
-def _is_hdf5(path: Path) -> bool:
-    with open_input(path) as file:
-        return path.suffix.lower() in (".h5", ".hdf5") or file.read(4) == b"\x89HDF"
-
-
-def _folder_source(folder: Path, kind: str | None, options: AudioInput) -> Source:
-    """A Kaldi data directory, a data directory written by `prepare-*`, or a folder of audio or HTK files."""
+def _data_directory(folder: Path, kind: str | None, options: AudioInput) -> Source | None:
+    """A Kaldi data directory, or one written by `prepare-data`."""
     if (folder / "feats.scp").exists() and (kind == FEATURES or not (folder / "wav.scp").exists()):
-        return _path_source(str(folder / "feats.scp"), kind, options)
+        return _paths_source(str(folder / "feats.scp"), [folder / "feats.scp"], kind, options)
     for name in ("audio.h5", "wav.scp"):
         if (folder / name).exists():
-            source = _paths_source(name=str(folder / name), paths=[folder / name], kind=kind, options=options)
+            source = _paths_source(str(folder / name), [folder / name], kind, options)
             use_own = (folder / "segments").exists() and not options.segments
             return cut(source, read_segments(folder / "segments")) if use_own else source
-    paths = files_under(folder, audio.SUFFIXES) or files_under(folder, htk_features.SUFFIXES)
-    return files_source(str(folder), paths, options)
+    return None
 
 
-def _paths_source(name: str, paths: Sequence[Path], kind: str | None, options: AudioInput) -> Source:
-    first = paths[0]
-    if first.is_dir():
-        return merged(name, [_folder_source(path, kind, options) for path in paths])
-    if not first.is_file():
-        return piped_source(open_input(first), options)
-    if _is_hdf5(first):
+def _folder_source(folder: Path, kind: str | None, options: AudioInput, htk: bool) -> Source:
+    if not htk and (source := _data_directory(folder, kind, options)):
+        return source
+    paths, content = files_of_folder(folder, Content.HTK if htk or kind == FEATURES else Content.AUDIO)
+    return files_source(str(folder), paths, options, content is Content.HTK)
+
+
+def _is_text(path: Path) -> bool:
+    with open_input(path) as file:
+        head = file.read(1024)
+    return bool(head) and not re.search(rb"[\0-\x08\x0e-\x1b]", head) and not foreign_format(head)
+
+
+def _paths_source(name: str, paths: Sequence[Path], kind: str | None, options: AudioInput, htk: bool = False) -> Source:
+    if folders := [path for path in paths if path.is_dir()]:
+        sources = [_folder_source(folder, kind, options, htk) for folder in folders]
+        if files := [path for path in paths if not path.is_dir()]:
+            sources.append(_paths_source(name, files, kind, options, htk))
+        return merged(name, sources)
+    if not paths[0].is_file():
+        return merged(name, [piped_source(open_input(path), options) for path in paths])
+    content = content_of(paths[0])
+    if content is Content.ARCHIVE:
         from robustasr.io.store.archive import open_archive
 
         return merged(name, [open_archive(path) for path in paths])
-    if first.suffix.lower() in _LIST_SUFFIXES:
-        return listed_source(name, [item for p in paths for item in read_file_list(p, options.allow_commands)], options)
-    if first.suffix.lower() == ".ark":
+    if content is Content.STREAM:
+        return merged(name, [piped_source(open_input(path), options) for path in paths])
+    if content is Content.ARK:
         return arks_source(name, paths, options)
-    return files_source(name, paths, options)
-
-
-def _path_source(pattern: str, kind: str | None, options: AudioInput) -> Source:
-    return _paths_source(pattern, expand(pattern), kind, options)
-
-
-def _htk_source(pattern: str, options: AudioInput) -> Source:
-    paths = expand(pattern)
-    if paths[0].is_dir():
-        every_file = sorted(path for path in paths[0].iterdir() if path.is_file() and not path.name.startswith("."))
-        paths = files_under(paths[0], htk_features.SUFFIXES) or every_file
-    elif paths[0].suffix.lower() in _LIST_SUFFIXES:
-        return listed_source(pattern, read_file_list(paths[0], allow_commands=False), options, htk=True)
-    return files_source(pattern, paths, options, htk=True)
+    if content is Content.LIST or (content is Content.UNKNOWN and not options.raw_rate and _is_text(paths[0])):
+        return lists_source(name, paths, kind, options, htk)
+    return files_source(name, paths, options, htk)
 
 
 def _open(specifier: str, kind: str | None, options: AudioInput) -> Source:
@@ -100,11 +99,11 @@ def _open(specifier: str, kind: str | None, options: AudioInput) -> Source:
     if scheme == "ark":
         return arks_source(rest, expand(rest), options)
     if scheme == "scp":
-        lists = [rest] if rest == "-" else [str(path) for path in expand(rest)]
-        return listed_source(rest, [item for p in lists for item in read_file_list(p, options.allow_commands)], options)
-    if scheme == "htk":
-        return _htk_source(rest, options)
-    return _path_source(rest if scheme == "wav" else specifier, kind, options)
+        return lists_source(rest, [rest] if rest == "-" else expand(rest), kind, options)
+    pattern = rest if scheme in ("htk", "wav") else specifier
+    if pattern == "-" and scheme == "wav":
+        return piped_source(standard_input(), options)
+    return _paths_source(pattern, expand(pattern), kind, options, htk=scheme == "htk")
 
 
 def open_source(specifier: StrPath, kind: str | None = None, options: AudioInput | None = None) -> Source:
