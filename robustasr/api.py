@@ -56,11 +56,15 @@ __all__ = [
     "train",
 ]
 
-Words = str | Sequence[str]
+Words = str | Sequence[str | Label]
 
 
 def _words(transcript: Words) -> tuple[str, ...]:
-    return tuple(transcript.split() if isinstance(transcript, str) else transcript)
+    return tuple(
+        transcript.split()
+        if isinstance(transcript, str)
+        else (w.name if isinstance(w, Label) else w for w in transcript)
+    )
 
 
 def _mono(samples: Any) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from robustasr.arrays import Floats, as_float32
 from robustasr.errors import RobustAsrError, UtteranceError
-from robustasr.features.options import CepstrumOptions, FbankOptions
+from robustasr.features.options import CepstrumOptions, DeltaOptions, FbankOptions
 from robustasr.settings import AUDIO, FEATURES, HTK_STEP, SIMULATION_STEPS, Settings, Step
 from robustasr.steps import DEFINITIONS
 from robustasr.stored_steps import fbank_step
@@ -78,6 +78,12 @@ def mfcc_steps(settings: Settings, fbank: FbankOptions, cepstrum: CepstrumOption
     layout = fbank_layout(settings.then(steps[0]) if steps else settings, fbank.energy)
     c0 = not (layout["style"] == "kaldi" and layout["energy"]) if cepstrum.c0 is None else cepstrum.c0
     return [*steps, Step.of("cepstrum", cepstrum, c0=c0, **layout)]
+
+
+def default_features(audio: Settings) -> Settings:
+    """Cepstra with c0, deltas and accelerations, and no mean subtraction: what VTS can adapt."""
+    steps = [*mfcc_steps(audio, FbankOptions(), CepstrumOptions()), Step.of("deltas", DeltaOptions())]
+    return chain(steps, audio)[1]
 
 
 def paste(parts: Sequence[Floats], tolerance: int = 0) -> Floats:

@@ -1,5 +1,6 @@
 """Where the presets and recipes are, in a wheel or in a checkout."""
 
+import os
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -24,6 +25,11 @@ def recipes() -> dict[str, Path]:
 
 def default_vad_model() -> Path:
     return _PACKAGE / "vad" / "default-model.h5"
+
+
+def model_file(name: str | os.PathLike[str]) -> str | os.PathLike[str]:
+    """`name` itself, unless it is the word `english` and no file has that name."""
+    return _PACKAGE / "english-model.h5" if name == "english" and not os.path.isfile(name) else name
 
 
 def _sphinx_file(name: str) -> Path:

@@ -23,7 +23,7 @@ def _model() -> Model:
 
 def _training() -> None:
     from robustasr.hmm.forward_backward import Accumulator
-    from robustasr.hmm.network import Speller
+    from robustasr.hmm.speller import Speller
 
     Accumulator(_model()).add(_noise(4, 2), Speller(_model()).transcript(["a"]))
 

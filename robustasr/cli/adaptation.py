@@ -1,12 +1,15 @@
-"""MLLR, and the options of every command that adapts a model to some speech."""
+"""MLLR and MAP, and the options of every command that adapts a model to some speech."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
+
+import click
 
 from robustasr.cli.base import command, group, paths
 from robustasr.compensate.reduction_options import MllrOptions
-from robustasr.hmm.options import SearchOptions
 from robustasr.jobs.options import Work
+from robustasr.search.options import SearchOptions
 from robustasr.tasks.options import AdaptationOptions, GrammarOptions
 
 
@@ -25,17 +28,27 @@ def adaptation_options(function: Callable[..., Any]) -> Any:
 @paths("model", "feats", "target=NEW-MODEL")
 @group("options", MllrOptions)
 @adaptation_options
-def mllr_adapt(
-    model: str,
-    feats: str,
-    target: str,
-    options: MllrOptions,
-    adaptation: AdaptationOptions,
-    grammar: GrammarOptions,
-    search: SearchOptions,
-    work: Work,
-) -> None:
+def mllr_adapt(model: str, feats: str, target: str, options: MllrOptions, **groups: Any) -> None:
     """Adapt a model's means to some speech by MLLR, with one transform for speech and one for silence."""
-    from robustasr.tasks.adaptation import adapt_by_mllr
+    from robustasr.compensate.mllr import transform_model
+    from robustasr.tasks.adaptation import adapt_from_counts
 
-    adapt_by_mllr(model, feats, target, options, adaptation, grammar, search, work)
+    adapt_from_counts(model, feats, target, partial(transform_model, options=options), options.mllr_passes, **groups)
+
+
+@command("--text text model.h5 speaker.h5 adapted.h5")
+@paths("model", "feats", "target=NEW-MODEL")
+@click.option(
+    "--prior-frames",
+    type=click.FloatRange(0, min_open=True),
+    default=10.0,
+    show_default=True,
+    help="Frames that each Gaussian's old mean counts for.",
+)
+@adaptation_options
+def map_adapt(model: str, feats: str, target: str, prior_frames: float, **groups: Any) -> None:
+    """Adapt a model's means and weights to some speech by MAP, which gains more the more speech there is."""
+    from robustasr.compensate import map_adaptation
+    from robustasr.tasks.adaptation import adapt_from_counts
+
+    adapt_from_counts(model, feats, target, partial(map_adaptation.map_adapt, prior_frames=prior_frames), 2, **groups)

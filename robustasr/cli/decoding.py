@@ -4,9 +4,10 @@ import click
 
 from robustasr.cli.base import command, group, paths
 from robustasr.compensate.options import VtsOptions
-from robustasr.hmm.options import SearchOptions
 from robustasr.io.options import AudioInput
+from robustasr.io.text.options import TranscriptOptions
 from robustasr.jobs.options import Work
+from robustasr.search.options import SearchOptions
 from robustasr.tasks.options import DecodeOptions, GrammarOptions
 
 _COMPENSATE = click.option(
@@ -41,6 +42,9 @@ def decode(
 ) -> None:
     """Recognise features by beam Viterbi search; by default over a loop of the model's words.
 
+    N-gram models and large vocabularies are searched through a prefix tree. A model from combine-passes, or any with
+    --utt2spk, is decoded twice.
+
     MODEL may be a folder from an adaptation with --by-condition.
     FEATS may also be audio, which then goes through the front end stored in the model.
     HYP is a Kaldi text file, or trn:FILE, mlf:FILE or lab:DIR. The last two hold times, scores and silences.
@@ -70,6 +74,7 @@ def compute_loglikes(model: str, feats: str, target: str, audio: AudioInput, wor
 @group("search", SearchOptions, without=["word_penalty"])
 @_COMPENSATE
 @group("vts", VtsOptions)
+@group("reading", TranscriptOptions)
 @group("work", Work, without=["shard"])
 def tune_penalty(
     model: str,
@@ -81,6 +86,7 @@ def tune_penalty(
     search: SearchOptions,
     compensate: str,
     vts: VtsOptions,
+    reading: TranscriptOptions,
     work: Work,
 ) -> None:
     """Find the word penalty with the fewest errors on development data, and store it as the model's default.
@@ -92,4 +98,4 @@ def tune_penalty(
     from robustasr.tasks.tuning import tune_word_penalty
 
     chosen = vts if compensate == "vts" else None
-    save_model(target, tune_word_penalty(model, feats, text, penalties, grammar, search, chosen, work))
+    save_model(target, tune_word_penalty(model, feats, text, penalties, grammar, search, chosen, reading, work))

@@ -26,6 +26,8 @@ _READERS = {
     "csj": "csj",
     "demo-sentences": "an4",
     "an4": "an4",
+    "demo-librispeech": "librispeech",
+    "librispeech": "librispeech",
 }
 
 

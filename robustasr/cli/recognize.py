@@ -6,9 +6,9 @@ import click
 
 from robustasr.cli.base import FILE, command, group, paths
 from robustasr.compensate.options import VtsOptions
-from robustasr.hmm.options import SearchOptions
 from robustasr.io.options import AudioInput
 from robustasr.jobs.options import Work
+from robustasr.search.options import SearchOptions
 from robustasr.settings import AUDIO
 from robustasr.tasks.options import GrammarOptions
 
@@ -54,19 +54,27 @@ def recognize(
 
     from robustasr.io.audio.files import SUFFIXES
     from robustasr.io.sources import open_sources
-    from robustasr.io.store.models import load_model
     from robustasr.io.store.vad_models import load_vad
     from robustasr.io.text.labels import label_writer
     from robustasr.io.text.lines import write_lines
-    from robustasr.tasks.grammars import load_grammar
+    from robustasr.tasks.grammars import load_sayable
+    from robustasr.tasks.inputs import open_model
     from robustasr.tasks.recognizer import Recognizer
     from robustasr.tasks.runner import each_entry
 
-    loaded = load_model(model)
-    graph, lexicon = load_grammar(grammar, loaded)
+    loaded = open_model(model)
+    sayable = load_sayable(grammar, loaded)
     detector = load_vad(vad_model)
     recognizer = Recognizer(
-        loaded, grammar=graph, lexicon=lexicon, search=search, compensate=compensate, vts=vts, vad=detector
+        loaded,
+        grammar=sayable.graph,
+        ngrams=sayable.ngrams,
+        lexicon=sayable.lexicon,
+        skip_bad=work.skip_bad,
+        search=search,
+        compensate=compensate,
+        vts=vts,
+        vad=detector,
     )
     source = open_sources(sources, AUDIO, replace(audio, sample_rate=recognizer.sample_rate))
     results = each_entry(source, work, lambda entry: recognizer.recognize_blocks(entry.blocks))

@@ -5,8 +5,8 @@ import click
 from robustasr.cli.adaptation import adaptation_options
 from robustasr.cli.base import command, group, paths
 from robustasr.compensate.reduction_options import CrrOptions, MrrOptions, ReductionOptions
-from robustasr.hmm.options import SearchOptions
 from robustasr.jobs.options import Work
+from robustasr.search.options import SearchOptions
 from robustasr.tasks.options import AdaptationOptions, GrammarOptions
 
 

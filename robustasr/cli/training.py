@@ -1,151 +1,80 @@
 """Commands that train HMMs, in one process or as accumulate, sum and update."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from robustasr.cli.base import FILE, command, given_explicitly, group, paths
 from robustasr.errors import RobustAsrError
-from robustasr.hmm.options import ModelOptions, PassOptions, ScheduleOptions, UpdateOptions
+from robustasr.hmm.options import GrowthOptions, ModelOptions, PassOptions, ScheduleOptions, UpdateOptions
+from robustasr.io.text.options import TranscriptOptions
 from robustasr.jobs.options import FanOut, Work
-
-if TYPE_CHECKING:
-    from robustasr.hmm.examples import Example
-    from robustasr.hmm.model import Model
-    from robustasr.hmm.training import Data
-
-_LISTED_ONLY = click.option("--listed-only", is_flag=True, help="Pass over features that have no transcript.")
-
-
-def _start_options(function: Callable[..., Any]) -> Any:
-    for decorate in (
-        group("shape", ModelOptions),
-        click.option(
-            "--labels", type=FILE, help="Start from these time-aligned units (CTM, MLF or .lab folder) instead of flat."
-        ),
-        click.option("--kana", is_flag=True, help="The words are kana: make the lexicon from them."),
-        click.option("--lexicon", type=FILE, help="Spell words with these units.  [default: each word is a unit]"),
-    ):
-        function = decorate(function)
-    return function
-
-
-def _first_model(
-    data: "Data", lexicon: str | None, kana: bool, labels: str | None, shape: ModelOptions
-) -> "tuple[Model, list[Example]]":
-    from robustasr.hmm.training import first_model
-    from robustasr.io.text.labels import read_timed_labels
-    from robustasr.io.text.lexicons import read_lexicon
-    from robustasr.lang.kana import kana_lexicon
-
-    spellings = read_lexicon(lexicon) if lexicon else None
-    if kana:
-        if lexicon:
-            raise RobustAsrError("give --kana or --lexicon, not both")
-        spellings, faults = kana_lexicon({example.key: example.words for example in data.examples})
-        data = replace(data, faults={**faults, **(data.faults or {})})
-    return first_model(data, spellings, shape, read_timed_labels(labels) if labels else None)
+from robustasr.tasks.options import StartOptions, TrainingInput
 
 
 @command("--config aurora2 train.h5 data/train/text model.h5")
 @paths("feats", "text", "target=MODEL")
 @click.option("--init", type=FILE, help="Go on from this model, growing it to --gaussians if it is smaller.")
-@_start_options
+@group("start", StartOptions)
+@group("shape", ModelOptions)
 @group("schedule", ScheduleOptions)
+@group("growth", GrowthOptions)
 @group("passes", PassOptions)
 @group("update", UpdateOptions)
-@_LISTED_ONLY
+@group("given", TrainingInput)
+@group("reading", TranscriptOptions)
 @group("work", Work, without=["shard"])
 @group("fan_out", FanOut)
-def train_hmm(
-    feats: str,
-    text: str,
-    target: str,
-    init: str | None,
-    lexicon: str | None,
-    kana: bool,
-    labels: str | None,
-    shape: ModelOptions,
-    schedule: ScheduleOptions,
-    passes: PassOptions,
-    update: UpdateOptions,
-    listed_only: bool,
-    work: Work,
-    fan_out: FanOut,
-) -> None:
+def train_hmm(feats: str, text: str, target: str, init: str | None, **groups: Any) -> None:
     """Train HMMs by embedded Baum-Welch, splitting Gaussians on a schedule.
 
-    Every fault of the data is listed before training starts. The defaults are the AURORA2 reference recipe.
+    FEATS may be audio, which gets default cepstra and deltas. Every fault of the data is listed before training
+    starts. The defaults are the AURORA2 reference recipe.
     """
-    from robustasr.hmm.training import stages_for, train, usable_examples
-    from robustasr.io.atomic import check_writable
-    from robustasr.io.store.models import load_model, save_model
-    from robustasr.io.text.labels import read_transcripts
-    from robustasr.io.text.lexicons import read_lexicon
-    from robustasr.tasks.training_data import hmm_passes, open_data
+    from robustasr.tasks.training import train_hmms
 
-    if init and (clashing := given_explicitly(ModelOptions) + ["--labels"] * bool(labels) + ["--kana"] * kana):
+    clashing = [flag for flag in given_explicitly(ModelOptions) + given_explicitly(StartOptions) if flag != "--lexicon"]
+    if init and clashing:
         raise RobustAsrError(f"--init gives the model its shape; leave out {', '.join(clashing)}")
-    with open_data(feats, read_transcripts(text), work, listed_only) as data:
-        check_writable(target)
-        if init:
-            model = load_model(init)
-            model = replace(model, lexicon=read_lexicon(lexicon)) if lexicon else model
-            examples = usable_examples(model, data)
-            model = replace(model, features=data.features) if data.features.starts_from_audio() else model
-        else:
-            model, examples = _first_model(data, lexicon, kana, labels, shape)
-        with hmm_passes(examples, passes, feats, target, work, fan_out) as one_pass:
-            save_model(
-                target, train(model, one_pass, stages_for(model, schedule, trained=bool(init)), update, schedule.pause)
-            )
+    train_hmms(feats, text, target, init, **groups)
 
 
 @command("--lexicon lexicon.txt train.h5 text 0.h5")
 @paths("feats", "text", "target=MODEL")
-@_start_options
-@_LISTED_ONLY
+@group("start", StartOptions)
+@group("shape", ModelOptions)
+@group("given", TrainingInput, without=["alignments"])
+@group("reading", TranscriptOptions)
 @group("work", Work, without=["jobs", "shard"])
 def init_hmm(
     feats: str,
     text: str,
     target: str,
-    lexicon: str | None,
-    kana: bool,
-    labels: str | None,
+    start: StartOptions,
     shape: ModelOptions,
-    listed_only: bool,
+    given: TrainingInput,
+    reading: TranscriptOptions,
     work: Work,
 ) -> None:
     """Check the training data and write the first model, with one Gaussian per state."""
     from robustasr.io.store.models import save_model
-    from robustasr.io.text.labels import read_transcripts
-    from robustasr.tasks.training_data import open_data
+    from robustasr.tasks.training import open_training, start_model
 
-    with open_data(feats, read_transcripts(text), work, listed_only) as data:
-        save_model(target, _first_model(data, lexicon, kana, labels, shape)[0])
+    with open_training(feats, text, start.lexicon, None, given, reading, work) as (data, spellings):
+        save_model(target, start_model(data, spellings, start, shape)[0])
 
 
 @command("--shard 1/4 0.h5 train.h5 text 1.stats.h5")
 @paths("model", "feats", "text", "stats")
 @group("passes", PassOptions)
-@_LISTED_ONLY
+@group("given", TrainingInput)
+@group("reading", TranscriptOptions)
 @group("work", Work)
-def acc_hmm(model: str, feats: str, text: str, stats: str, passes: PassOptions, listed_only: bool, work: Work) -> None:
+def acc_hmm(model: str, feats: str, text: str, stats: str, **groups: Any) -> None:
     """Accumulate Baum-Welch statistics."""
-    from robustasr.hmm.training import usable_examples
-    from robustasr.io.store.models import load_model, save_stats
-    from robustasr.io.text.labels import read_transcripts
-    from robustasr.tasks.training_data import hmm_passes, open_data
+    from robustasr.tasks.training import accumulate_stats
 
-    loaded = load_model(model)
-    with (
-        open_data(feats, read_transcripts(text), work, listed_only) as data,
-        hmm_passes(usable_examples(loaded, data), passes, feats, stats, work, FanOut()) as one_pass,
-    ):
-        save_stats(stats, one_pass(loaded), loaded.fingerprint())
+    accumulate_stats(model, feats, text, stats, **groups)
 
 
 @command("'*.stats.h5' total.h5")

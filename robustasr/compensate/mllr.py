@@ -1,17 +1,22 @@
 """MLLR (Leggetter and Woodland) and a scaling of the variances, each once for speech and once for silence."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
 
 from robustasr import limits
 from robustasr.arrays import Floats, concatenated_ranges
+from robustasr.compensate.reduction_options import MllrOptions
 from robustasr.errors import RobustAsrError
 from robustasr.gmm.pool import SMALLEST_VARIANCE, Pool
 from robustasr.hmm.forward_backward import HmmStats
 from robustasr.hmm.model import Model
 from robustasr.hmm.options import parse_counts
 
+log = logging.getLogger(__name__)
+
+_NARROWED = 0.75
 # The weight, in frames, of the belief that nothing has changed. It keeps a transform sane on little data.
 _PRIOR_FRAMES = 5.0
 
@@ -64,4 +69,18 @@ def mllr_adapt(model: Model, stats: HmmStats, blocks: str | None = None, adapt_v
                     scaled = scaled_variances(Pool(means[members], variances[members]), moments[members])
                     variances[members] = np.maximum(scaled, SMALLEST_VARIANCE)
         streams.append(replace(stream, pool=Pool(means, variances)))
-    return replace(model, streams=tuple(streams))
+    return replace(model, streams=tuple(streams), adapted=())
+
+
+def transform_model(model: Model, stats: HmmStats, options: MllrOptions) -> Model:
+    """MLLR by its options, with a warning where the variances do not suit the speech and are left as they are."""
+    if not options.variances and not any(stream.pool.is_full for stream in model.streams):
+        scaled = mllr_adapt(model, stats, options.blocks, adapt_variances=True)
+        ratio = np.exp(np.log(scaled.streams[0].pool.covariances / model.streams[0].pool.covariances).mean())
+        if ratio < _NARROWED:
+            log.warning(
+                "this speech varies only %.0f%% as much as the model expects, as in loud noise; moving the means alone "
+                "can do harm there, so give --variances",
+                100 * ratio,
+            )
+    return mllr_adapt(model, stats, options.blocks, options.variances)

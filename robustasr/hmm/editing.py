@@ -19,6 +19,8 @@ _PAUSE_SKIP = 0.3
 # The share of a state's weight that is spread over the whole pool, so that training can find other Gaussians for it.
 _SPREAD_WEIGHT = 0.1
 _MOST_TO_MERGE = 10_000
+_OCCUPANCY_POWER = 0.3
+_FRAMES_PER_GAUSSIAN = 20
 
 
 def _split_stream(stream: Stream, sizes: Ints) -> Stream:
@@ -50,9 +52,22 @@ def split_mixtures(model: Model, gaussians: int, silence_gaussians: int) -> Mode
     return replace(model, streams=tuple(_split_stream(stream, sizes) for stream in model.streams))
 
 
+def split_by_occupancy(model: Model, occupancy: Floats, total: int) -> Model:
+    """Grow towards `total` Gaussians per stream, shared out by the frames (S,) that each state saw."""
+    most = np.maximum(1, occupancy // _FRAMES_PER_GAUSSIAN)
+    shares = occupancy**_OCCUPANCY_POWER
+    low, high = 0.0, total / max(shares.mean(), 1e-9)
+    for _ in range(40):  # states that cannot take their share leave it to the others
+        middle = (low + high) / 2
+        sizes = np.maximum(model.streams[0].count, np.minimum(np.rint(middle * shares), most)).astype(np.int64)
+        low, high = (middle, high) if sizes.sum() <= total else (low, middle)
+    sizes = np.minimum(np.rint(low * shares), most).astype(np.int64)
+    return replace(model, streams=tuple(_split_stream(stream, sizes) for stream in model.streams))
+
+
 def add_pause(model: Model) -> Model:
     """Add `sp`, a tee model tied to the middle of `sil`, and let `sil` skip ahead and start again."""
-    if not model.silence or PAUSE in model.units:
+    if not model.silence or PAUSE in model.units or model.tree:
         return model
     silence = model.units[model.silence]
     transitions, last = silence.transitions.copy(), len(silence.states)
@@ -67,6 +82,12 @@ def add_pause(model: Model) -> Model:
         PAUSE: Unit((silence.states[last // 2],), tee),
     }
     return replace(model, units=units, pause=PAUSE)
+
+
+def append_unit(model: Model, name: str, unit: Unit) -> Model:
+    """Add a unit for unknown speech, whose states are in the streams already. It is silence to its neighbours."""
+    tree = model.tree and model.tree.with_unit(unit.states)
+    return replace(model, units={**model.units, name: unit}, tree=tree, unknown=name, adapted=())
 
 
 def _shared_stream(stream: Stream, size: int, full: bool) -> Stream:
@@ -99,6 +120,8 @@ def clone_units(model: Model, lexicon: Lexicon, labels: Iterable[str]) -> Model:
 
     `lexicon` becomes the model's. Its other labels back off to their plain phones.
     """
+    if model.tree:
+        raise RobustAsrError("this model's tree already gives its phones their contexts")
     units, originals = dict(model.units), list(range(model.state_count))
     wanted = {label: back_off(label, model.units) for label in sorted(set(labels) - model.units.keys())}
     if orphans := [label for label, base in wanted.items() if base is None]:

@@ -9,13 +9,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from robustasr.arrays import Floats
+from robustasr.arrays import Floats, Ints
 from robustasr.errors import RobustAsrError, UtteranceError, located, raise_problems, some
 from robustasr.gmm.pool import frame_moments
+from robustasr.hmm.alignments import aligned_states, checked_alignment, stacked
 from robustasr.hmm.forward_backward import Accumulator, HmmStats
 from robustasr.hmm.model import Model
-from robustasr.hmm.network import Network, Speller
+from robustasr.hmm.network import Network
 from robustasr.hmm.options import PassOptions
+from robustasr.hmm.speller import Speller
 
 log = logging.getLogger(__name__)
 
@@ -96,13 +98,52 @@ def units_without_data(lexicon_units: Mapping[str, list[str]], seen: set[str]) -
     ]
 
 
-def batches(items: Sequence[T]) -> list[Sequence[T]]:
+def batches(items: Sequence[T], largest: int = 1000) -> list[Sequence[T]]:
     """A division that depends on nothing but the number of items, so sums come out the same for any `--jobs`.
 
     The first batch is one item, because it runs alone to load the kernels that the workers inherit.
     """
-    size = min(max(16, -(-len(items) // 24)), 1000)
+    size = min(max(16, -(-len(items) // 24)), largest)
     return [items[max(0, start) : start + size] for start in range(1 - size, len(items), size) if items]
+
+
+class AlignedPasses:
+    """Callable that makes one pass with each frame held in the state that its alignment gives. Transitions stay."""
+
+    def __init__(
+        self, examples: Iterable[Example], alignment_of: Callable[[str], Floats], mapper: Mapper = map
+    ) -> None:
+        self.examples = sorted(examples, key=lambda example: example.key)
+        self.alignment_of, self.mapper = alignment_of, mapper
+        self._states: dict[str, Ints] = {}
+        self._found_for: object = None
+
+    def _find_states(self, model: Model) -> None:
+        structure = [unit.states for unit in model.units.values()], model.tree
+        if structure != self._found_for:
+            self._found_for = structure
+            for example in self.examples:
+                with located(example.key):
+                    stored = self.alignment_of(example.key)
+                    self._states[example.key] = aligned_states(model, checked_alignment(model, stored, len(stored)))
+
+    def __call__(self, model: Model) -> HmmStats:
+        self._find_states(model)
+        accumulator, divided = Accumulator(model), batches(self.examples, largest=100)
+
+        def aligned(example: Example) -> tuple[Floats, Ints]:
+            features, states = example.features(), self._states[example.key]
+            if len(features) != len(states):
+                raise RobustAsrError(
+                    f"{example.key}: it has {len(features)} frames, and its alignment has {len(states)}"
+                )
+            return features, states
+
+        def count(batch: int) -> HmmStats:
+            accumulator.add_aligned(*stacked(map(aligned, divided[batch])))
+            return accumulator.take()
+
+        return reduce(add, self.mapper(count, range(len(divided))), accumulator.take())
 
 
 class Passes:
@@ -117,7 +158,7 @@ class Passes:
         self._compiled_for: object = None
 
     def _compile(self, model: Model) -> None:
-        structure = list(model.units), model.pause, model.lexicon
+        structure = list(model.units), model.pause, model.lexicon, model.tree
         if structure != self._compiled_for:
             speller, self._networks, self._compiled_for = Speller(model), {}, structure
             for example in self.examples:

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from robustasr import limits
-from robustasr.arrays import Floats
+from robustasr.arrays import Floats, Ints
 from robustasr.errors import RobustAsrError, UtteranceError
+from robustasr.gmm.densities import take_block
 from robustasr.gmm.pool import moment_width
 from robustasr.hmm.active import DEAD, NEVER, OUT_OF_ROOM
-from robustasr.hmm.backward import Sums, backward
-from robustasr.hmm.emissions import Emissions, build_emissions, first_stamp, usable_features
+from robustasr.hmm.backward import Sums, backward, count_block
+from robustasr.hmm.emissions import Emissions, build_emissions, first_stamp, score_state, usable_features
 from robustasr.hmm.forward import Trellis, empty_trellis, forward
 from robustasr.hmm.graph import NODES, Expander, Graph, fewest_frames, too_short
 from robustasr.hmm.model import Model
@@ -19,6 +20,13 @@ from robustasr.hmm.network import Network
 from robustasr.hmm.options import PassOptions
 from robustasr.native.kernel import kernel
 from robustasr.native.lanes import LANES, aligned_zeros
+
+# Past this the trellis outgrows its limit whatever the beam, and finding that out would take gigabytes.
+_LONGEST_UTTERANCE = 200_000
+
+
+def too_long(frames: int) -> str:
+    return f"its {frames:,} frames are too many to train on; cut it into segments, or use `robustasr train`, which does"
 
 
 @dataclass(frozen=True)
@@ -72,6 +80,27 @@ def _accumulate(
     return trellis.after[last]
 
 
+@kernel
+def _accumulate_aligned(emissions: Emissions, sums: Sums, features: Floats, states: Ints) -> float:
+    """Frames come sorted by state, so that a block needs the Gaussians of only one or two."""
+    stamp = first_stamp(emissions, len(features))
+    log_likelihood = 0.0
+    for start in range(0, len(features), LANES):
+        take_block(emissions.block, features, start)
+        listed = 0
+        for lane in range(min(LANES, len(features) - start)):
+            state = states[start + lane]
+            if lane == 0 or state != states[start + lane - 1]:
+                score_state(emissions, state, stamp)
+                sums.listed[0, listed] = state
+                listed += 1
+            sums.occupancy[state, lane] = 1.0
+            log_likelihood += emissions.scores[state, lane]
+        count_block(emissions, sums, features, start, stamp, listed)
+        stamp += 1
+    return log_likelihood
+
+
 class Accumulator:
     """Gathers Baum-Welch statistics of one model, utterance by utterance."""
 
@@ -99,6 +128,8 @@ class Accumulator:
     def add(self, features: Floats, transcript: Network) -> float:
         """Count one utterance (frames, D), and return its log likelihood."""
         features, graph = usable_features(self.emissions, features), self.expander.expand(transcript)
+        if len(features) > _LONGEST_UTTERANCE:
+            raise UtteranceError(too_long(len(features)))
         beam, tokens = self.options.beam or math.inf, len(self._trellis.nodes)
         while True:
             room = self._trellis.arriving.shape[1], len(self._trellis.first_token) - 2, len(self._trellis.nodes)
@@ -111,7 +142,7 @@ class Accumulator:
             )
             if score == OUT_OF_ROOM:
                 if (tokens := 4 * tokens) > limits.SEARCH_TOKENS:
-                    raise UtteranceError(f"its {len(features):,} frames are too many to train on; cut it into segments")
+                    raise UtteranceError(too_long(len(features)))
             elif score > DEAD:
                 self._log_likelihood, self._frames = self._log_likelihood + score, self._frames + len(features)
                 return score
@@ -120,6 +151,15 @@ class Accumulator:
             else:
                 short = len(features) < fewest_frames(graph)
                 raise too_short(len(features), graph) if short else UtteranceError("no path through its model fits it")
+
+    def add_aligned(self, features: Floats, states: Ints) -> None:
+        """Count frames (N, D) whose states (N,) are known."""
+        order = np.argsort(states, kind="stable")
+        in_order = usable_features(self.emissions, features)[order]
+        self._log_likelihood += _accumulate_aligned(
+            self.emissions, self._sums, in_order, states[order].astype(np.int32)
+        )
+        self._frames += len(features)
 
     def take(self) -> HmmStats:
         """The sums so far. Counting then starts again from zero."""

@@ -52,6 +52,16 @@ class Graph(NamedTuple):
     first_node: Ints  # for each network arc, its first emitting node
 
 
+class _Arcs(NamedTuple):
+    """The arrays of a `Network`."""
+
+    table: Ints
+    weights: Floats
+    terminals: Ints
+    states: Ints
+    skipped: Ints
+
+
 def _frames_to_exit(unit: Unit) -> list[int]:
     """For the entry and for each state."""
     transitions = np.argwhere(unit.transitions).tolist()[::-1]
@@ -136,8 +146,9 @@ def _chain_transition(topology: Topology, transition: int, graph: Graph, node: i
         activate(graph.advancing, node + 1)
 
 
-def _lay_out_unit(topology: Topology, arcs: Ints, index: int, graph: Graph, listed: int) -> int:
+def _lay_out_unit(topology: Topology, network: _Arcs, index: int, graph: Graph, listed: int) -> int:
     """Write the emitting nodes of network arc `index`, and the arcs that leave them. Returns the arcs listed."""
+    arcs = network.table
     unit = arcs[index, UNIT]
     size = states_in(topology, unit)
     frames_after = graph.frames_left[graph.sizes[EMITTING] + arcs[index, TARGET]]
@@ -147,7 +158,7 @@ def _lay_out_unit(topology: Topology, arcs: Ints, index: int, graph: Graph, list
     for row in range(1, size + 1):
         node = graph.first_node[index] + row - 1
         place = topology.first_state[unit] + row - 1
-        graph.states[node] = topology.states[place]
+        graph.states[node] = network.states[index, row - 1] if len(network.states) else topology.states[place]
         graph.frames_left[node] = topology.frames_to_exit[place] + frames_after
         graph.first_arc[node] = listed
         while transition < topology.first_transition[unit + 1] and topology.ends[transition, 0] == row:
@@ -162,24 +173,43 @@ def _lay_out_unit(topology: Topology, arcs: Ints, index: int, graph: Graph, list
     return listed
 
 
-def _enter_arc(topology: Topology, arcs: Ints, index: int, weight: float, graph: Graph, listed: int) -> int:
-    """List the ways into network arc `index` from its source. Returns the arcs listed."""
-    unit = arcs[index, UNIT]
-    if unit == NONE:
-        graph.targets[listed] = graph.sizes[EMITTING] + arcs[index, TARGET]
-        graph.weights[listed] = weight
-        graph.transitions[listed] = NONE
-        graph.finishes[listed] = index
-        return listed + 1
+def _tee_transition(topology: Topology, unit: int) -> int:
+    """The transition from a unit's entry straight to its exit, or NONE."""
     for transition in range(topology.first_transition[unit], topology.first_transition[unit + 1]):
-        if topology.ends[transition, 0] == 0:
-            _list_transition(topology, arcs, index, transition, weight, graph, listed)
+        if topology.ends[transition, 0] == 0 and topology.ends[transition, 1] > states_in(topology, unit):
+            return transition
+    return NONE
+
+
+def _list_instant_arc(topology: Topology, network: _Arcs, index: int, graph: Graph, listed: int) -> None:
+    graph.targets[listed] = graph.sizes[EMITTING] + network.table[index, TARGET]
+    graph.weights[listed] = network.weights[index]
+    graph.transitions[listed] = NONE
+    graph.finishes[listed] = index
+    if len(network.skipped) and network.skipped[index] != NONE:
+        graph.transitions[listed] = _tee_transition(topology, network.skipped[index])
+        graph.weights[listed] += topology.log_probabilities[graph.transitions[listed]]
+
+
+def _enter_arc(topology: Topology, network: _Arcs, index: int, graph: Graph, listed: int) -> int:
+    """List the ways into network arc `index` from its source. Returns the arcs listed."""
+    unit = network.table[index, UNIT]
+    if unit == NONE:
+        _list_instant_arc(topology, network, index, graph, listed)
+        return listed + 1
+    left_out = _tee_transition(topology, unit) if len(network.skipped) else NONE
+    transition = topology.first_transition[unit]
+    while topology.ends[transition, 0] == 0:
+        if transition != left_out:
+            _list_transition(topology, network.table, index, transition, network.weights[index], graph, listed)
             listed += 1
+        transition += 1
     return listed
 
 
 @kernel
-def _expand(topology: Topology, arcs: Ints, weights: Floats, terminals: Ints, graph: Graph) -> None:
+def _expand(topology: Topology, network: _Arcs, graph: Graph) -> None:
+    arcs, terminals = network.table, network.terminals
     _number_nodes(topology, arcs, terminals, graph)
     emitting = graph.sizes[EMITTING]
     _measure_distances(topology, arcs, terminals, graph.frames_left[emitting:])
@@ -190,13 +220,13 @@ def _expand(topology: Topology, arcs: Ints, weights: Floats, terminals: Ints, gr
     listed = 0
     for index in range(len(arcs)):
         if arcs[index, UNIT] != NONE:
-            listed = _lay_out_unit(topology, arcs, index, graph, listed)
+            listed = _lay_out_unit(topology, network, index, graph, listed)
 
     index = 0
     for node in range(terminals[0]):
         graph.first_arc[emitting + node] = listed
         while index < len(arcs) and arcs[index, SOURCE] == node:
-            listed = _enter_arc(topology, arcs, index, weights[index], graph, listed)
+            listed = _enter_arc(topology, network, index, graph, listed)
             index += 1
     graph.first_arc[graph.sizes[NODES]] = listed
 
@@ -253,7 +283,8 @@ class Expander:
         if network is self._network:
             return self._graph
         self._make_room(network)
-        _expand(self.topology, network.arcs, network.weights, network.terminals, self._graph)
+        arcs = _Arcs(network.arcs, network.weights, network.terminals, network.states, network.skipped)
+        _expand(self.topology, arcs, self._graph)
         self._network = network
         return self._graph
 

@@ -1,7 +1,8 @@
 """The one acoustic model: streams of Gaussian pools, states that weight slices of them, and units made of states."""
 
 import hashlib
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,11 +11,14 @@ from robustasr import limits
 from robustasr.arrays import Floats, Ints, concatenated_ranges, offsets_of
 from robustasr.errors import RobustAsrError
 from robustasr.gmm.pool import Pool
+from robustasr.hmm.tree import ContextTree
+from robustasr.lang.context import expand_within_word, phones_in_contexts
 from robustasr.lang.lexicon import Lexicon
 from robustasr.settings import FEATURES, Settings, mismatch
 
 SILENCE = "sil"
 PAUSE = "sp"
+UNKNOWN = "spn"
 
 
 @dataclass(frozen=True)
@@ -90,6 +94,13 @@ class Model:
 
     `silence` names the unit that may stand at the ends of an utterance, and `pause` the tee unit after each word.
     `cloned_from` maps each mora label or triphone that is a clone to its plain phone, which pools its counts.
+
+    With a `tree`, the units are plain phones whose states depend on their neighbours. `adapted` holds the Gaussians of
+    speaker-adaptive training, for a second pass on a speaker's transformed features. `unknown` names the unit that
+    stands for any word of a transcript that the lexicon lacks. `lm_scale` is the default of decoding.
+
+    From HTK come `aliases`, further names of units, and `expands_contexts`: a lexicon's plain phones stand for
+    word-internal triphones. `dictionary` is 'english' where the words come from that extra.
     """
 
     streams: tuple[Stream, ...]
@@ -100,6 +111,14 @@ class Model:
     features: Settings = field(default_factory=lambda: Settings(FEATURES))
     word_penalty: float = 0.0
     cloned_from: dict[str, str] = field(default_factory=dict)
+    tree: ContextTree | None = None
+    adapted: tuple[Stream, ...] = ()
+    unknown: str | None = None
+    lm_scale: float = 1.0
+    aliases: dict[str, str] = field(default_factory=dict)
+    expands_contexts: bool = False
+    dictionary: str = ""
+    credits: str = ""
 
     @property
     def dimension(self) -> int:
@@ -117,17 +136,79 @@ class Model:
     def silence_states(self) -> set[int]:
         return {state for name in self.fillers for state in self.units[name].states}
 
+    @cached_property
+    def unit_sizes(self) -> Ints:
+        return np.array([len(unit.states) for unit in self.units.values()])
+
+    @cached_property
+    def plain_states(self) -> Ints:
+        """(units, most states) each unit's own state ids, padded with -1."""
+        table = np.full((len(self.units), self.unit_sizes.max()), -1, np.int32)
+        for row, unit in zip(table, self.units.values(), strict=True):
+            row[: len(unit.states)] = unit.states
+        return table
+
+    @cached_property
+    def silence_context(self) -> int:
+        """The neighbour of a phone at an edge or a pause: the id of silence, or one past the last unit."""
+        return list(self.units).index(self.silence) if self.silence else len(self.units)
+
+    @cached_property
+    def contexts(self) -> Ints:
+        """(units,) what each unit is to its neighbours."""
+        silent = {*self.fillers, self.unknown}
+        return np.array([self.silence_context if name in silent else n for n, name in enumerate(self.units)])
+
+    def states_in_context(self, units: Ints, lefts: Ints, rights: Ints, positions: Ints) -> Ints:
+        """Unit ids, their two `contexts` and their positions in words, each (K,) -> state ids like `plain_states`."""
+        return self.tree.look_up(units, lefts, rights, positions) if self.tree else self.plain_states[units]
+
+    @cached_property
+    def _names(self) -> set[str]:
+        return {*self.units, *self.aliases}
+
+    @cached_property
+    def _context_phones(self) -> set[str]:
+        return phones_in_contexts(self._names)
+
+    def word_internal_units(self, phones: Sequence[str]) -> list[str]:
+        """The triphones that HVite would use for a pronunciation."""
+        return expand_within_word(phones, self._context_phones, self._names)
+
+    def second_pass(self) -> "Model":
+        """The model for features that have been through a speaker's transform."""
+        return replace(self, streams=self.adapted, adapted=()) if self.adapted else self
+
+    def for_features(self, settings: Settings) -> "Model":
+        """The second pass, if the features have been through their speakers' transforms already."""
+        return self.second_pass() if any(step.name == "fmllr" for step in settings.steps) else self
+
+    def ties_like(self, other: "Model") -> bool:
+        """Whether each state id means the same in both."""
+
+        def tying(model: Model) -> object:
+            tree = [table.tolist() for table in vars(model.tree).values()] if model.tree else None
+            return model.state_count, [(name, unit.states) for name, unit in model.units.items()], tree
+
+        return tying(self) == tying(other)
+
     def checked(self) -> "Model":
         """The kernels check no bounds, so a model from outside must pass here first."""
         if not (self.streams and self.units and self.streams[0].first.size):
             raise RobustAsrError("the model is empty")
-        if not all(stream.is_sound(self.state_count) for stream in self.streams):
+        if not all(stream.is_sound(self.state_count) for stream in (*self.streams, *self.adapted)):
             raise RobustAsrError("the model's Gaussians or mixture weights are not valid")
         for name, unit in self.units.items():
             if not unit.is_sound(self.state_count):
                 raise RobustAsrError(f"the states or transitions of unit '{name}' are not valid")
         if not self.fillers <= self.units.keys():
             raise RobustAsrError("the model lacks its silence or pause unit")
+        if not {*self.aliases.values(), *([self.unknown] if self.unknown else [])} <= self.units.keys():
+            raise RobustAsrError("the model lacks a unit that it names")
+        if self.second_pass().dimension != self.dimension or not 0 <= self.lm_scale < 1e6:
+            raise RobustAsrError("the model's second pass or language weight is not valid")
+        if self.tree and not self.tree.is_sound(self.unit_sizes, self.state_count):
+            raise RobustAsrError("the model's decision tree is damaged; build it again")
         for name, plain in self.cloned_from.items():
             if not self._is_clone(name, plain):
                 raise RobustAsrError(f"unit '{name}' does not have the shape of '{plain}', of which it is a clone")

@@ -1,4 +1,4 @@
-"""Options of HMM training and decoding."""
+"""Options of HMM training."""
 
 import re
 from dataclasses import dataclass
@@ -28,6 +28,7 @@ class ModelOptions(Options):
         high=limits.UNIT_STATES,
     )
     silence: bool = option(True, "Model optional silence, 'sil', at the ends of utterances.")
+    unknown_words: bool = option(False, "Train a unit, 'spn', for the words that the lexicon lacks.")
     silence_states: int = option(3, "Emitting states of 'sil'.", low=1, high=limits.UNIT_STATES)
     streams: str | None = option(None, "Widths of independent streams, such as 24,24,2.  [default: one stream]")
     covariance: str = option("diagonal", "Form of the covariance matrices.", choices=("diagonal", "full"))
@@ -102,12 +103,21 @@ class ScheduleOptions(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SearchOptions(Options):
-    beam: float = option(250.0, "Pruning beam, in log likelihood; 0 for none.", low=0)
-    word_penalty: float | None = option(
-        None,
-        "Added to the log likelihood per word; negative means fewer words.  [default: the model's, 0 until tuned]",
-        low=-1e6,
-        high=1e6,
+class TreeOptions(Options):
+    leaves: int = option(2000, "Most tied states.", low=1, high=1 << 20)
+    min_frames: int = option(100, "Fewest frames in a tied state.", low=1)
+    variance_floor: float = option(0.01, "Smallest variance, as a share of that of all the data.", low=0, high=1)
+    lm_scale: float = option(
+        12.0, "The new model's default --lm-scale, unless the old one has its own.", low=0, high=1e4
     )
-    lm_scale: float = option(1.0, "Weight of grammar and bigram log probabilities.", low=0, high=1e4)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GrowthOptions(Options):
+    total_gaussians: int | None = option(
+        None,
+        "Instead of a schedule, grow to this many Gaussians in all, allotted by each state's frames.",
+        low=1,
+        high=1 << 22,
+    )
+    growth_passes: int = option(12, "Passes with --total-gaussians; the last quarter add none.", low=1, high=1000)

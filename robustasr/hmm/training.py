@@ -1,21 +1,22 @@
 """From transcribed examples to a trained model."""
 
 import logging
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 from robustasr.arrays import Floats
 from robustasr.errors import RobustAsrError, some
-from robustasr.hmm.editing import add_pause, split_mixtures
+from robustasr.hmm.editing import add_pause, split_by_occupancy, split_mixtures
 from robustasr.hmm.examples import Example, Passes, Survey, settle, shortness, survey, units_without_data
 from robustasr.hmm.forward_backward import HmmStats
 from robustasr.hmm.graph import build_topology
 from robustasr.hmm.initial import divide_evenly, flat_start, stream_columns, unit_layout
-from robustasr.hmm.model import PAUSE, SILENCE, Model
-from robustasr.hmm.network import Speller
+from robustasr.hmm.model import PAUSE, SILENCE, UNKNOWN, Model
 from robustasr.hmm.options import ModelOptions, PassOptions, ScheduleOptions, Stage, UpdateOptions
-from robustasr.hmm.update import update_model, warn_of_starved_units
+from robustasr.hmm.speller import Speller
+from robustasr.hmm.update import state_occupancy, update_model, warn_of_starved_units
 from robustasr.lang.labels import Label
 from robustasr.lang.lexicon import Lexicon
 from robustasr.settings import FEATURES, Settings
@@ -43,7 +44,7 @@ def _transcript_faults(model: Model, examples: Sequence[Example], found: Survey)
     for example in examples:
         if example.key in found.faults:
             continue
-        if unspellable := speller.faults(example.words):
+        if unspellable := speller.faults(example.words, in_transcript=True):
             faults[example.key] = some(unspellable)
             continue
         if not example.words and silence is None:
@@ -51,7 +52,7 @@ def _transcript_faults(model: Model, examples: Sequence[Example], found: Survey)
             continue
         for word in example.words:
             if word not in needs:
-                needs[word] = min(sum(shortest[unit] for unit in units) for units, _ in speller.spellings(word))
+                needs[word] = min(sum(shortest[unit] for unit in spelling.units) for spelling in speller.said(word))
         needed = sum(needs[word] for word in example.words) if example.words else silence or 0
         if found.frames[example.key] < needed:
             faults[example.key] = shortness(found.frames[example.key], needed)
@@ -133,6 +134,12 @@ def first_model(
     lexicon = lexicon or Lexicon.whole_words(
         word for example in data.examples for word in example.words if word not in fillers
     )
+    strangers = {word for example in data.examples for word in example.words} - lexicon.words.keys() - fillers
+    unknown = UNKNOWN if options.unknown_words and strangers else None
+    if unknown:
+        log.info(
+            "'%s' stands for %d words that the lexicon lacks: %s", unknown, len(strangers), some(sorted(strangers))
+        )
     found = survey(data.examples, options.covariance == "full")
     if not found.frames:
         settle(data.examples, {**found.faults, **(data.faults or {})}, [], data.skip_bad)
@@ -142,9 +149,8 @@ def first_model(
     def flat(words: Lexicon) -> Model:
         if not words.units() - fillers:
             raise RobustAsrError("there is no word to train")
-        model = flat_start(
-            found.moments, found.dimension, unit_layout(words.units(), options, whole_words), words, options
-        )
+        units = unit_layout(words.units() | ({unknown} if unknown else set()), options, whole_words)
+        model = replace(flat_start(found.moments, found.dimension, units, words, options), unknown=unknown)
         spoken_pause = PAUSE in words.units() or any(PAUSE in example.words for example in data.examples)
         model = (
             replace(add_pause(model), pause=None if PAUSE in words.units() else PAUSE)
@@ -177,6 +183,16 @@ def stages_for(model: Model, schedule: ScheduleOptions, trained: bool) -> list[S
     return schedule.stages(int(model.streams[0].count[speech].min(initial=1 << 30)) if trained else 0)
 
 
+def _reestimate(
+    model: Model, one_pass: Callable[[Model], HmmStats], options: UpdateOptions | None, number: int, total: int
+) -> tuple[Model, HmmStats]:
+    stats = one_pass(model)
+    gaussians = sum(len(stream.pool) for stream in model.streams)
+    per_frame = stats.log_likelihood / max(stats.frames, 1)
+    log.info("pass %d of %d: %d Gaussians, log likelihood %.4f per frame", number, total, gaussians, per_frame)
+    return update_model(model, stats, options), stats
+
+
 def train(
     model: Model,
     one_pass: Callable[[Model], HmmStats],
@@ -190,16 +206,27 @@ def train(
         model = split_mixtures(add_pause(model) if index and pause else model, stage.gaussians, stage.silence_gaussians)
         stats = None
         for _ in range(stage.passes):
-            stats = one_pass(model)
-            model, number = update_model(model, stats, options), number + 1
-            gaussians = sum(len(stream.pool) for stream in model.streams)
-            log.info(
-                "pass %d of %d: %d Gaussians, log likelihood %.4f per frame",
-                number,
-                total,
-                gaussians,
-                stats.log_likelihood / stats.frames,
-            )
+            number += 1
+            model, stats = _reestimate(model, one_pass, options, number, total)
     if stats is not None:
         warn_of_starved_units(model, stats)
+    return model.checked()
+
+
+def grow(
+    model: Model,
+    one_pass: Callable[[Model], HmmStats],
+    gaussians: int,
+    passes: int,
+    options: UpdateOptions | None = None,
+) -> Model:
+    """Re-estimate `passes` times, and after each of the first three quarters split towards so many `gaussians`."""
+    start = len(model.streams[0].pool)
+    splits = min(passes - 1, math.ceil(0.75 * passes))
+    for number in range(1, passes + 1):
+        model, stats = _reestimate(model, one_pass, options, number, passes)
+        if number <= splits and gaussians > start:
+            model = split_by_occupancy(
+                model, state_occupancy(model, stats), start + (gaussians - start) * number // splits
+            )
     return model.checked()

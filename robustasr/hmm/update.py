@@ -83,8 +83,13 @@ def update_model(model: Model, stats: HmmStats, options: UpdateOptions | None = 
     return replace(model, streams=streams, units=_updated_units(model, stats.transition_counts, options.smoothing))
 
 
+def state_occupancy(model: Model, stats: HmmStats) -> Floats:
+    """(S,) the frames that each state saw."""
+    return np.add.reduceat(stats.of_streams(model)[0][1], model.streams[0].offsets[:-1])
+
+
 def warn_of_starved_units(model: Model, stats: HmmStats) -> None:
-    occupancy = np.add.reduceat(stats.of_streams(model)[0][1], model.streams[0].offsets[:-1])
+    occupancy = state_occupancy(model, stats)
     plain_states = _plain_states(model)
     starved = np.bincount(plain_states, occupancy, len(occupancy))[plain_states] < STARVED_FRAMES
     if names := [name for name, unit in model.units.items() if starved[list(unit.states)].any()]:

@@ -2,16 +2,14 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 from robustasr.errors import RobustAsrError
 from robustasr.lang.grammar import WordArc, WordGraph
-
-BEGIN, END = "<s>", "</s>"
-UNKNOWN_WORDS = frozenset({"<unk>", "<UNK>", "!!UNK"})
-IMPOSSIBLE = -99 * math.log(10)  # how ARPA files write the log of zero
+from robustasr.lang.ngram import BEGIN, END, IMPOSSIBLE, UNKNOWN_WORDS, NgramModel
+from robustasr.lang.ngram_lists import list_ngrams
 
 
 @dataclass(frozen=True)
@@ -58,6 +56,21 @@ def estimate_bigram(sentences: Iterable[Sequence[str]]) -> Bigram:
     }
     logs = {BEGIN: IMPOSSIBLE, **{word: math.log(p) for word, p in sorted(unigrams.items())}}
     return Bigram(logs, {previous: math.log(share) for previous, share in reserved.items()}, bigrams)
+
+
+def bigram_of(model: NgramModel, without: Collection[str] = ()) -> Bigram:
+    """A model of order 1 or 2, less some of its words."""
+    unigrams, *longer = list_ngrams(model)
+    words = model.words
+    bigrams = {
+        (words[first], words[second]): weight
+        for grams in longer
+        for (first, second), weight in zip(grams.words.tolist(), grams.weights.tolist(), strict=True)
+    }
+    weights = {
+        word: weight for word, weight in zip(words, unigrams.weights.tolist(), strict=True) if word not in without
+    }
+    return Bigram(weights, dict(zip(words, unigrams.backoffs.tolist(), strict=True)), bigrams)
 
 
 def bigram_graph(model: Bigram) -> WordGraph:

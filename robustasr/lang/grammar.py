@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
+from robustasr.errors import RobustAsrError
 from robustasr.lang.context import GEMINATES, MORAIC_NASAL, VOWELS
 
 
@@ -83,3 +85,30 @@ def japanese_phonotactics(phones: Iterable[str]) -> WordGraph:
         else:
             arcs.append(WordArc(before_consonant, before_vowel, phone))
     return WordGraph(tuple(arcs), start, (after_vowel, after_nasal, after_geminate))
+
+
+def without_empty_cycles(graph: WordGraph) -> WordGraph:
+    """Merge nodes that reach each other by wordless arcs, as in `{ [a] [b] }`."""
+    while True:
+        sorter: TopologicalSorter[int] = TopologicalSorter()
+        for arc in graph.arcs:
+            if arc.word is None:
+                sorter.add(arc.target, arc.source)
+        try:
+            sorter.prepare()
+            return graph
+        except CycleError as cycle:
+            merged = dict.fromkeys(cycle.args[1], cycle.args[1][0])
+        inside = [arc for arc in graph.arcs if arc.word is None and arc.source in merged and arc.target in merged]
+        if any(arc.weight for arc in inside):
+            raise RobustAsrError("the grammar has a weighted loop with no word in it")
+        outside = (
+            arc for arc in graph.arcs if arc.word is not None or arc.source not in merged or arc.target not in merged
+        )
+        arcs = tuple(
+            arc._replace(source=merged.get(arc.source, arc.source), target=merged.get(arc.target, arc.target))
+            for arc in outside
+        )
+        graph = WordGraph(
+            arcs, merged.get(graph.start, graph.start), tuple(dict.fromkeys(merged.get(end, end) for end in graph.ends))
+        )

@@ -13,7 +13,7 @@ from pathlib import Path
 _DIGEST_BYTES = 32
 
 
-def _folders() -> Iterator[Path]:
+def folders() -> Iterator[Path]:
     """Usable folders, best first. They hold code that will run, so others must not be able to write there."""
     home_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     temporary = Path(os.environ.get("TMPDIR") or "/tmp", f"robustasr-{os.getuid()}")
@@ -32,7 +32,7 @@ def _folders() -> Iterator[Path]:
 
 
 def fetch(key: str) -> bytes | None:
-    for folder in _folders():
+    for folder in folders():
         with suppress(OSError):
             stored = (folder / key).read_bytes()
             if hashlib.sha256(stored[_DIGEST_BYTES:]).digest() == stored[:_DIGEST_BYTES]:
@@ -41,7 +41,7 @@ def fetch(key: str) -> bytes | None:
 
 
 def keep(key: str, code: bytes) -> None:
-    for folder in _folders():
+    for folder in folders():
         temporary = folder / f".{key}.{os.urandom(8).hex()}"
         try:
             temporary.write_bytes(hashlib.sha256(code).digest() + code)

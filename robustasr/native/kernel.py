@@ -9,21 +9,23 @@ a number or nothing. The plain functions that it calls are compiled with it. `ke
 
 import ctypes
 import functools
-import hashlib
 import struct
-import sys
 import threading
-from collections.abc import Callable, Iterator
-from pathlib import Path
-from types import FunctionType, ModuleType
+from collections.abc import Callable
+from types import FunctionType
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numpy as np
 
-from robustasr.native import cache, lanes
+from robustasr.errors import RobustAsrError
+from robustasr.native import cache
+from robustasr.native.identity import cache_key, reachable
 
 P = ParamSpec("P")
 R = TypeVar("R")
+
+# The oldest and newest minor versions, as pyproject.toml declares them.
+TESTED_NUMBA = (0, 62), (0, 68)
 
 # numba's calling convention: status = f(result pointer, exception pointer, arguments).
 _NATIVE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)
@@ -65,37 +67,6 @@ def _pack(value: Any) -> tuple[Any, bytes]:
     return "int", struct.pack("q", int(value))
 
 
-def _globals_used(function: FunctionType) -> Iterator[Any]:
-    names = function.__code__.co_names
-    for name in names:
-        value = function.__globals__.get(name)
-        if value is not None and not isinstance(value, ModuleType):
-            yield value
-
-
-def _reachable(function: FunctionType) -> list[FunctionType]:
-    """`function` and the Python functions that it calls, directly or not."""
-    found = [function]
-    for caller in found:
-        for value in _globals_used(caller):
-            if isinstance(value, FunctionType) and value not in found and value.__module__ != lanes.__name__:
-                found.append(value)
-    return found
-
-
-def _cache_key(functions: list[FunctionType], signature: Any) -> str:
-    import llvmlite
-    import llvmlite.binding as llvm
-
-    constants = [value for f in functions for value in _globals_used(f) if isinstance(value, int | float | np.generic)]
-    machine = (llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten())
-    digest = hashlib.sha256(repr((signature, constants, machine, llvmlite.__version__)).encode())
-    sources = {Path(str(sys.modules[f.__module__].__file__)) for f in functions} | {*Path(__file__).parent.glob("*.py")}
-    for source in sorted(sources):
-        digest.update(source.read_bytes())
-    return f"{functions[0].__name__}-{digest.hexdigest()[:32]}"
-
-
 @functools.cache
 def _target() -> tuple[Any, Any]:
     """This processor's code generator, and the engine that holds the loaded code for the life of the process."""
@@ -109,17 +80,34 @@ def _target() -> tuple[Any, Any]:
     return machine, llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
 
 
+def _compile(functions: list[FunctionType], signature: Any, symbol: str, machine: Any) -> bytes:
+    try:
+        import numba
+
+        # Other versions may crash instead of raising, since the compiler uses numba's internals.
+        if not TESTED_NUMBA[0] <= tuple(map(int, numba.__version__.split(".")[:2])) <= TESTED_NUMBA[1]:
+            raise RuntimeError(f"numba {numba.__version__} is outside the tested range")
+        from robustasr.native.compiler import compile_object
+
+        return compile_object(functions, signature, symbol, machine)
+    except Exception as error:
+        oldest, newest = (".".join(map(str, version)) for version in TESTED_NUMBA)
+        cause = str(error).strip().partition("\n")[0]
+        raise RobustAsrError(
+            f"cannot build the kernel {functions[0].__name__} ({type(error).__name__}: {cause}). Install a tested "
+            f'compiler with: pip install "numba>={oldest},<={newest}.99"'
+        ) from error
+
+
 def _load(function: FunctionType, signature: Any) -> Callable[..., int]:
     import llvmlite.binding as llvm
 
     machine, engine = _target()
-    functions = _reachable(function)
-    key = _cache_key(functions, signature)
+    functions = reachable(function)
+    key = cache_key(functions, signature)
     code = cache.fetch(key)
     if code is None:
-        from robustasr.native.compiler import compile_object
-
-        code = compile_object(functions, signature, key, machine)
+        code = _compile(functions, signature, key, machine)
         cache.keep(key, code)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()

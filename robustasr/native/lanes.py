@@ -81,6 +81,6 @@ def largest(a: Lanes) -> Any:
     return a.max()
 
 
-def lowest_bit(word: Any) -> int:
+def lowest_bit(bits: Any) -> int:
     """Position of the lowest set bit of a 64-bit integer."""
-    return (int(word) & -int(word)).bit_length() - 1
+    return (int(bits) & -int(bits)).bit_length() - 1

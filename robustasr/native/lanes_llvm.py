@@ -150,7 +150,7 @@ type_callable(lanes.store)(
     lambda _context: lambda array, row, value: types.none if value == LanesType(array.dtype) else None
 )
 type_callable(lanes.splat)(lambda _context: lambda value: LanesType(value) if isinstance(value, types.Float) else None)
-type_callable(lanes.lowest_bit)(lambda _context: lambda word: types.int64)
+type_callable(lanes.lowest_bit)(lambda _context: lambda bits: types.int64)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, by_row: bool) -> Any:

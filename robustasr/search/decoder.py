@@ -1,17 +1,23 @@
 """Recognition and forced alignment: from features to timed words and units."""
 
 import logging
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any, Protocol, cast
 
 from robustasr.arrays import Floats, Ints
 from robustasr.errors import RobustAsrError
+from robustasr.hmm.alignments import aligned_states, frame_contexts
 from robustasr.hmm.model import Model
-from robustasr.hmm.network import LABEL, NONE, UNIT, Network, Speller, unit_sequence
-from robustasr.hmm.options import SearchOptions
-from robustasr.lang.grammar import WordGraph, word_list, word_loop
+from robustasr.hmm.network import LABEL, NONE, UNIT, Network, unit_sequence
+from robustasr.hmm.speller import Speller
+from robustasr.lang.grammar import WordGraph, word_loop
 from robustasr.lang.labels import Label
 from robustasr.lang.lexicon import Lexicon
+from robustasr.search.lattice.from_graph import graph_lattice
+from robustasr.search.lattice.lattice import Lattice
+from robustasr.search.options import GRAPH_BEAM, SearchOptions
 from robustasr.search.scores import Scorer
 from robustasr.search.viterbi import Path, Searcher
 
@@ -20,12 +26,16 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """`words` are what was said. `words_and_silences` and `units` cover the whole utterance."""
+    """`words` are what was said, as printed, and `spoken` the same as the lexicon names them.
+
+    `words_and_silences` and `units` cover the whole utterance.
+    """
 
     words: list[Label]
     words_and_silences: list[Label]
     units: list[Label]
     score: float
+    spoken: Sequence[str] = ()
 
     @property
     def text(self) -> list[str]:
@@ -35,14 +45,33 @@ class Hypothesis:
 def vocabulary(model: Model, lexicon: Lexicon | None = None) -> list[str]:
     """The words of `lexicon`, or of the model's own, apart from silence."""
     lexicon = lexicon or model.lexicon
-    return [word for word in lexicon.words if word not in model.fillers and not lexicon.units([word]) <= model.fillers]
+    return [
+        word
+        for word, ways in lexicon.words.items()
+        if word not in model.fillers and not all(model.fillers.issuperset(way.units) for way in ways)
+    ]
 
 
-def default_grammar(model: Model, lexicon: Lexicon | None = None, isolated: bool = False, nbest: int = 1) -> WordGraph:
-    words = vocabulary(model, lexicon)
-    if not words:
+def default_grammar(model: Model, lexicon: Lexicon | None = None) -> WordGraph:
+    if not (words := vocabulary(model, lexicon)):
         raise RobustAsrError("there are no words to recognise; give a --lexicon")
-    return word_list(words, separate_ends=nbest > 1) if isolated else word_loop(words)
+    return word_loop(words)
+
+
+def warn_of_unsayable(unsayable: Sequence[str], words: int) -> None:
+    """One warning for all the words of a language model that are left out, or an error if that is all of them."""
+    if len(unsayable) == words:
+        raise RobustAsrError(
+            "no word of the language model has a pronunciation that the model can say; give a --lexicon whose words "
+            "have the same letter case"
+        )
+    if unsayable:
+        log.warning(
+            "%d of the language model's %d words have no pronunciation that the model can say, and are left out: %s",
+            len(unsayable),
+            words,
+            ", ".join([*unsayable[:10], *["..."] * (len(unsayable) > 10)]),
+        )
 
 
 def without_unsayable(grammar: WordGraph, model: Model, lexicon: Lexicon | None = None) -> WordGraph:
@@ -60,7 +89,7 @@ class Aligner:
         self,
         model: Model,
         lexicon: Lexicon | None = None,
-        beam: float = SearchOptions.beam,
+        beam: float = GRAPH_BEAM,
         scorer: Scorer | None = None,
     ) -> None:
         self.model = model
@@ -74,38 +103,93 @@ class Aligner:
         network = self.speller.transcript(words)
         return self.hypothesis(self.searcher.best_paths(features, network, self.beam)[0], network)
 
+    def align_contexts(self, features: Floats, words: Sequence[str]) -> Ints:
+        """(frames, 5) each frame's phone, state and neighbours, as `hmm.alignments` describes them."""
+        network = self.speller.transcript(words)
+        path = self.searcher.best_paths(features, network, self.beam)[0]
+        return frame_contexts(self.model, network, path.arcs, path.ends, self.searcher.places(features, network, path))
+
     def align_states(self, features: Floats, words: Sequence[str]) -> Ints:
         """(frames,) the id of each frame's state."""
-        network = self.speller.transcript(words)
-        return self.searcher.states(features, network, self.searcher.best_paths(features, network, self.beam)[0])
+        return aligned_states(self.model, self.align_contexts(features, words))
 
     def hypothesis(self, path: Path, network: Network) -> Hypothesis:
-        words: list[Label] = []
-        everything: list[Label] = []
+        words: list[str] = []
+        labels: list[Label] = []
         units: list[Label] = []
         word_start = unit_start = word_score = unit_score = 0.0
-        crossed = zip(
-            network.arcs[path.arcs].tolist(),
-            (path.ends * self.seconds_per_frame).tolist(),
-            path.scores.tolist(),
-            strict=True,
-        )
-        for arc, end, score in crossed:
+        times = (path.ends * self.seconds_per_frame).tolist()
+        for arc, end, score in zip(network.arcs[path.arcs].tolist(), times, path.scores.tolist(), strict=True):
             if arc[UNIT] != NONE and end > unit_start:
                 units.append(Label(self._unit_names[arc[UNIT]], unit_start, end, score - unit_score))
                 unit_start, unit_score = end, score
             if arc[LABEL] != NONE and end > word_start:
-                word = network.labels[arc[LABEL]]
-                printed = self.speller.lexicon.outputs.get(word, word)
-                if printed:
-                    everything.append(Label(printed, word_start, end, score - word_score))
-                    if word not in self.model.fillers:
-                        words.append(everything[-1])
+                words.append(network.labels[arc[LABEL]])
+                labels.append(Label(network.printed[arc[LABEL]], word_start, end, score - word_score))
                 word_start, word_score = end, score
-        return Hypothesis(words, everything, units, path.score)
+        return self.assemble(words, labels, units, path.score)
+
+    def assemble(self, words: list[str], labels: list[Label], units: list[Label], score: float) -> Hypothesis:
+        """`words` names each of `labels` as the lexicon does. Both include silences, and words that print nothing."""
+        speech = [(word, label) for word, label in zip(words, labels, strict=True) if word not in self.model.fillers]
+        printed = [label for _, label in speech if label.name]
+        return Hypothesis(
+            printed, [label for label in labels if label.name], units, score, [word for word, _ in speech]
+        )
 
 
-class Decoder(Aligner):
+class Adapter(Protocol):
+    """Keeps the Gaussians behind `scorer` suited to the utterance in hand."""
+
+    scorer: Scorer
+
+    def fit(self, features: Floats, decoder: "BaseDecoder") -> object:
+        """Adapt to features (frames, D), and return what `restore` needs to do the same again."""
+
+    def restore(self, fit: Any) -> None: ...
+
+
+class BaseDecoder(Aligner, ABC):
+    """What the searches over a flat graph and over a prefix tree have in common."""
+
+    def __init__(
+        self, model: Model, options: SearchOptions | None, lexicon: Lexicon | None, scorer: Scorer | Adapter | None
+    ) -> None:
+        self.adapter = None if scorer is None or isinstance(scorer, Scorer) else scorer
+        super().__init__(model, lexicon, scorer=self.adapter.scorer if self.adapter else cast(Scorer | None, scorer))
+        self.options = options or SearchOptions()
+        self.word_penalty = model.word_penalty if self.options.word_penalty is None else self.options.word_penalty
+        self.lm_scale = model.lm_scale if self.options.lm_scale is None else self.options.lm_scale
+
+    @abstractmethod
+    def search(self, features: Floats, penalty: float | None = None, effort: float = 1.0) -> Hypothesis:
+        """The best result with the Gaussians as they stand. An `effort` below 1 narrows the beam."""
+
+    @abstractmethod
+    def best_units(self, features: Floats, penalty: float | None = None, effort: float = 1.0) -> Network:
+        """The same, as a transcript to gather statistics on."""
+
+    @abstractmethod
+    def search_lattice(self, features: Floats, beam: float) -> Lattice:
+        """The results within `beam` of the best."""
+
+    def prepare(self, features: Floats) -> object:
+        """Adapt the Gaussians to an utterance, if there is an adapter, and return its fit."""
+        return self.adapter.fit(features, self) if self.adapter else None
+
+    def decode(self, features: Floats) -> Hypothesis:
+        """Features (frames, D) -> the best result."""
+        self.prepare(features)
+        found = self.search(features)
+        return Hypothesis([], [], [], found.score) if never_changes(features) else found
+
+
+def never_changes(features: Floats) -> bool:
+    """After mean subtraction digital silence looks like average speech, so it is told by not changing at all."""
+    return bool((features[-1] == features[0]).all() and len(features) > 1 and (features == features[0]).all())
+
+
+class Decoder(BaseDecoder):
     """Recognises utterances under a grammar; by default a loop over the model's words."""
 
     def __init__(
@@ -114,38 +198,35 @@ class Decoder(Aligner):
         grammar: WordGraph | None = None,
         options: SearchOptions | None = None,
         lexicon: Lexicon | None = None,
-        scorer: Scorer | None = None,
+        scorer: Scorer | Adapter | None = None,
     ) -> None:
-        super().__init__(model, lexicon, scorer=scorer)
-        self.options, self.grammar = options or SearchOptions(), grammar or default_grammar(model, lexicon)
-        self.network, self.beam = self.with_penalty(
-            model.word_penalty if self.options.word_penalty is None else self.options.word_penalty
-        )
+        super().__init__(model, options, lexicon, scorer)
+        self.grammar = grammar or default_grammar(model, lexicon)
+        self._networks: dict[float, Network] = {}
+        self.network, self.beam = self._search_at(None, 1.0)
 
-    def with_penalty(self, penalty: float) -> tuple[Network, float]:
+    def _search_at(self, penalty: float | None, effort: float) -> tuple[Network, float]:
         """The network, and a beam widened so that a path does not fall out of it just for having paid the penalty."""
-        network = self.speller.grammar(self.grammar, penalty, self.options.lm_scale)
-        return network, self.options.beam and self.options.beam + abs(penalty)
+        penalty = self.word_penalty if penalty is None else penalty
+        if penalty not in self._networks:
+            self._networks[penalty] = self.speller.grammar(self.grammar, penalty, self.lm_scale)
+        beam = GRAPH_BEAM if self.options.beam is None else self.options.beam
+        return self._networks[penalty], beam and effort * (beam + abs(penalty))
 
-    def best_units(self, features: Floats) -> Network:
-        """What the model hears as it stands, as a transcript to gather statistics on."""
-        return unit_sequence(self.network, self.searcher.best_paths(features, self.network, self.beam)[0].arcs)
+    def search(self, features: Floats, penalty: float | None = None, effort: float = 1.0) -> Hypothesis:
+        network, beam = self._search_at(penalty, effort)
+        return self.hypothesis(self.searcher.best_paths(features, network, beam)[0], network)
 
-    def prepare(self, features: Floats) -> None:
-        """Called before each utterance is searched. A compensating decoder adapts its Gaussians here."""
+    def best_units(self, features: Floats, penalty: float | None = None, effort: float = 1.0) -> Network:
+        network, beam = self._search_at(penalty, effort)
+        return unit_sequence(network, self.searcher.best_paths(features, network, beam)[0].arcs)
 
-    def decode_nbest(self, features: Floats, count: int) -> list[Hypothesis]:
+    def search_lattice(self, features: Floats, beam: float) -> Lattice:
+        arrivals = self.searcher.arrivals(features, self.network, self.beam)
+        weights = self.lm_scale, self.word_penalty
+        return graph_lattice(self.model, self.network, arrivals, len(features), *weights).pruned(beam)
+
+    def best_per_end(self, features: Floats, count: int) -> list[Hypothesis]:
         """Up to `count` results, one for each end node of the grammar that the beam keeps."""
-        self.prepare(features)
-        found = [
-            self.hypothesis(path, self.network)
-            for path in self.searcher.best_paths(features, self.network, self.beam, count)
-        ]
-        # After mean subtraction digital silence looks like average speech, so it is told by not changing at all.
-        if (features[-1] == features[0]).all() and len(features) > 1 and (features == features[0]).all():
-            return [Hypothesis([], [], [], found[0].score)]
-        return found
-
-    def decode(self, features: Floats) -> Hypothesis:
-        """Features (frames, D) -> the best result."""
-        return self.decode_nbest(features, 1)[0]
+        paths = self.searcher.best_paths(features, self.network, self.beam, count)
+        return [self.hypothesis(path, self.network) for path in paths]

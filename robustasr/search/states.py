@@ -48,7 +48,7 @@ def _search_unit(
 
 
 @kernel
-def _fill_states(
+def _fill_places(
     scores: StateScores,
     topology: Topology,
     graph: Graph,
@@ -70,18 +70,18 @@ def _fill_states(
         place = len(states) + 1
         for t in range(span[1] - 1, span[0] - 1, -1):
             place = scratch.came_from[t + 1 - span[0], place]
-            result[t] = states[place - 1]
+            result[t] = place - 1
 
 
-def states_along(
+def places_along(
     scores: StateScores, topology: Topology, graph: Graph, arcs: Ints, crossed: Ints, ends: Ints, frames: Floats
 ) -> Ints:
-    """(frames,) state ids, for a path over the network arcs `crossed` (K,), which end at the frames `ends` (K,)."""
+    """(frames,) the state within its unit, along the network arcs `crossed` (K,), which end at the frames `ends`."""
     edges = np.concatenate([[0], ends]).astype(np.int64)
     places = int(np.diff(topology.first_state).max()) + 2
     longest = int(np.diff(edges).max())
     limits.check_record(longest, places)
     scratch = _Scratch(np.empty(places), np.empty(places), np.zeros((longest + 1, places), np.int32))
     result = np.zeros(len(frames), np.int32)
-    _fill_states(scores, topology, graph, arcs, crossed, edges, frames, scratch, result)
+    _fill_places(scores, topology, graph, arcs, crossed, edges, frames, scratch, result)
     return result

@@ -28,9 +28,12 @@ class Tokens(NamedTuple):
     offered_arcs: Ints
     milestones: Ints  # (room, 3)
     milestone_scores: Floats
+    arrivals: Ints  # (room, 3) for a lattice, the milestones of all tokens, and not only of those that win a node
+    arrival_scores: Floats
+    arrival_count: Ints  # (1,) which may pass the room
 
 
-def empty_tokens(nodes: int, room: int) -> Tokens:
+def empty_tokens(nodes: int, room: int, arrivals: int = 0) -> Tokens:
     return Tokens(
         alive=np.zeros(chunks_for(nodes), np.int64),
         scores=np.empty(nodes),
@@ -41,6 +44,9 @@ def empty_tokens(nodes: int, room: int) -> Tokens:
         offered_arcs=np.zeros(nodes, np.int32),
         milestones=np.empty((room, 3), np.int32),
         milestone_scores=np.empty(room),
+        arrivals=np.empty((arrivals, 3), np.int32),
+        arrival_scores=np.empty(arrivals),
+        arrival_count=np.zeros(1, np.int64),
     )
 
 
@@ -52,9 +58,22 @@ def _offer(tokens: Tokens, node: int, score: float, history: int, arc: int) -> N
         activate(tokens.offered, node)
 
 
-def _leave(graph: Graph, tokens: Tokens, node: int, score: float, history: int) -> None:
+def _note_arrivals(graph: Graph, tokens: Tokens, node: int, score: float, history: int, t: int) -> None:
+    for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
+        if graph.finishes[arc] != NONE:
+            number = min(tokens.arrival_count[0], len(tokens.arrivals) - 1)
+            tokens.arrival_count[0] += 1
+            tokens.arrivals[number, ARC] = graph.finishes[arc]
+            tokens.arrivals[number, FRAME] = t
+            tokens.arrivals[number, PREVIOUS] = history
+            tokens.arrival_scores[number] = score + graph.weights[arc]
+
+
+def _leave(graph: Graph, tokens: Tokens, node: int, score: float, history: int, t: int) -> None:
     for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
         _offer(tokens, graph.targets[arc], score + graph.weights[arc], history, arc)
+    if len(tokens.arrivals):
+        _note_arrivals(graph, tokens, node, score, history, t)
 
 
 def _start(graph: Graph, tokens: Tokens) -> None:
@@ -63,10 +82,11 @@ def _start(graph: Graph, tokens: Tokens) -> None:
     tokens.offered[: chunks_for(nodes)] = 0
     tokens.scores[:nodes] = NEVER
     tokens.offered_scores[:nodes] = NEVER
+    tokens.arrival_count[0] = 0
     _offer(tokens, graph.sizes[START], 0.0, NONE, NONE)
 
 
-def _leave_emitting_nodes(graph: Graph, tokens: Tokens, threshold: float) -> None:
+def _leave_emitting_nodes(graph: Graph, tokens: Tokens, t: int, threshold: float) -> None:
     """Send the tokens within the beam along their listed arcs."""
     for chunk in range(chunks_for(graph.sizes[EMITTING])):
         waiting = tokens.alive[chunk] & graph.branching[chunk]
@@ -74,7 +94,7 @@ def _leave_emitting_nodes(graph: Graph, tokens: Tokens, threshold: float) -> Non
             node = unsigned(chunk * CHUNK_BITS + lowest_bit(waiting))
             waiting &= waiting - 1
             if tokens.scores[node] >= threshold:
-                _leave(graph, tokens, node, tokens.scores[node], tokens.histories[node])
+                _leave(graph, tokens, node, tokens.scores[node], tokens.histories[node], t)
 
 
 def _note_milestone(graph: Graph, tokens: Tokens, number: int, node: int, t: int) -> None:
@@ -105,7 +125,7 @@ def _cross_silent_nodes(graph: Graph, tokens: Tokens, t: int, is_last: bool, mil
             if is_last:
                 tokens.scores[node] = score
                 tokens.histories[node] = history
-            _leave(graph, tokens, node, score, history)
+            _leave(graph, tokens, node, score, history, t)
     return milestones
 
 
@@ -167,7 +187,7 @@ def pass_tokens(scores: StateScores, graph: Graph, tokens: Tokens, frames: Float
     for t in range(len(frames) + 1):
         if milestones + graph.sizes[NODES] > len(tokens.milestones):
             return OUT_OF_ROOM
-        _leave_emitting_nodes(graph, tokens, threshold)
+        _leave_emitting_nodes(graph, tokens, t, threshold)
         milestones = _cross_silent_nodes(graph, tokens, t, t == len(frames), milestones)
         if t < len(frames):
             stamp = begin_frame(scores, frames, t)

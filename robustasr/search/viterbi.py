@@ -13,8 +13,8 @@ from robustasr.hmm.graph import EMITTING, Expander, Graph, fewest_frames, too_sh
 from robustasr.hmm.model import Model
 from robustasr.hmm.network import NONE, Network
 from robustasr.search.scores import Scorer
-from robustasr.search.states import states_along
-from robustasr.search.tokens import ARC, FRAME, PREVIOUS, empty_tokens, pass_tokens
+from robustasr.search.states import places_along
+from robustasr.search.tokens import ARC, FRAME, PREVIOUS, Tokens, empty_tokens, pass_tokens
 
 
 @dataclass(frozen=True)
@@ -42,12 +42,12 @@ class Searcher:
         """Search, with more room for milestones each time that it runs out."""
         room = len(self._tokens.milestones)
         if len(graph.states) > len(self._tokens.scores):
-            self._tokens = empty_tokens(len(graph.states), room)
+            self._tokens = empty_tokens(len(graph.states), room, len(self._tokens.arrivals))
         while pass_tokens(self.scorer.tables, graph, self._tokens, frames, beam) == OUT_OF_ROOM:
             room *= 4
             if room > limits.SEARCH_TOKENS:
                 raise UtteranceError(f"its {len(frames):,} frames are too many for one search; cut it into segments")
-            self._tokens = empty_tokens(len(graph.states), room)
+            self._tokens = empty_tokens(len(graph.states), room, len(self._tokens.arrivals))
 
     def _trace(self, node: int) -> Path:
         milestones = self._tokens.milestones
@@ -74,10 +74,22 @@ class Searcher:
                 return paths
         raise UtteranceError("no path through the model fits it")
 
-    def states(self, frames: Floats, network: Network, path: Path) -> Ints:
-        """(frames,) the id of the state in which `path` spends each frame."""
+    def arrivals(self, frames: Floats, network: Network, beam: float) -> Tokens:
+        """Search, noting every token that crosses a network arc. The result is overwritten by the next search."""
+        room = max(len(self._tokens.arrivals), 1 << 16)
+        while room <= limits.SEARCH_TOKENS:
+            if room > len(self._tokens.arrivals):
+                self._tokens = empty_tokens(0, len(self._tokens.milestones), room)
+            self.best_paths(frames, network, beam)
+            if self._tokens.arrival_count[0] <= room:
+                return self._tokens
+            room = int(self._tokens.arrival_count[0])
+        raise UtteranceError("its lattice is too large; narrow --beam, or cut it into segments")
+
+    def places(self, frames: Floats, network: Network, path: Path) -> Ints:
+        """(frames,) in which of its unit's states `path` spends each frame."""
         graph = self.expander.expand(network)
         frames = self.scorer.usable(frames)
-        return states_along(
+        return places_along(
             self.scorer.tables, self.expander.topology, graph, network.arcs, path.arcs, path.ends, frames
         )

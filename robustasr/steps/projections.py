@@ -1,10 +1,26 @@
 """Steps that mix the columns by a matrix learnt from data."""
 
-from robustasr.steps.definition import Stored, Transform, step
+from functools import partial
+
+from robustasr.steps.definition import Role, Stored, Transform, step
 
 
+@step("splice")
+def _splice(stored: Stored, _rate: int) -> Transform:
+    from robustasr.features.lda import splice
+
+    return partial(splice, context=int(stored["context"]))
+
+
+@step("fmllr", role=Role.ENHANCEMENT)
+def _fmllr(_stored: Stored, _rate: int) -> Transform:
+    """A transform belongs to one speaker, so the step is only a mark that the features have been through theirs."""
+    return lambda features: features
+
+
+@step("lda")
 @step("pca")
-def _pca(stored: Stored, _rate: int) -> Transform:
+def _projection(stored: Stored, _rate: int) -> Transform:
     import numpy as np
 
     from robustasr.features.pca import Pca

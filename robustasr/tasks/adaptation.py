@@ -1,22 +1,23 @@
 """Adapting a model to some speech, once or for each of its conditions."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 
 from robustasr.arrays import keyed_rng
-from robustasr.compensate import mllr
-from robustasr.compensate.reduction_options import MllrOptions
 from robustasr.errors import located
-from robustasr.hmm.forward_backward import Accumulator
+from robustasr.hmm.forward_backward import Accumulator, HmmStats
 from robustasr.hmm.model import Model
-from robustasr.hmm.options import SearchOptions
+from robustasr.hmm.speller import Speller
 from robustasr.io.records import Entry, Record, Source, load
 from robustasr.io.sinks import rereadable
 from robustasr.io.store.models import save_model
 from robustasr.io.text.labels import read_transcripts
 from robustasr.jobs.options import Work
 from robustasr.jobs.parallel import parallel_map
+from robustasr.search.options import SearchOptions
 from robustasr.tasks.conditions import group_entries, look_up, model_writer
 from robustasr.tasks.decoding import make_decoder
+from robustasr.tasks.grammars import lexicon_of
 from robustasr.tasks.inputs import open_for_model
 from robustasr.tasks.options import AdaptationOptions, GrammarOptions
 
@@ -49,34 +50,36 @@ def adapt_conditions(
             write(condition, adapted)
 
 
-def adapt_by_mllr(
+def adapt_from_counts(
     model: str,
     feats: str,
     target: str,
-    options: MllrOptions,
+    update: Callable[[Model, HmmStats], Model],
+    passes: int,
     adaptation: AdaptationOptions,
     grammar: GrammarOptions,
     search: SearchOptions,
     work: Work,
 ) -> None:
-    """Each pass gathers statistics with the model adapted so far, and transforms the original."""
+    """Each pass gathers statistics with the model adapted so far, and `update` applies them to the original."""
     original, source = open_for_model(model, feats)
     text = adaptation.text
     transcripts = read_transcripts(text) if text else {}
+    speller = Speller(original, lexicon_of(original, grammar.lexicon, chain.from_iterable(transcripts.values())))
 
     def adapt(_condition: str, speech: Speech) -> Model:
         adapted = original
-        for _ in range(options.mllr_passes):
+        for _ in range(passes):
             accumulator = Accumulator(adapted)
-            decoder = make_decoder(adapted, grammar, search)
+            decoder = None if text else make_decoder(adapted, grammar, search)
             for record in speech():
                 with located(record.key):
-                    if text:
-                        network = decoder.speller.transcript(look_up(transcripts, record.key, text))
-                    else:
+                    if decoder:
                         network = decoder.best_units(record.data)
+                    else:
+                        network = speller.transcript(look_up(transcripts, record.key, str(text)))
                     accumulator.add(record.data, network)
-            adapted = mllr.mllr_adapt(original, accumulator.take(), options.blocks, options.variances)
+            adapted = update(original, accumulator.take())
         return adapted
 
     adapt_conditions(source, target, adaptation, work.jobs, adapt)

@@ -49,6 +49,8 @@ def align_utterances(
     aligner = Aligner(loaded, lexicon, options.beam, GivenScorer(loaded) if options.loglikes else None)
 
     def states_of(record: Record) -> Floats:
+        if options.level == "context":
+            return aligner.align_contexts(record.data, transcripts.of(record))
         return aligner.align_states(record.data, transcripts.of(record))[:, None]
 
     def labels_of(record: Record) -> list[Label]:
@@ -56,9 +58,11 @@ def align_utterances(
         labels = found.units if options.level == "phone" else found.words_and_silences
         return [label for label in labels if options.keep_silence or label.name not in loaded.fillers]
 
-    if options.level == "state":
+    if options.level in ("state", "context"):
         if target.lower().endswith((".ctm", ".mlf", ".textgrid", ".txt")) and ":" not in target:
-            raise RobustAsrError(f"--level state writes an archive; name it x.h5, or write ark,t:{target} for text")
+            raise RobustAsrError(
+                f"--level {options.level} writes an archive; name it x.h5, or write ark,t:{target} for text"
+            )
         _write_matrices(loaded, source, target, work, states_of)
         return
     with label_writer(target, default="ctm") as write:

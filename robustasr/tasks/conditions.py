@@ -11,6 +11,7 @@ from robustasr.errors import RobustAsrError, UtteranceError
 from robustasr.io.atomic import StrPath, atomic_folder
 from robustasr.io.paths import file_name
 from robustasr.io.records import Entry, Source
+from robustasr.resources import model_file
 
 T = TypeVar("T")
 
@@ -63,7 +64,7 @@ def models_by_key(model: str, load: Callable[[str], T]) -> Callable[[str], T]:
 
 def model_paths(model: str) -> list[str]:
     """The file itself, or the models in a folder."""
-    found = sorted(map(str, Path(model).glob("*.h5"))) if os.path.isdir(model) else [model]
+    found = sorted(map(str, Path(model).glob("*.h5"))) if os.path.isdir(model_file(model)) else [model]
     if not found:
         raise RobustAsrError(f"{model} is a folder with no models in it")
     return found

@@ -6,6 +6,7 @@ from typing import Any
 from robustasr.io.options import AudioInput
 from robustasr.io.sources import open_source
 from robustasr.io.store import hdf5, models
+from robustasr.resources import model_file
 from robustasr.settings import AUDIO, Settings
 
 
@@ -56,6 +57,11 @@ def _model(path: str, with_keys: bool) -> dict[str, Any]:
         "silence": model.silence,
         "pause": model.pause,
         "word_penalty": model.word_penalty,
+        "lm_scale": model.lm_scale,
+        "context": "cross-word triphones, tied by a tree" if model.tree else None,
+        "passes": 2 if model.adapted else 1,
+        "dictionary": model.dictionary,
+        "credits": model.credits,
         "vts": vts_obstacle(model) or "possible",
         **_settings(model.features),
         **({"keys": {name: {"states": len(unit.states)} for name, unit in model.units.items()}} if with_keys else {}),
@@ -82,12 +88,23 @@ def _other(path: str, kind: str) -> dict[str, Any]:
             "threshold": detector.threshold,
             "credits": detector.credits,
         }
+    if kind == "lm":
+        from robustasr.io.lm.files import load_lm
+
+        lm = load_lm(path)
+        return {"order": lm.order, "words": len(lm.words), "ngrams": len(lm.tables.arc_words)}
+    if kind in ("tree-stats", "lda-stats"):
+        from robustasr.io.store.class_stats import sum_lda_stats, sum_tree_stats
+
+        _, settings, fingerprint = sum_tree_stats([path]) if kind == "tree-stats" else sum_lda_stats([path])
+        return {"model": fingerprint, **_settings(settings)}
     stats, fingerprint = models.sum_stats([path])
     return {"model": fingerprint, "frames": stats.frames, "log_likelihood": stats.log_likelihood}
 
 
 def describe(specifier: str, audio: AudioInput, with_keys: bool = False) -> dict[str, Any]:
     """Every record of an archive is read, so this also shows whether it is whole."""
+    specifier = os.fspath(model_file(specifier))
     if not os.path.isfile(specifier):
         return _records(specifier, audio, with_keys)
     with open(specifier, "rb") as raw:

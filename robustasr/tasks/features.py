@@ -78,8 +78,8 @@ def train_components(feats: str, target: str) -> None:
     save_pca(target, estimate_pca(record.data for record in source.records()), source.settings)
 
 
-def project_on_components(pca: str, source: str, target: str, count: int | None, work: Work) -> None:
-    """Keep the `count` leading principal components, or all."""
+def project_on_components(pca: str, source: str, target: str, count: int | None, work: Work, name: str = "pca") -> None:
+    """Keep the `count` leading components, or all, and record that as the step `name`."""
     from robustasr.io.store.models import load_pca
 
     components, expected = load_pca(pca)
@@ -87,5 +87,5 @@ def project_on_components(pca: str, source: str, target: str, count: int | None,
     opened = open_source(source, FEATURES)
     if difference := mismatch(expected, opened.settings):
         raise RobustAsrError(f"the features do not match {pca}: they have {difference}")
-    step = Step("pca", {"mean": components.mean.tolist(), "axes": components.axes.tolist()})
+    step = Step(name, {"mean": components.mean.tolist(), "axes": components.axes.tolist()})
     run_steps(opened, [step], target, work)

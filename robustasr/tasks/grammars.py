@@ -1,27 +1,115 @@
-"""From the grammar options to what may be recognised."""
+"""From the grammar options to what may be recognised, and to the decoder that suits it."""
+
+import logging
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
 
 from robustasr.errors import RobustAsrError
 from robustasr.hmm.model import Model
-from robustasr.io.text.grammars import read_arpa, read_grammar
+from robustasr.hmm.speller import Speller
+from robustasr.io.text.grammars import read_grammar
 from robustasr.io.text.lexicons import read_lexicon
 from robustasr.io.text.tables import read_word_list
-from robustasr.lang.bigram import bigram_graph
-from robustasr.lang.grammar import WordGraph, japanese_phonotactics, word_list
+from robustasr.lang.bigram import bigram_graph, bigram_of
+from robustasr.lang.grammar import WordGraph, japanese_phonotactics, word_list, word_loop
 from robustasr.lang.lexicon import Lexicon
-from robustasr.search.decoder import default_grammar, vocabulary
+from robustasr.lang.ngram import NgramModel
+from robustasr.search.decoder import Adapter, BaseDecoder, Decoder, vocabulary, warn_of_unsayable, without_unsayable
+from robustasr.search.options import SearchOptions
+from robustasr.search.scores import Scorer
+from robustasr.tasks import english
 from robustasr.tasks.options import GrammarOptions
 
+log = logging.getLogger(__name__)
 
-def load_grammar(options: GrammarOptions, model: Model, nbest: int = 1) -> tuple[WordGraph, Lexicon | None]:
-    if nbest > 1 and not (options.isolated or options.word_list):
-        raise RobustAsrError("--nbest ranks the words of a list; give --isolated or --word-list")
-    lexicon = read_lexicon(options.lexicon) if options.lexicon else None
+# Past so many words the prefix tree is faster. Cross-word triphones make a flat graph some 30 times as large.
+_MOST_IN_A_GRAPH = 3000
+_MOST_IN_CONTEXT = 200
+
+
+@dataclass(frozen=True)
+class Sayable:
+    """A graph, an n-gram model, or with neither a loop over the lexicon. With no lexicon, the model's serves."""
+
+    graph: WordGraph | None = None
+    ngrams: NgramModel | None = None
+    lexicon: Lexicon | None = None
+
+
+def _graph_of(options: GrammarOptions, model: Model, lexicon: Lexicon | None, separate_ends: bool) -> WordGraph | None:
+    listed = options.words.replace(",", " ").split() if options.words is not None else None
+    if listed == []:
+        raise RobustAsrError('--words names no word; give them in one argument, as in --words "yes no"')
     if options.word_list:
-        return word_list(read_word_list(options.word_list), separate_ends=nbest > 1), lexicon
+        return word_list(read_word_list(options.word_list), separate_ends)
     if options.grammar:
-        return read_grammar(options.grammar), lexicon
-    if options.arpa:
-        return bigram_graph(read_arpa(options.arpa)), lexicon
+        return read_grammar(options.grammar)
     if options.japanese_phones:
-        return japanese_phonotactics(vocabulary(model, lexicon)), lexicon
-    return default_grammar(model, lexicon, options.isolated, nbest), lexicon
+        return japanese_phonotactics(vocabulary(model, lexicon))
+    if options.isolated:
+        if not (words := list(dict.fromkeys(listed or vocabulary(model, lexicon)))):
+            raise RobustAsrError("there are no words to recognise; give --words or a --lexicon")
+        return word_list(words, separate_ends)
+    return word_loop(dict.fromkeys(listed)) if listed else None
+
+
+def lexicon_of(model: Model, path: str | None, words: Iterable[str]) -> Lexicon | None:
+    """The lexicon in `path`, or the English dictionary's entries for `words`, or None for the model's own."""
+    if path:
+        return read_lexicon(path)
+    return english.lexicon_for(model, words) if model.dictionary else None
+
+
+def complete(sayable: Sayable, model: Model) -> Sayable:
+    """A model that takes its words from the English dictionary gets those that it needs, and by default its trigram."""
+    if not model.dictionary or sayable.lexicon is not None:
+        return sayable
+    if sayable.graph:
+        return Sayable(sayable.graph, None, english.lexicon_for(model, sayable.graph.vocabulary()))
+    if sayable.ngrams:
+        return Sayable(None, sayable.ngrams, english.lexicon_for(model, sayable.ngrams.vocabulary(), guess=False))
+    return Sayable(None, english.trigram(), english.whole_lexicon(model))
+
+
+def load_sayable(options: GrammarOptions, model: Model, separate_ends: bool = False) -> Sayable:
+    lexicon = read_lexicon(options.lexicon) if options.lexicon else None
+    if path := options.lm or options.arpa:
+        from robustasr.tasks.language_models import open_lm
+
+        if english.is_named(path) and lexicon is None:
+            lexicon = english.whole_lexicon(model)
+        return complete(Sayable(None, open_lm(path), lexicon), model)
+    return complete(Sayable(_graph_of(options, model, lexicon, separate_ends), None, lexicon), model)
+
+
+def _fits_a_graph(model: Model, words: Collection[str]) -> bool:
+    return len(words) <= (_MOST_IN_CONTEXT if model.tree else _MOST_IN_A_GRAPH)
+
+
+def build_decoder(
+    model: Model,
+    sayable: Sayable,
+    search: SearchOptions | None = None,
+    scorer: Scorer | Adapter | None = None,
+    skip_bad: bool = False,
+    flat: bool = False,
+) -> BaseDecoder:
+    """The flat graph for grammars, small loops and small bigrams, and otherwise the prefix tree, unless `flat`."""
+    graph, ngrams, lexicon = sayable.graph, sayable.ngrams, sayable.lexicon
+    words = ngrams.vocabulary() if ngrams else () if graph else vocabulary(model, lexicon)
+    if ngrams and ngrams.order > 2 and flat:
+        raise RobustAsrError("this command takes a grammar or a bigram, and no longer n-grams")
+    if ngrams and ngrams.order > 2 and model.lm_scale == 1 and (search is None or search.lm_scale is None):
+        log.warning("the model has no tuned --lm-scale, so it is 1; for sentences 10 to 15 is usual")
+    if graph is None and not flat and ((ngrams and ngrams.order > 2) or not _fits_a_graph(model, words)):
+        from robustasr.search.tree.decoder import TreeDecoder
+
+        return TreeDecoder(model, ngrams, search, lexicon, scorer)
+    if ngrams:
+        speller = Speller(model, lexicon)
+        unsayable = {word for word in words if not speller.spellings(word)}
+        warn_of_unsayable([word for word in words if word in unsayable], len(words))
+        graph = bigram_graph(bigram_of(ngrams, unsayable))
+    elif skip_bad:
+        graph = without_unsayable(graph or word_loop(words), model, lexicon)
+    return Decoder(model, graph, search, lexicon, scorer)

@@ -9,14 +9,15 @@ from robustasr.arrays import Floats, as_float32
 from robustasr.audio.resample import resample, resample_blocks
 from robustasr.compensate.options import VtsOptions
 from robustasr.compensate.vts import vts_obstacle
-from robustasr.compensate.vts_decoder import VtsDecoder
+from robustasr.compensate.vts_adapter import VtsAdapter
 from robustasr.errors import RobustAsrError, TooShortError
 from robustasr.hmm.model import Model
-from robustasr.hmm.options import SearchOptions
 from robustasr.lang.grammar import WordGraph
 from robustasr.lang.labels import Label
 from robustasr.lang.lexicon import Lexicon
-from robustasr.search.decoder import Decoder
+from robustasr.lang.ngram import NgramModel
+from robustasr.search.options import SearchOptions
+from robustasr.tasks.grammars import Sayable, build_decoder, complete
 from robustasr.vad.detector import Detector
 from robustasr.vad.features import FRAMES_PER_SECOND
 from robustasr.vad.options import SegmentOptions
@@ -79,14 +80,15 @@ class Recognizer:
         compensate: str = "auto",
         vts: VtsOptions | None = None,
         vad: Detector,
+        ngrams: NgramModel | None = None,
+        skip_bad: bool = False,
     ) -> None:
         if compensate not in ("auto", "none", "vts"):
             raise RobustAsrError(f"compensate must be 'auto', 'none' or 'vts', not {compensate!r}")
         self._front_end, self.sample_rate, self._vad = frontend.rebuild(model.features), model.features.rate, vad
         use_vts = compensate == "vts" or (compensate == "auto" and not vts_obstacle(model))
-        self._decoder = (
-            VtsDecoder(model, grammar, search, lexicon, vts) if use_vts else Decoder(model, grammar, search, lexicon)
-        )
+        sayable = complete(Sayable(grammar, ngrams, lexicon), model)
+        self._decoder = build_decoder(model, sayable, search, VtsAdapter(model, vts) if use_vts else None, skip_bad)
 
     def _decode(self, samples: Floats, offset: float) -> list[Label]:
         if not len(samples) or samples.min() == samples.max():

@@ -18,7 +18,6 @@ from robustasr.compensate.crr import (
 from robustasr.compensate.mrr_search import MrrSearch, best_rates
 from robustasr.compensate.reduction_options import CrrOptions, MrrOptions
 from robustasr.errors import RobustAsrError, located, some
-from robustasr.hmm.options import SearchOptions
 from robustasr.io.records import Record, Source
 from robustasr.io.sources import open_source
 from robustasr.io.text.labels import read_timed_labels
@@ -26,9 +25,10 @@ from robustasr.jobs.options import Work
 from robustasr.lang.context import SILENCES
 from robustasr.lang.labels import Label
 from robustasr.search.decoder import Decoder
+from robustasr.search.options import SearchOptions
 from robustasr.settings import FEATURES, mismatch
 from robustasr.tasks.conditions import look_up, required_condition
-from robustasr.tasks.decoding import make_decoder
+from robustasr.tasks.decoding import make_flat_decoder
 from robustasr.tasks.inputs import open_for_model
 from robustasr.tasks.options import GrammarOptions
 from robustasr.tasks.runner import each_record
@@ -146,7 +146,7 @@ def fit_table(
     loaded, reference = open_for_model(model, clean)
     check_reducible(loaded)
     means = clean_means(reference, labels, ctm, options, work)
-    decoder = make_decoder(loaded, grammar, search)
+    decoder = make_flat_decoder(loaded, grammar, search)
     source = open_for_model(model, noisy)[1]
     conditions = search_conditions(decoder, source, means, labels, ctm, options, fitting.smoothing, work)
     table = MrrTable(loaded.fingerprint(), options, fitting.min_correlation, means, conditions)

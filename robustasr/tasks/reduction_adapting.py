@@ -16,16 +16,16 @@ from robustasr.compensate.crr import (
 from robustasr.compensate.reduction_options import ReductionOptions
 from robustasr.errors import RobustAsrError, located
 from robustasr.hmm.model import Model
-from robustasr.hmm.options import SearchOptions
 from robustasr.io.records import Record
 from robustasr.io.store.mrr_tables import load_mrr
 from robustasr.io.text.labels import read_timed_labels, read_transcripts
 from robustasr.jobs.options import Work
 from robustasr.lang.labels import Label
 from robustasr.search.decoder import Decoder
+from robustasr.search.options import SearchOptions
 from robustasr.tasks.adaptation import Speech, adapt_conditions
 from robustasr.tasks.conditions import look_up
-from robustasr.tasks.decoding import make_decoder
+from robustasr.tasks.decoding import make_flat_decoder
 from robustasr.tasks.inputs import open_for_model
 from robustasr.tasks.options import AdaptationOptions, GrammarOptions
 from robustasr.tasks.reduction import rates_against
@@ -81,7 +81,7 @@ def adapt_by_reduction(
         raise RobustAsrError(f"{mrr} was fitted to another model; run fit-mrr with {model}")
     if (options.leave_noise_out or options.oracle) and not adaptation.by_condition:
         raise RobustAsrError("--leave-noise-out and --oracle need --by-condition")
-    labels_of = phone_labeller(make_decoder(loaded, grammar, search), options.ctm, adaptation.text)
+    labels_of = phone_labeller(make_flat_decoder(loaded, grammar, search), options.ctm, adaptation.text)
 
     def rates_for(condition: str, speech: Speech) -> dict[str, float]:
         if options.oracle:

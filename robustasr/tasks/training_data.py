@@ -4,13 +4,15 @@ import hashlib
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial, reduce
 from operator import add
 
+from robustasr import frontend
 from robustasr.arrays import Floats
 from robustasr.errors import some
 from robustasr.gmm.mixture import Gmm, GmmStats
-from robustasr.hmm.examples import Example, Passes, batches
+from robustasr.hmm.examples import AlignedPasses, Example, Passes, batches, settle
 from robustasr.hmm.forward_backward import HmmStats
 from robustasr.hmm.model import Model
 from robustasr.hmm.options import PassOptions
@@ -22,15 +24,22 @@ from robustasr.io.store.models import gmm_fingerprint, save_gmm, save_model
 from robustasr.io.text.tables import write_table
 from robustasr.jobs.options import FanOut, Work
 from robustasr.jobs.parallel import parallel_map
-from robustasr.settings import FEATURES, Settings
+from robustasr.scoring.counts import reference_key
+from robustasr.settings import AUDIO, FEATURES, Settings
+from robustasr.tasks.alignments import open_alignments
+from robustasr.tasks.joining import through_front_end
 
 log = logging.getLogger(__name__)
 
 
 @contextmanager
-def open_entries(feats: str, work: Work) -> Iterator[tuple[Settings, list[Entry]]]:
+def open_entries(feats: str, work: Work, from_audio: bool = False) -> Iterator[tuple[Settings, list[Entry]]]:
     """This shard's entries in the order of their keys. They can be loaded again and again."""
-    with rereadable(take_shard(open_source(feats, FEATURES), *work.part())) as source:
+    source = take_shard(open_source(feats, None if from_audio else FEATURES), *work.part())
+    if source.settings.kind == AUDIO:
+        source = through_front_end(source, frontend.default_features(source.settings))
+        source = replace(source, rereadable=False)  # so that the features are computed once, and not on every pass
+    with rereadable(source) as source:
         yield source.settings, sorted(source.entries, key=lambda entry: entry.key)
 
 
@@ -42,15 +51,17 @@ def _features(entry: Entry) -> Floats:
 def open_data(
     feats: str, transcripts: Mapping[str, Sequence[str]], work: Work, listed_only: bool = False
 ) -> Iterator[Data]:
-    with open_entries(feats, work) as (settings, entries):
-        kept = [entry for entry in entries if entry.key in transcripts or not listed_only]
+    """Audio goes through the default front end. A key CONDITION/KEY with no transcript has that of KEY."""
+    with open_entries(feats, work, from_audio=True) as (settings, entries):
+        said = {entry.key: reference_key(entry.key, transcripts) for entry in entries}
+        kept = [entry for entry in entries if said[entry.key] in transcripts or not listed_only]
         examples = [
-            Example(entry.key, tuple(transcripts.get(entry.key, ())), partial(_features, entry)) for entry in kept
+            Example(entry.key, tuple(transcripts.get(said[entry.key], ())), partial(_features, entry)) for entry in kept
         ]
-        unused = transcripts.keys() - {entry.key for entry in entries}
+        unused = transcripts.keys() - set(said.values())
         if unused and work.shard is None:
             log.warning("%d transcripts have no features and are not used: %s", len(unused), some(sorted(unused)))
-        faults = {entry.key: "it has no transcript" for entry in kept if entry.key not in transcripts}
+        faults = {entry.key: "it has no transcript" for entry in kept if said[entry.key] not in transcripts}
         yield Data(examples, settings, faults, work.skip_bad)
 
 
@@ -80,10 +91,24 @@ def gmm_passes(
 
 @contextmanager
 def hmm_passes(
-    examples: Sequence[Example], options: PassOptions, feats: str, output: str, work: Work, fan_out: FanOut
+    examples: Sequence[Example],
+    options: PassOptions,
+    alignments: str | None,
+    feats: str,
+    output: str,
+    work: Work,
+    fan_out: FanOut,
 ) -> Iterator[Callable[[Model], HmmStats]]:
+    mapper = partial(parallel_map, jobs=work.jobs)
+    if alignments:
+        with open_alignments(alignments) as aligned:
+            faults = {e.key: f"it has no alignment in {alignments}" for e in examples if e.key not in aligned.entries}
+            examples = settle(examples, faults, [], work.skip_bad)
+            if not fan_out.cmd:
+                yield AlignedPasses(examples, aligned.stored, mapper)
+                return
     if not fan_out.cmd:
-        yield Passes(examples, options, partial(parallel_map, jobs=work.jobs))
+        yield Passes(examples, options, mapper)
         return
     from robustasr.jobs.passes import RemotePasses, job_folder
 
@@ -95,6 +120,7 @@ def hmm_passes(
             "--listed-only",
             f"--beam={options.beam}",
             "--viterbi" if options.viterbi else "--no-viterbi",
+            *([f"--alignments={alignments}"] if alignments else []),
         ]
         digest = _digest([(example.key, example.words, float(example.load().sum())) for example in examples])
         remote = RemotePasses(folder, fan_out, flags, [feats, f"text:{folder / 'checked-text'}"], digest)

@@ -10,13 +10,14 @@ from robustasr.arrays import Floats
 from robustasr.compensate.options import VtsOptions
 from robustasr.errors import RobustAsrError, UtteranceError
 from robustasr.hmm.model import Model
-from robustasr.hmm.options import SearchOptions
 from robustasr.io.records import Record
 from robustasr.io.text.labels import read_transcripts
+from robustasr.io.text.options import TranscriptOptions
 from robustasr.jobs.options import Work
 from robustasr.scoring.alignment import align_words
 from robustasr.scoring.counts import Counts, reference_key
-from robustasr.search.decoder import Decoder
+from robustasr.search.decoder import BaseDecoder
+from robustasr.search.options import SearchOptions
 from robustasr.settings import with_enhancement_of
 from robustasr.tasks.decoding import make_decoder
 from robustasr.tasks.inputs import open_for_model
@@ -28,7 +29,7 @@ log = logging.getLogger(__name__)
 _MOST_PENALTIES = 1000
 
 
-def parse_grid(text: str) -> list[float]:
+def parse_grid(text: str, flag: str = "--penalties") -> list[float]:
     """'-20:0:10' -> [-20, -10, 0]."""
     try:
         first, last, step = map(float, text.split(":"))
@@ -36,16 +37,16 @@ def parse_grid(text: str) -> list[float]:
     except (ValueError, ZeroDivisionError, OverflowError):
         count = 0
     if not 1 <= count <= _MOST_PENALTIES:
-        raise RobustAsrError(f"--penalties takes FIRST:LAST:STEP with up to {_MOST_PENALTIES} values, not '{text}'")
+        raise RobustAsrError(f"{flag} takes FIRST:LAST:STEP with up to {_MOST_PENALTIES} values, not '{text}'")
     return sorted(first + index * step for index in range(count))
 
 
 class PenaltySweep:
     """Counts an utterance's errors at every penalty of a rising grid."""
 
-    def __init__(self, decoder: Decoder, grid: Sequence[float]) -> None:
+    def __init__(self, decoder: BaseDecoder, grid: Sequence[float]) -> None:
         self.decoder = decoder
-        self.searches = [decoder.with_penalty(penalty) for penalty in grid]
+        self.grid = grid
 
     def errors(self, features: Floats, reference: Sequence[str]) -> list[int]:
         self.decoder.prepare(features)
@@ -54,18 +55,15 @@ class PenaltySweep:
         def fill(low: int, high: int) -> None:
             """If the ends of a range have equally many words, the same path is best all the way between them."""
             for index in {low, high} - results.keys():
-                network, beam = self.searches[index]
-                results[index] = self.decoder.hypothesis(
-                    self.decoder.searcher.best_paths(features, network, beam)[0], network
-                ).text
+                results[index] = self.decoder.search(features, self.grid[index]).text
             if len(results[low]) == len(results[high]):
                 results.update(dict.fromkeys(range(low + 1, high), results[low]))
             elif high - low > 1:
                 fill(low, (low + high) // 2)
                 fill((low + high) // 2, high)
 
-        fill(0, len(self.searches) - 1)
-        return [Counts.of(align_words(reference, results[index])).errors for index in range(len(self.searches))]
+        fill(0, len(self.grid) - 1)
+        return [Counts.of(align_words(reference, results[index])).errors for index in range(len(self.grid))]
 
 
 def best_penalty(errors: Floats) -> int:
@@ -82,11 +80,12 @@ def tune_word_penalty(
     grammar: GrammarOptions,
     search: SearchOptions,
     vts: VtsOptions | None,
+    reading: TranscriptOptions,
     work: Work,
 ) -> Model:
     """The model with the best of `penalties`, and with any enhancement that the features went through."""
     loaded, source = open_for_model(model, feats)
-    references = read_transcripts(text)
+    references = read_transcripts(text, reading, loaded.lexicon.words)
     grid = parse_grid(penalties)
     sweep = PenaltySweep(make_decoder(loaded, grammar, search, vts), grid)
 

@@ -12,12 +12,12 @@ from robustasr.compensate.mrr_search import MrrSearch, best_rates
 from robustasr.compensate.reduction_options import CrrOptions
 from robustasr.errors import RobustAsrError
 from robustasr.gmm.pool import frame_moments
-from robustasr.hmm.options import SearchOptions
 from robustasr.io.store.models import load_model
 from robustasr.lang.labels import Label
 from robustasr.scoring.alignment import align_words
 from robustasr.scoring.counts import Counts
 from robustasr.search.decoder import Decoder
+from robustasr.search.options import SearchOptions
 
 
 def test_crr_is_the_shrinkage_about_the_centre_of_the_phones(rng):

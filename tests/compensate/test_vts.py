@@ -6,10 +6,11 @@ from support import RATE, read, write_archive
 
 from robustasr.compensate.environment import Fitter
 from robustasr.compensate.vts import Environment, compensate, domain_of
-from robustasr.compensate.vts_decoder import VtsDecoder
+from robustasr.compensate.vts_adapter import VtsAdapter
 from robustasr.gmm.densities import whitening_rows
 from robustasr.gmm.pool import Pool
 from robustasr.io.store.models import load_model
+from robustasr.search.decoder import Decoder
 
 
 @pytest.fixture
@@ -68,7 +69,10 @@ def test_the_channel_and_the_noise_are_recovered(run, rng, toy, model):
     noise = 30 * rng.standard_normal(len(clean))
     run("compute-mfcc", write_archive("in.h5", {"mixed": clean / 10 + noise, "noise": noise}, RATE), "static.h5")
     run("add-deltas", "static.h5", "feats.h5")
-    found, to_bands = VtsDecoder(model).fit(read("feats.h5")["mixed"]), domain_of(model).to_bands
+    found, to_bands = (
+        Decoder(model, scorer=VtsAdapter(model)).prepare(read("feats.h5")["mixed"]),
+        domain_of(model).to_bands,
+    )
     assert (to_bands @ found.channel).mean() == pytest.approx(np.log(0.01), abs=0.7)
     np.testing.assert_allclose(to_bands @ found.noise, to_bands @ read("static.h5")["noise"].mean(axis=0), atol=0.7)
 

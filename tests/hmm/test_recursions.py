@@ -15,14 +15,15 @@ from robustasr.hmm.emissions import build_emissions, state_log_likelihoods
 from robustasr.hmm.forward_backward import Accumulator
 from robustasr.hmm.hmmlearn_units import from_hmmlearn, to_hmmlearn
 from robustasr.hmm.model import Unit, left_to_right
-from robustasr.hmm.network import Speller
-from robustasr.hmm.options import PassOptions, SearchOptions, UpdateOptions
+from robustasr.hmm.options import PassOptions, UpdateOptions
+from robustasr.hmm.speller import Speller
 from robustasr.hmm.update import update_model
 from robustasr.lang.bigram import BEGIN, END, Bigram, bigram_graph
 from robustasr.lang.ebnf import parse_ebnf
 from robustasr.lang.grammar import word_list
 from robustasr.lang.lexicon import Lexicon
 from robustasr.search.decoder import Aligner, Decoder
+from robustasr.search.options import SearchOptions
 
 KINDS = [{}, {"full": True}, {"shared": True, "widths": (2, 3, 1)}, {"full": True, "shared": True, "widths": (4, 1)}]
 FRAMES = 5
@@ -140,7 +141,7 @@ def test_nbest_over_a_prefix_tree_agrees_with_brute_force(seed):
     )
     expected = [(pytest.approx(score, abs=1e-3), word) for score, word in expected if score > -np.inf]
     decoder = Decoder(model, word_list(list(spellings), separate_ends=True), SearchOptions(beam=0))
-    assert [(found.score, *found.text) for found in decoder.decode_nbest(features, 5)] == expected
+    assert [(found.score, *found.text) for found in decoder.best_per_end(features, 5)] == expected
     assert len(decoder.network.arcs) < sum(map(len, spellings.values()))
 
 

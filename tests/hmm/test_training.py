@@ -8,8 +8,8 @@ from support import literal_state_scores, random_model, read, write_archive
 
 from robustasr.hmm.editing import clone_units, share_gaussians, split_mixtures
 from robustasr.hmm.forward_backward import Accumulator
-from robustasr.hmm.network import Speller
 from robustasr.hmm.options import ScheduleOptions, UpdateOptions
+from robustasr.hmm.speller import Speller
 from robustasr.hmm.update import update_model, warn_of_starved_units
 from robustasr.io.store.models import load_model
 from robustasr.io.text.labels import read_labels

@@ -10,6 +10,7 @@ from robustasr.features.pca import Pca
 from robustasr.gmm.mixture import Gmm, GmmStats
 from robustasr.gmm.pool import Pool
 from robustasr.hmm.model import Model, Stream, Unit
+from robustasr.hmm.tree import ContextTree
 from robustasr.hmm.tying import with_inferred_clones
 from robustasr.io.atomic import StrPath
 from robustasr.io.store import hdf5
@@ -33,6 +34,22 @@ def _read_pool(file: Any, prefix: str) -> Pool:
     return Pool(_reals(file, prefix + "means"), _reals(file, prefix + "covariances"))
 
 
+_SINCE_VERSION_2 = ("cloned_from", "unknown", "lm_scale", "aliases", "expands_contexts", "dictionary", "credits")
+
+
+def _write_stream(file: Any, prefix: str, stream: Stream) -> None:
+    _write_arrays(
+        file,
+        prefix,
+        means=stream.pool.means,
+        covariances=stream.pool.covariances,
+        first=stream.first,
+        count=stream.count,
+        weights=stream.weights,
+        variance_floor=stream.variance_floor,
+    )
+
+
 def save_model(path: StrPath, model: Model) -> None:
     model.checked()
     with hdf5.creating(path, "hmm") as file:
@@ -40,28 +57,27 @@ def save_model(path: StrPath, model: Model) -> None:
         description = {
             "units": {name: unit.states for name, unit in model.units.items()},
             "stream_exponents": [stream.exponent for stream in model.streams],
-            "lexicon": model.lexicon.words,
+            "adapted_exponents": [stream.exponent for stream in model.adapted],
+            "lexicon": {
+                word: [p if p.output is None else (*p, p.output) for p in ways]
+                for word, ways in model.lexicon.words.items()
+            },
             "outputs": model.lexicon.outputs,
             "silence": model.silence,
             "pause": model.pause,
             "word_penalty": model.word_penalty,
-            "cloned_from": model.cloned_from,
+            "has_tree": model.tree is not None,
+            **{name: getattr(model, name) for name in _SINCE_VERSION_2},
         }
         hdf5.write_json(file, "description", description)
         hdf5.write_array(
             file, "transitions", np.concatenate([unit.transitions.reshape(-1) for unit in model.units.values()])
         )
-        for index, stream in enumerate(model.streams):
-            _write_arrays(
-                file,
-                f"stream{index}_",
-                means=stream.pool.means,
-                covariances=stream.pool.covariances,
-                first=stream.first,
-                count=stream.count,
-                weights=stream.weights,
-                variance_floor=stream.variance_floor,
-            )
+        for name, streams in (("stream", model.streams), ("adapted", model.adapted)):
+            for index, stream in enumerate(streams):
+                _write_stream(file, f"{name}{index}_", stream)
+        if tree := model.tree:
+            _write_arrays(file, "tree_", roots=tree.roots, nodes=tree.nodes, questions=tree.questions.astype(np.uint8))
 
 
 def _read_stream(file: Any, prefix: str, exponent: float) -> Stream:
@@ -76,33 +92,48 @@ def _read_stream(file: Any, prefix: str, exponent: float) -> Stream:
     )
 
 
+def _read_streams(file: Any, name: str, exponents: list[float]) -> tuple[Stream, ...]:
+    return tuple(_read_stream(file, f"{name}{index}_", float(exponent)) for index, exponent in enumerate(exponents))
+
+
+def _read_units(file: Any, described: dict[str, list[int]]) -> dict[str, Unit]:
+    flat = _reals(file, "transitions")
+    units, position = {}, 0
+    for name, states in described.items():
+        size = len(states) + 2
+        units[name] = Unit(tuple(map(int, states)), flat[position : position + size * size].reshape(size, size))
+        position += size * size
+    return units
+
+
+def _read_tree(file: Any) -> ContextTree:
+    roots, nodes, questions = (hdf5.read_array(file, f"tree_{name}", "iu") for name in ("roots", "nodes", "questions"))
+    return ContextTree(roots.astype(np.int64), nodes.astype(np.int64), questions != 0)
+
+
 def load_model(path: StrPath) -> Model:
     with hdf5.reading(path, "hmm") as file:
-        described, flat = hdf5.read_json(file, "description"), _reals(file, "transitions")
-        units, position = {}, 0
-        for name, states in described["units"].items():
-            size = len(states) + 2
-            units[name] = Unit(tuple(map(int, states)), flat[position : position + size * size].reshape(size, size))
-            position += size * size
+        described = hdf5.read_json(file, "description")
+        is_version_1 = file.attrs["version"] == 1
         words = {
             word: tuple(
-                Pronunciation(tuple(map(str, spelling)), float(weight)) for spelling, weight in spoken if spelling
+                Pronunciation(tuple(map(str, units)), float(weight), *output) for units, weight, *output in ways
             )
-            for word, spoken in described["lexicon"].items()
+            for word, ways in described["lexicon"].items()
         }
         model = Model(
-            streams=tuple(
-                _read_stream(file, f"stream{i}_", float(x)) for i, x in enumerate(described["stream_exponents"])
-            ),
-            units=units,
+            streams=_read_streams(file, "stream", described["stream_exponents"]),
+            units=_read_units(file, described["units"]),
             lexicon=Lexicon(words, dict(described["outputs"])),
             silence=described["silence"],
             pause=described["pause"],
             features=Settings.from_json(hdf5.read_string(file, "settings")),
             word_penalty=float(described["word_penalty"]),
-            cloned_from=dict(described.get("cloned_from", {})),
+            adapted=_read_streams(file, "adapted", described.get("adapted_exponents", [])),
+            tree=_read_tree(file) if described.get("has_tree") else None,
+            **({} if is_version_1 else {name: described[name] for name in _SINCE_VERSION_2}),
         ).checked()
-        return with_inferred_clones(model) if file.attrs["version"] == 1 else model
+        return with_inferred_clones(model) if is_version_1 else model
 
 
 def write_gmm(file: Any, prefix: str, gmm: Gmm) -> None:

@@ -1,0 +1,57 @@
+"""Commands for n-gram language models."""
+
+import click
+
+from robustasr.cli.base import command, group, paths
+from robustasr.io.text.options import TranscriptOptions
+from robustasr.tasks.options import LmOptions
+
+_KEYS = click.option(
+    "--keys/--no-keys", default=True, show_default=True, help="TEXT is transcripts, or else a bare sentence per line."
+)
+
+
+@command("--order 3 --prune 1e-7 data/train/text lm.arpa.gz")
+@paths("text", "target=LM")
+@_KEYS
+@group("options", LmOptions)
+@group("reading", TranscriptOptions)
+def train_lm(text: str, target: str, keys: bool, options: LmOptions, reading: TranscriptOptions) -> None:
+    """Estimate a modified Kneser-Ney n-gram model. LM is ARPA, or compiled for x.h5."""
+    from robustasr.io.lm.files import save_lm
+    from robustasr.tasks.language_models import estimate_lm, read_sentences
+
+    save_lm(target, estimate_lm(read_sentences(text, keys, reading), options))
+
+
+@command("lm.arpa.gz lm.h5")
+@paths("source=LM", "target=NEW-LM")
+@click.option("--prune", type=click.FloatRange(0), default=0.0, help="Prune by this threshold, as train-lm does.")
+def compile_lm(source: str, target: str, prune: float) -> None:
+    """Convert an ARPA or Sphinx model to x.h5, which loads at once, or to ARPA. LM may be the word 'english'."""
+    from robustasr.io.lm.files import save_lm
+    from robustasr.lang import ngram_training
+    from robustasr.tasks.language_models import open_lm
+
+    model = open_lm(source)
+    save_lm(target, ngram_training.prune(model, prune) if prune else model)
+
+
+@command("lm.arpa data/test/text")
+@paths("lm", "text")
+@_KEYS
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@group("reading", TranscriptOptions)
+def perplexity(lm: str, text: str, keys: bool, as_json: bool, reading: TranscriptOptions) -> None:
+    """Measure how well a model predicts a text. Sentence ends count, and words outside the model do not."""
+    import json
+
+    from robustasr.lang.ngram_training import measure_perplexity
+    from robustasr.tasks.language_models import open_lm, read_sentences
+
+    found = measure_perplexity(open_lm(lm), read_sentences(text, keys, reading))
+    line = (
+        f"perplexity {found.perplexity:.2f}  log10 probability {found.log10_probability:.2f}  "
+        f"{found.sentences} sentences, {found.words} words, {found.unknown_words} unknown"
+    )
+    click.echo(json.dumps(found._asdict()) if as_json else line)

@@ -1,0 +1,1 @@
+"""Lattice files: HTK's SLF, and Kaldi's text form."""

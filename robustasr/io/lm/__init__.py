@@ -1,0 +1,1 @@
+"""Language model files: ARPA, Sphinx's binary trie, and our compiled form."""

@@ -1,0 +1,43 @@
+"""Telling a language model's format by its content."""
+
+from robustasr.errors import RobustAsrError
+from robustasr.io.atomic import StrPath
+from robustasr.io.lm import arpa, compiled, sphinx
+from robustasr.io.paths import locate, open_input
+from robustasr.io.store import hdf5
+from robustasr.lang.ngram import NgramModel
+
+# What a file of each other format holds near its start, and the way out.
+_FOREIGN = {
+    b"mmap lm http": "a KenLM binary, which cannot be turned back; give the ARPA file that it was built from",
+    b"Darpa Trigram LM": "an old Sphinx DMP file; convert it with: pocketsphinx_lm_convert -i FILE -o lm.arpa",
+    b"SRILM_BINARY_NGRAM": "an SRILM binary; convert it with: ngram -lm FILE -order 9 -write-lm lm.arpa",
+    b"julius_bingram": "a Julius binary n-gram; give the ARPA file that mkbingram read",
+    b"\xd6\xfd\xb2\x7e": "an OpenFst graph; give the ARPA file that arpa2fst read",
+}
+
+
+def load_lm(path: StrPath) -> NgramModel:
+    head = b""
+    if locate(path).is_file():
+        with open_input(path) as file:
+            head = file.read(32)
+    if head.startswith(hdf5.MAGIC):
+        return compiled.load_compiled(path)
+    if head.startswith(sphinx.MAGIC):
+        return sphinx.read_trie(path)
+    for mark, description in _FOREIGN.items():
+        if mark in head:
+            raise RobustAsrError(f"{path} is {description}")
+    return arpa.read_arpa(path)
+
+
+def save_lm(path: StrPath, model: NgramModel) -> None:
+    """The compiled form for x.h5, and otherwise ARPA."""
+    name = str(path).lower()
+    if name.endswith((".bin", ".dmp", ".fst", ".binary")):
+        raise RobustAsrError(f"cannot write {path}: a language model goes to x.arpa, x.arpa.gz or, compiled, x.h5")
+    if name.endswith((".h5", ".hdf5")):
+        compiled.save_compiled(path, model)
+    else:
+        arpa.write_arpa(path, model)

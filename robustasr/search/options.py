@@ -1,0 +1,27 @@
+"""Options of recognition."""
+
+from dataclasses import dataclass
+
+from robustasr.options import Options, option
+
+GRAPH_BEAM = 250.0
+TREE_BEAM = 140.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchOptions(Options):
+    beam: float | None = option(
+        None,
+        f"Pruning beam, in log likelihood; 0 for no pruning.  [default: {GRAPH_BEAM:g}; {TREE_BEAM:g} for n-grams]",
+        low=0,
+    )
+    max_active: int = option(3000, "With n-grams or a large vocabulary, most phones alive per frame; 0 for any.", low=0)
+    word_penalty: float | None = option(
+        None,
+        "Added to the log likelihood per word; negative means fewer words.  [default: the model's, 0 until tuned]",
+        low=-1e6,
+        high=1e6,
+    )
+    lm_scale: float | None = option(
+        None, "Weight of grammar and n-gram log probabilities.  [default: the model's, 1 until tuned]", low=0, high=1e4
+    )
