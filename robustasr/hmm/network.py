@@ -28,7 +28,8 @@ class Network:
     weights: Floats
     terminals: Ints
     labels: Sequence[str] = ()
-    printed: Sequence[str] = ()
+    printed: Sequence[str] = ()  # for each label
+    spoken_weights: Sequence[float] = ()  # the part of a label's weight that is its pronunciation's
     states: Ints = field(default_factory=lambda: np.zeros((0, 0), np.int32))
     skipped: Ints = field(default_factory=lambda: np.zeros(0, np.int32))
 

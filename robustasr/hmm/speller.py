@@ -1,6 +1,6 @@
 """Spelling a transcript or a word graph out into a network of units."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from robustasr.lang.grammar import WordArc, WordGraph, without_empty_cycles
 from robustasr.lang.lexicon import Lexicon, Pronunciation
 
 _Arc = tuple[int, int, int, int, float]
+_Label = tuple[str, str, float]  # a word, how it is printed, and the log probability of its pronunciation
 
 
 class Spelling(NamedTuple):
@@ -80,17 +81,17 @@ class Speller:
             )
         return faults
 
-    def _network(self, arcs: list[_Arc], terminals: Sequence[int], labels: Iterable[tuple[str, str]]) -> Network:
+    def _network(self, arcs: list[_Arc], terminals: Sequence[int], labels: Collection[_Label]) -> Network:
         limits.check("the number of arcs in the network", len(arcs), limits.GRAPH_ARCS)
         arcs.sort(key=lambda arc: arc[SOURCE])
         table = np.array(arcs, np.float64).reshape(-1, 5)
-        pairs = list(labels)
         network = Network(
             table[:, :4].astype(np.int32),
             table[:, 4].copy(),
             np.array(terminals, np.int32),
-            [word for word, _ in pairs],
-            [printed for _, printed in pairs],
+            [word for word, _, _ in labels],
+            [printed for _, printed, _ in labels],
+            [weight for _, _, weight in labels],
         )
         return in_context(self.model, network) if self.model.tree else network
 
@@ -98,7 +99,7 @@ class Speller:
         """The words in order, with optional silence at the ends and optional pauses between them."""
         if faults := self.faults(words, in_transcript=True):
             raise UtteranceError(some(faults))
-        model, arcs, labels = self.model, list[_Arc](), list[tuple[str, str]]()
+        model, arcs, labels = self.model, list[_Arc](), list[_Label]()
         node = 0
 
         def add(name: str, spellings: Sequence[Spelling]) -> None:
@@ -111,7 +112,7 @@ class Speller:
                     arcs.append((source, inner, unit, NONE, 0.0))
                     source, inner = inner, inner + 1
                 arcs.append((source, end, units[-1] if units else NONE, len(labels) if units else NONE, weight))
-                labels.append((name, printed))
+                labels.append((name, printed, weight))
             node = end
 
         def add_filler(name: str | None, optional: bool) -> None:
@@ -166,7 +167,7 @@ class Speller:
             )
         limits.check("the number of nodes in the grammar", graph.node_count, limits.GRAPH_ARCS)
         word_arcs, start, ends, nodes = self._with_fillers(without_empty_cycles(graph))
-        labels: dict[tuple[str, str], int] = {}
+        labels: dict[_Label, int] = {}
         arcs: list[_Arc] = []
         branches: dict[tuple[int, int, bool], int] = {}
         for root, target, word, weight in word_arcs:
@@ -182,7 +183,7 @@ class Speller:
                         branches[branch], nodes = nodes, nodes + 1
                         arcs.append((source, branches[branch], unit, NONE, penalty))
                     source, penalty = branches[branch], 0.0
-                label = labels.setdefault((word, printed), len(labels))
+                label = labels.setdefault((word, printed, spoken_weight), len(labels))
                 arcs.append(
                     (source, target, units[-1] if units else NONE, label, penalty + lm_scale * weight + spoken_weight)
                 )

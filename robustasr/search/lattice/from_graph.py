@@ -13,7 +13,7 @@ from robustasr.search.tokens import ARC, FRAME, PREVIOUS, Tokens
 def graph_lattice(
     model: Model, network: Network, tokens: Tokens, frames: int, lm_scale: float, word_penalty: float
 ) -> Lattice:
-    """A node is a node of the network at a frame. The probability of a pronunciation counts as a language score."""
+    """A node is a node of the network at a frame. The probability of a pronunciation counts as an acoustic score."""
     is_inside_word = (network.arcs[:, LABEL] == NONE) & (network.arcs[:, UNIT] != NONE)
     arrivals = tokens.arrivals[: tokens.arrival_count[0]]
     between_words = ~is_inside_word[arrivals[:, ARC]]
@@ -41,6 +41,7 @@ def graph_lattice(
 
     is_charged = np.array([*(word not in model.fillers for word in network.labels), False])
     labels = network.arcs[arrivals[:, ARC], LABEL]
+    weights -= np.array([*network.spoken_weights, 0.0])[labels]
     labels = np.where(is_charged[labels], labels, NONE)
     unpaid = np.zeros(len(lasts))
     lattice = make_lattice(
