@@ -14,7 +14,6 @@ UNIT_STATES = 1000
 GRAPH_ARCS = 1 << 24
 GRAMMAR_DEPTH = 100
 SEARCH_TOKENS = 1 << 26
-ALIGNMENT_CELLS = 1 << 30  # reference words x hypothesis words of one utterance
 NGRAMS = (1 << 31) - 2
 TASKS = 100_000
 

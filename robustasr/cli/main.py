@@ -29,11 +29,16 @@ SECTIONS: dict[str, dict[str, tuple[str, ...]]] = {
             "compute-plp",
         ),
         "archives": ("copy-feats", "paste-feats", "cut-segments"),
+        "trees": ("splice-feats", "apply-lda"),
     },
     "GMMs": {"gmm": ("train-gmm", "init-gmm", "acc-gmm", "update-gmm", "gmm-estimate")},
     "HMM training": {
         "training": ("train-hmm", "init-hmm", "acc-hmm", "sum-stats", "update-hmm"),
         "editing": ("split-hmm", "share-gaussians", "clone-hmm"),
+    },
+    "Trees and speakers": {
+        "trees": ("acc-tree", "build-tree", "acc-lda", "build-lda"),
+        "speakers": ("apply-fmllr", "combine-passes"),
     },
     "Recognition": {
         "recognize": ("recognize",),
@@ -45,8 +50,10 @@ SECTIONS: dict[str, dict[str, tuple[str, ...]]] = {
     "Voice activity": {
         "vad": ("train-vad", "adapt-vad", "vad-mce", "score-vad", "join-utterances", "train-vad-scorer")
     },
-    "Adaptation": {"reduction": ("compute-crr", "fit-mrr", "crr-adapt"), "adaptation": ("mllr-adapt",)},
+    "Adaptation": {"reduction": ("compute-crr", "fit-mrr", "crr-adapt"), "adaptation": ("mllr-adapt", "map-adapt")},
     "HTK models": {"htk": ("import-htk-model", "export-htk-model")},
+    "Language models": {"ngrams": ("train-lm", "compile-lm", "perplexity")},
+    "Lattices": {"lattices": ("rescore-lattices", "decode-lattices", "tune-lattices")},
     "Inspection": {"inspection": ("info", "plot", "validate-data")},
     "Recipes and jobs": {
         "recipes": ("recipe", "download-corpora", "prepare-data", "make-report"),

@@ -28,9 +28,8 @@ class TwoPasses:
         self.decoder = decoder
         self._first = decoder.searcher.scorer
         is_speaker_trained = bool(decoder.model.adapted) and not decoder.adapter
-        target = decoder.model.second_pass() if is_speaker_trained else decoder.model
-        self._second = Scorer(target) if is_speaker_trained else self._first
-        self._fmllr = Fmllr(target, self._second.tables.emissions.parameters)
+        self._second = Scorer(decoder.model.second_pass()) if is_speaker_trained else self._first
+        self._fmllr = Fmllr(self._second.model, self._second.tables.emissions.parameters)
 
     def listen(self, utterances: Iterable[tuple[str, Callable[[], Floats]]]) -> Speaker:
         """The first pass over one speaker's utterances, each a key and a way to load it. Bad ones are left out."""

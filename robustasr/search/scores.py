@@ -56,6 +56,7 @@ class Scorer:
     """
 
     def __init__(self, model: Model, parameters: Floats | None = None) -> None:
+        self.model = model
         emissions = build_emissions(model)
         if parameters is not None:
             emissions = emissions._replace(parameters=parameters)
@@ -72,14 +73,13 @@ class GivenScorer(Scorer):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self.tables = self.tables._replace(are_given=True)
-        self._states = model.state_count
 
     def usable(self, frames: Floats) -> Floats:
         if not len(frames):
             raise UtteranceError("it has no frames")
-        if frames.shape[1:] != (self._states,):
+        if frames.shape[1:] != (self.model.state_count,):
             raise RobustAsrError(
-                f"log likelihoods need a column for each of the model's {self._states} states, and these have "
+                f"log likelihoods need a column for each of the model's {self.model.state_count} states, not "
                 f"{frames.shape[-1]}"
             )
         if not np.isfinite(frames).all():

@@ -77,17 +77,8 @@ def _other(path: str, kind: str) -> dict[str, Any]:
         return {"components": len(pca.axes), "columns": len(pca.mean), **_settings(settings)}
     if kind == "vad":
         from robustasr.io.store.vad_models import load_vad
-        from robustasr.vad.options import FEATURE_NAMES
 
-        detector = load_vad(path)
-        weights = [f"{name} {weight:.3f}" for name, weight in zip(FEATURE_NAMES, detector.weights, strict=True)]
-        return {
-            "sample_rate": detector.sample_rate,
-            **vars(detector.options),
-            "weights": weights,
-            "threshold": detector.threshold,
-            "credits": detector.credits,
-        }
+        return load_vad(path).describe()
     if kind == "lm":
         from robustasr.io.lm.files import load_lm
 

@@ -43,7 +43,12 @@ def lexicon_for(model: Model, words: Iterable[str], guess: bool = True) -> Lexic
     """The pronunciations of `words`, in whatever case they are written. Those that the dictionary lacks are guessed."""
     wanted = set(words) - model.fillers
     own = {word: ways for word, ways in model.lexicon.words.items() if word in wanted}
-    found = look_up(wanted - own.keys()).words if wanted - own.keys() else {}
+    wanted -= own.keys()
+    found = look_up(wanted).words if wanted else {}
+    if guess and (missing := wanted - found.keys()):
+        from robustasr.tasks.pronouncing import english_guesses
+
+        found |= english_guesses(sorted(missing))
     return Lexicon(found | own, model.lexicon.outputs)
 
 

@@ -21,6 +21,7 @@ from robustasr.io.records import Entry, load
 from robustasr.io.sinks import rereadable
 from robustasr.io.sources import open_source, take_shard
 from robustasr.io.store.models import gmm_fingerprint, save_gmm, save_model
+from robustasr.io.text.keys import rekeyed
 from robustasr.io.text.tables import write_table
 from robustasr.jobs.options import FanOut, Work
 from robustasr.jobs.parallel import parallel_map
@@ -53,6 +54,7 @@ def open_data(
 ) -> Iterator[Data]:
     """Audio goes through the default front end. A key CONDITION/KEY with no transcript has that of KEY."""
     with open_entries(feats, work, from_audio=True) as (settings, entries):
+        transcripts = rekeyed(transcripts, (entry.key for entry in entries))
         said = {entry.key: reference_key(entry.key, transcripts) for entry in entries}
         kept = [entry for entry in entries if said[entry.key] in transcripts or not listed_only]
         examples = [
