@@ -112,7 +112,7 @@ def test_a_closed_pipe(toy, target):
 
 
 def test_an_input_is_never_replaced(run, toy):
-    for name, source in {"feats.h5": toy.test, "model.h5": toy.words, "text": toy.test_text}.items():
+    for name, source in {"feats.h5": toy.test, "model": toy.words, "text": toy.test_text}.items():
         Path(name).write_bytes(source.read_bytes())
     os.symlink("feats.h5", "link.h5")
     write_wav("audio/a.wav", range(RATE))
@@ -125,7 +125,7 @@ def test_an_input_is_never_replaced(run, toy):
             "apply-cmvn scp:a.scp ark:a.ark",
             "svd-enhance audio wav:audio",
         ),
-        *("decode model.h5 feats.h5 model.h5", "train-hmm feats.h5 text text", "align model.h5 feats.h5 text text"),
+        *("decode model feats.h5 model", "train-hmm feats.h5 text text", "align model feats.h5 text text"),
     ):
         assert "both an input and an output" in run.fails(*line.split()), line
     assert {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()} == before
