@@ -27,11 +27,12 @@ def relabel_phones(source: str, target: str, scheme: str, labels: bool) -> None:
 @group("reading", TranscriptOptions)
 def train_bigram(text: str, target: str, reading: TranscriptOptions) -> None:
     """Estimate a Witten-Bell bigram from transcripts."""
-    from robustasr.io.text.grammars import write_arpa
+    from robustasr.io.lm.bigrams import write_bigram
     from robustasr.io.text.labels import read_transcripts
-    from robustasr.lang.bigram import BEGIN, END, estimate_bigram
+    from robustasr.lang.bigram import estimate_bigram
+    from robustasr.lang.ngram import BEGIN, END
 
-    write_arpa(target, estimate_bigram(read_transcripts(text, reading, vocabulary=(BEGIN, END)).values()))
+    write_bigram(target, estimate_bigram(read_transcripts(text, reading, vocabulary=(BEGIN, END)).values()))
 
 
 @command("hyp.txt trn:hyp.trn")

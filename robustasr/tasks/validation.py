@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from robustasr.errors import RobustAsrError, some
-from robustasr.io.audio.files import AudioFile, span_in_rows
+from robustasr.io.audio.files import OVERSHOOT, AudioFile, span_in_rows
 from robustasr.io.kaldi.ark import ScpEntry
 from robustasr.io.kaldi.file_lists import Listed, parse_file_list
 from robustasr.io.options import AudioInput
@@ -81,7 +81,7 @@ class _Check:
                 if segment.recording not in durations:
                     raise RobustAsrError(f"its recording {segment.recording} is not in wav.scp")
                 if (duration := durations[segment.recording]) is not None:
-                    span_in_rows(segment.start, segment.end, 1000, round(duration * 1000))
+                    span_in_rows(segment.start, segment.end, 1000, round(duration * 1000), OVERSHOOT)
             except RobustAsrError as error:
                 self.problems.append(f"segments: {segment.key}: {error}")
 

@@ -19,15 +19,17 @@ from robustasr.io.htk.config import read_htk_config
 from robustasr.io.htk.mmf_reader import read_mmf, read_model_list
 from robustasr.io.htk.mmf_writer import mmf_lines
 from robustasr.io.kaldi.file_lists import read_file_list
+from robustasr.io.lm.arpa import read_arpa
 from robustasr.io.records import Record
 from robustasr.io.store import stream
 from robustasr.io.store.models import load_model, save_model
-from robustasr.io.text.grammars import read_arpa, read_grammar
+from robustasr.io.text.grammars import read_grammar
 from robustasr.io.text.labels import read_labels, write_labels
 from robustasr.io.text.lexicons import read_lexicon, write_lexicon
 from robustasr.io.text.lines import legacy_encoding, write_lines
 from robustasr.io.text.segments import read_segments, segment_lines
 from robustasr.io.text.tables import read_mapping, read_word_list
+from robustasr.lang.bigram import bigram_of
 from robustasr.lang.labels import Label
 from robustasr.lang.lexicon import Lexicon, Pronunciation
 from robustasr.settings import FEATURES, Settings
@@ -59,7 +61,7 @@ READERS = {
     "grammar": (read_grammar, "$w = がく | ぱん ;\n( [ sil ] < $w > )\n"),
     "x.slf": (read_grammar, "VERSION=1.0\nN=2 L=1\nI=0 W=がく\nI=1 W=!NULL\nJ=0 S=0 E=1 l=-1.5\n"),
     "x.arpa": (
-        read_arpa,
+        lambda path: bigram_of(read_arpa(path)),
         "\\data\\\nngram 1=2\nngram 2=1\n\\1-grams:\n-1 がく -0.5\n-1 </s>\n\\2-grams:\n-0.2 がく </s>\n\\end\\\n",
     ),
     "x.mmf": (lambda path: list(mmf_lines(read_mmf([path]))), MMF),

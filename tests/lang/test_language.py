@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 from robustasr.errors import RobustAsrError
-from robustasr.io.text.grammars import read_arpa
+from robustasr.io.lm.arpa import read_arpa
+from robustasr.lang.bigram import bigram_of
 from robustasr.lang.context import back_off, relabel
 from robustasr.lang.ebnf import parse_ebnf
 from robustasr.lang.grammar import japanese_phonotactics
@@ -140,9 +141,19 @@ def test_phonotactics():
 def test_a_trained_bigram_sums_to_one_after_the_round_trip(run):
     Path("text").write_text("1 a b a\n2 b b c\n3 a\n")
     run("train-bigram", "text", "lm.arpa")
-    model = read_arpa("lm.arpa")
+    model = bigram_of(read_arpa("lm.arpa"))
     for previous in ("<s>", "a", "b", "c"):
         assert sum(
             math.exp(model.log_probability(previous, word)) for word in ("a", "b", "c", "</s>")
         ) == pytest.approx(1, abs=1e-5)
     assert model.log_probability("<s>", "a") > model.log_probability("<s>", "c")
+
+
+def test_sentence_marks_in_the_text_are_not_counted_twice(run):
+    Path("plain").write_text("1 a b\n2 b\n3 a\n")
+    Path("marked").write_text("1 <s> a b </s>\n2 <s> b </s> <s> a\n")
+    assert run("train-bigram", "marked", "-") == run("train-bigram", "plain", "-")
+
+
+def test_hparse_comments_and_external_names():
+    assert parse_ebnf("( a%x | b/* c */ | 5% )").vocabulary() == {"a", "b", "5%"}

@@ -1,4 +1,4 @@
-"""Grammar files: JSGF, HTK's EBNF notation and SLF networks, and ARPA bigrams."""
+"""Grammar files: JSGF, and HTK's EBNF notation and SLF networks."""
 
 import codecs
 import math
@@ -16,12 +16,9 @@ from robustasr.io.text.lines import (
     decode_text,
     numbered_lines,
     read_bytes,
-    read_lines,
     to_count,
     to_number,
-    write_lines,
 )
-from robustasr.lang.bigram import Bigram
 from robustasr.lang.ebnf import parse_ebnf
 from robustasr.lang.grammar import WordArc, WordGraph
 from robustasr.lang.jsgf import is_jsgf, parse_jsgf
@@ -36,8 +33,6 @@ _OTHER_GRAMMARS = (
         "an automaton of OpenFst or Julius, which is not read; write it in JSGF",
     ),
 )
-_LOG_10 = math.log(10)
-_HTK_BOUNDARIES = {"!ENTER": "<s>", "!EXIT": "</s>"}
 
 
 def _slf_word(fields: dict[str, str]) -> str | None:
@@ -113,44 +108,3 @@ def read_grammar(path: StrPath) -> WordGraph:
         return _parse_slf(numbered_lines(text, path), path)
     with located(path):
         return parse_ebnf(text)
-
-
-def read_arpa(path: StrPath) -> Bigram:
-    model, declared, order = Bigram({}, {}, {}), {1: 0, 2: 0}, None
-    for place, line in read_lines(path):
-        if line == "\\end\\":
-            break
-        if line == "\\data\\" or (section := re.fullmatch(r"\\([12])-grams:", line)):
-            order = 0 if line == "\\data\\" else int(section[1] if section else 0)
-        elif order == 0 and (count := re.fullmatch(r"ngram\s+(\d)\s*=\s*(\d+)", line)):
-            if int(count[1]) > 2:
-                raise RobustAsrError(
-                    f"{place}: this is a {count[1]}-gram model, and only bigrams are read; reduce its order"
-                )
-            declared[int(count[1])] = to_count(count[2], place, limits.GRAPH_ARCS)
-        elif order is not None:
-            fields = [_HTK_BOUNDARIES.get(field, field) for field in line.split()]
-            if not order or len(fields) not in (order + 1, order + 2):
-                raise RobustAsrError(f"{place}: expected a log probability, the words, and perhaps a back-off weight")
-            weight = _LOG_10 * to_number(fields[0], place)
-            if order == 2:
-                model.bigrams[fields[1], fields[2]] = weight
-                continue
-            model.unigrams[fields[1]] = weight
-            if len(fields) == 3:
-                model.backoffs[fields[1]] = _LOG_10 * to_number(fields[2], place)
-    else:
-        raise RobustAsrError(f"{path} is truncated or is not an ARPA file: it has no \\end\\ line")
-    if not model.unigrams or [len(model.unigrams), len(model.bigrams)] != [declared[1], declared[2]]:
-        raise RobustAsrError(f"{path}: the numbers of n-grams do not match its \\data\\ section")
-    return model
-
-
-def write_arpa(path: StrPath, model: Bigram) -> None:
-    def unigram(word: str) -> str:
-        backoff = f"\t{model.backoffs[word] / _LOG_10:.6f}" if word in model.backoffs else ""
-        return f"{model.unigrams[word] / _LOG_10:.6f}\t{word}{backoff}"
-
-    bigrams = (f"{weight / _LOG_10:.6f}\t{previous} {word}" for (previous, word), weight in model.bigrams.items())
-    counts = f"\\data\\\nngram 1={len(model.unigrams)}\nngram 2={len(model.bigrams)}\n"
-    write_lines(path, [counts, "\\1-grams:", *map(unigram, model.unigrams), "\n\\2-grams:", *bigrams, "\n\\end\\"])
