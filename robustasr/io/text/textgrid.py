@@ -100,7 +100,7 @@ def read_tier(text: str, path: StrPath, wanted: str | None = None) -> list[Label
         chosen = [tier for tier in chosen if re.fullmatch(r"(.* - )?words?", tier.name.lower())]
     if len(chosen) != 1 or chosen[0].intervals is None:
         names = some(f"'{tier.name}'" for tier in tiers if tier.intervals is not None) or "none"
-        raise RobustAsrError(f"{path}: choose one interval tier with --tier; it has {names}")
+        raise RobustAsrError(f"{path}: choose one interval tier with --tier, or name it 'words'; it has {names}")
     return chosen[0].intervals
 
 
