@@ -10,9 +10,14 @@ from robustasr.cli.base import FILE, command, paths
 @click.option("--dict", "dictionary", type=FILE, help="The HTK dictionary.  [default: each HMM is a word]")
 @click.option("--model-list", type=FILE, help="The HMM list, with any logical names.  [default: all HMMs]")
 @click.option(
-    "--htk-config", type=FILE, help="The HCopy configuration of its features, so that recognize and VTS can work."
+    "--htk-config", type=FILE, help="Its configuration: HCopy's, so that the model takes audio, or HVite's switches."
 )
-@click.option("--sample-rate", type=click.IntRange(1000), help="With --htk-config, the rate of the training audio, Hz.")
+@click.option("--sample-rate", type=click.IntRange(1000), help="Rate of the training audio, Hz.  [default: SOURCERATE]")
+@click.option(
+    "--expand-contexts/--no-expand-contexts",
+    default=None,
+    help="Spell plain phones with the model's triphones, within words.  [default: yes, or as configured]",
+)
 def import_htk_model(
     mmfs: tuple[str, ...],
     target: str,
@@ -20,11 +25,18 @@ def import_htk_model(
     model_list: str | None,
     htk_config: str | None,
     sample_rate: int | None,
+    expand_contexts: bool | None,
 ) -> None:
-    """Convert text MMF files into a model. Tied states and tied mixtures stay tied."""
+    """Convert MMF files, text or binary, into a model. Tied states and tied mixtures stay tied.
+
+    MMF may be the folder of a published model, with its macros and hmmdefs. Any dict, tiedlist, wav_config and config
+    are then taken from it, or from the folder above.
+    """
+    from robustasr.io.htk.model_folders import ModelFiles
     from robustasr.tasks.htk_models import import_model
 
-    import_model(mmfs, target, dictionary, model_list, htk_config, sample_rate)
+    files = ModelFiles(mmfs, dictionary, model_list, [htk_config] if htk_config else [])
+    import_model(files, target, sample_rate, expand_contexts)
 
 
 @command("--dict dict --model-list models.list model.h5 model.mmf")

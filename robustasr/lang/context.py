@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import lru_cache
 from itertools import groupby
 
 from robustasr.lang.lexicon import Lexicon
@@ -51,10 +52,16 @@ def relabel_lexicon(lexicon: Lexicon, scheme: str) -> Lexicon:
     return Lexicon(words, lexicon.outputs)
 
 
+@lru_cache(maxsize=1 << 16)
+def split_context(label: str) -> tuple[str, str, str]:
+    """k-a+t -> (k, a, t), with an empty string for a neighbour that is not named."""
+    match = re.fullmatch(r"(?:([^-+]+)-)?([^-+]+)(?:\+([^-+]+))?", label)
+    return (match[1] or "", match[2], match[3] or "") if match else ("", label, "")
+
+
 def base_phone(label: str) -> str:
     """The plain phone of a mora or triphone label; any other label is its own."""
-    match = re.fullmatch(r"(?:[^-+]+-)?([^-+]+)(?:\+[^-+]+)?", label)
-    centre = match[1] if match else label
+    centre = split_context(label)[1]
     mora = re.fullmatch(r"\d+([A-Za-z]:?)\d+", centre)
     return mora[1] if mora else centre
 

@@ -73,6 +73,7 @@ def test_formats_that_are_not_read_are_named(run):
     Path("m.binhmm").write_bytes(b"JBINHMMV2\0\0\0")
     for name, said in {"f.npy": "NumPy", "a.wav": "git lfs pull", "s.mfc": "Sphinx"}.items():
         assert said in run.fails("copy-feats", name, "out.h5")
+    assert "Julius" in run.fails("import-htk-model", "m.binhmm", "out.h5")
 
 
 @pytest.mark.parametrize("name", ["f.npy", "f.csv", "f.txt", "f.h5.gz", "f.scp", "f.m4a", "npy:f", "f/"])

@@ -1,4 +1,4 @@
-"""Reading HTK model definitions (MMF) in text form, with tied states, mixtures and transitions."""
+"""Reading HTK model definitions (MMF): text or binary, with tied states, mixtures and transitions."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -9,19 +9,19 @@ import numpy as np
 
 from robustasr import limits
 from robustasr.arrays import Floats, offsets_of
-from robustasr.errors import RobustAsrError, located
+from robustasr.errors import RobustAsrError, located, some
 from robustasr.gmm.pool import SMALLEST_VARIANCE, Pool, join_pools
 from robustasr.hmm.model import PAUSE, SILENCE, Model, Stream, Unit
 from robustasr.hmm.tying import with_inferred_clones
 from robustasr.io.atomic import StrPath
 from robustasr.io.htk import quoting as htk_text
-from robustasr.io.htk.features import kind_code, kind_name
-from robustasr.io.paths import open_input
-from robustasr.io.text.lines import decode_text, read_lines, to_count, to_number
+from robustasr.io.htk.kinds import Kind, kind_code, kind_name
+from robustasr.io.htk.mmf_tokens import mmf_tokens
+from robustasr.io.text.lines import read_bytes, read_lines, to_count, to_number
+from robustasr.lang.context import split_context
 from robustasr.lang.lexicon import Lexicon
 from robustasr.settings import FEATURES, HTK_STEP, Settings, Step
 
-_TOKEN = re.compile(rf"<[^<>\s]*>|~[a-zA-Z]|{htk_text.QUOTED}|[^\s<]+|\S")
 _MOST_MIXTURES = 1 << 16
 _PLAIN_OPTIONS = ("<NULLD>", "<DIAGC>", "<FULLC>")
 
@@ -62,6 +62,9 @@ class _Parser:
         if (found := self.take()) != token:
             raise RobustAsrError(f"expected {token} and found '{found[:40]}', which is not supported here")
 
+    def name(self) -> str:
+        return htk_text.unquote(self.take(), single=True)
+
     def count(self, limit: int) -> int:
         return to_count(self.take(), "a size or an index", limit)
 
@@ -82,9 +85,7 @@ class _Parser:
 
     def shared(self, letter: str) -> Any:
         """A use of a macro of this type, or else a definition in place."""
-        return (
-            self.macro(letter, htk_text.unquote(self.take())) if self.accept("~" + letter) else self.definition(letter)
-        )
+        return self.macro(letter, self.name()) if self.accept("~" + letter) else self.definition(letter)
 
     def definition(self, letter: str) -> Any:
         readers: dict[str, Callable[[], Any]] = {
@@ -102,7 +103,12 @@ class _Parser:
         return readers[letter]()
 
     def options(self) -> None:
-        while (token := self.peek()).startswith("<") and token not in ("<NUMSTATES>", "<BEGINHMM>"):
+        while (token := self.peek()).startswith("<") and token not in (
+            "<NUMSTATES>",
+            "<BEGINHMM>",
+            "<STATE>",
+            "<TRANSP>",
+        ):
             self.take()
             if token == "<STREAMINFO>":
                 self.widths = [self.count(limits.COLUMNS) for _ in range(self.count(100))]
@@ -139,7 +145,7 @@ class _Parser:
         return Pool(mean[None], covariance[None])
 
     def tied_mixture(self, size: int) -> tuple[list[Pool], list[float]]:
-        name, weights = htk_text.unquote(self.take()), list[float]()
+        name, weights = self.name(), list[float]()
         while len(weights) < size:
             weight, _, repeats = self.take().partition("*")
             weights += [to_number(weight, "<TMIX>")] * to_count(repeats or "1", "<TMIX>", size - len(weights))
@@ -179,8 +185,10 @@ class _Parser:
         self.expect("<BEGINHMM>")
         self.options()
         self.expect("<NUMSTATES>")
+        size = self.count(limits.UNIT_STATES + 2)
+        self.options()
         states = []
-        for number in range(2, self.count(limits.UNIT_STATES + 2)):
+        for number in range(2, size):
             self.expect("<STATE>")
             self.expect(str(number))
             states.append(self.shared("s"))
@@ -188,15 +196,16 @@ class _Parser:
         self.expect("<ENDHMM>")
         return states, transitions
 
-    def read(self, text: str, default_name: str) -> None:
-        self.tokens, self.position = _TOKEN.findall(text), 0
+    def read(self, raw: bytes, default_name: str) -> None:
+        self.tokens = mmf_tokens(raw, max(1, len(self.widths)))
+        self.position = 0
         while token := self.peek():
             if token == "<BEGINHMM>":
                 self.macros["h", default_name] = self.hmm()
             elif self.accept("~o"):
                 self.options()
             elif re.fullmatch("~[a-z]", self.take()):
-                name = htk_text.unquote(self.take())
+                name = self.name()
                 with located(f'{token} "{name}"'):
                     self.macros[token[1], name] = self.definition(token[1])
             else:
@@ -222,42 +231,73 @@ def _stream(states: Sequence[_State], index: int, floor: Floats | None) -> Strea
     )
 
 
+def _refuse_energy_stream(kind: Kind, widths: Sequence[int]) -> None:
+    """Where the last stream has just the size for them, HTK moves the energy columns into it."""
+    energies = kind.order + 1 - ("N" in kind)
+    is_usual_split = len(widths) in (2, kind.order + 2) and len(set(widths[:-1])) == 1 and widths[-1] == energies
+    if kind.order and ("E" in kind or "0" in kind) and is_usual_split:
+        raise RobustAsrError("a stream of the energies alone is not supported")
+
+
 def read_model_list(path: StrPath) -> dict[str, str]:
     """Logical name -> physical name."""
-    return {names[0]: names[-1] for names in (htk_text.fields(line) for _, line in read_lines(path))}
+    names = {}
+    for place, line in read_lines(path):
+        fields = htk_text.fields(line, single=True)
+        if len(fields) > 2:
+            raise RobustAsrError(f"{place}: expected an HMM's name, and perhaps that of the HMM which stands for it")
+        names[fields[0]] = fields[-1]
+    return names
+
+
+def _units_and_aliases(names: Mapping[str, str]) -> tuple[dict[str, str], dict[str, str]]:
+    """(unit -> its HMM, alias -> its unit). A tied list has far more triphones than HMMs, so those are mere aliases."""
+    aliases = {
+        logical: physical
+        for logical, physical in names.items()
+        if logical != physical and split_context(logical)[1] != logical and names.get(physical) == physical
+    }
+    return {logical: physical for logical, physical in names.items() if logical not in aliases}, aliases
+
+
+def _pause(units: Mapping[str, Unit], lexicon: Lexicon) -> str | None:
+    """A tee `sp` goes between words, unless the dictionary puts it into them. P2FA's has it only as a word."""
+    spellings = (spoken.units for pronunciations in lexicon.words.values() for spoken in pronunciations)
+    placed = any(PAUSE in spelling and len(spelling) > 1 for spelling in spellings)
+    return PAUSE if _has_tee_pause(units) and not placed else None
+
+
+def _has_tee_pause(units: Mapping[str, Unit]) -> bool:
+    return PAUSE in units and bool(units[PAUSE].transitions[:1, -1:].any())
 
 
 def read_mmf(paths: Sequence[StrPath], lexicon: Lexicon | None = None, names: Mapping[str, str] | None = None) -> Model:
     """With no `lexicon` each HMM is a word. `sil` and a tee `sp` are taken as silence and the short pause."""
     parser = _Parser()
     for path in paths:
-        with open_input(path) as file, located(path):
-            limits.check("its size in bytes", file.seek(0, 2), limits.TEXT_BYTES)
-            file.seek(0)
-            raw = file.read()
-            if re.match(rb"\s*~o\s*:", raw):
-                raise RobustAsrError("this MMF is binary; convert it to text with HHEd, leaving out -B")
-            parser.read(decode_text(raw), re.sub(r".*/", "", str(path)))
+        raw = read_bytes(path)
+        with located(path):
+            parser.read(raw, re.sub(r".*/", "", str(path)))
     physical = {name: value for (letter, name), value in parser.macros.items() if letter == "h"}
     with located(paths[-1]):
         if missing := set((names or {}).values()) - physical.keys():
-            raise RobustAsrError(f"the model list names HMMs that are not defined: {', '.join(sorted(missing))}")
-        hmms = {logical: physical[name] for logical, name in names.items()} if names else physical
+            raise RobustAsrError(f"the model list names HMMs that are not defined: {some(sorted(missing))}")
+        chosen, aliases = _units_and_aliases(names or {name: name for name in physical})
+        hmms = {logical: physical[name] for logical, name in chosen.items()}
         numbers = {
             state: index for index, state in enumerate(dict.fromkeys(s for states, _ in hmms.values() for s in states))
         }
         if not numbers or any([g[0].dimension for g in state.gaussians] != parser.widths for state in numbers):
             raise RobustAsrError("it defines no HMM, or HMMs with different streams")
+        _refuse_energy_stream(Kind.parse(parser.kind), parser.widths)
         units = {
             name: Unit(tuple(numbers[state] for state in states), matrix) for name, (states, matrix) in hmms.items()
         }
         floors = [parser.macros.get(("v", f"varFloor{index + 1}")) for index in range(len(parser.widths))]
         streams = tuple(_stream(list(numbers), index, floor) for index, floor in enumerate(floors))
-        is_tee = PAUSE in units and units[PAUSE].transitions[:1, -1:].any()
-        lexicon = lexicon or Lexicon.whole_words(units.keys() - {SILENCE, *([PAUSE] if is_tee else [])})
+        lexicon = lexicon or Lexicon.whole_words(units.keys() - {SILENCE, *([PAUSE] if _has_tee_pause(units) else [])})
         steps = () if parser.kind == "USER" else (Step(HTK_STEP, {"kind": parser.kind}),)
-        pause = PAUSE if is_tee and PAUSE not in lexicon.units() else None
-        model = Model(
-            streams, units, lexicon, SILENCE if SILENCE in units else None, pause, Settings(FEATURES, steps=steps)
-        )
+        silence = SILENCE if SILENCE in units else None
+        features = Settings(FEATURES, steps=steps)
+        model = Model(streams, units, lexicon, silence, _pause(units, lexicon), features, aliases=aliases)
         return with_inferred_clones(model.checked())

@@ -1,17 +1,21 @@
 """Writing a model as a text MMF, with the dictionary and model list that HVite needs beside it."""
 
+import logging
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from robustasr.arrays import Floats
+from robustasr.errors import some
 from robustasr.gmm.pool import Pool
 from robustasr.hmm.model import Model, Stream
-from robustasr.io.htk.features import kind_of
+from robustasr.io.htk.kinds import kind_of
 from robustasr.io.htk.quoting import quote
 from robustasr.lang.context import back_off
 from robustasr.lang.lexicon import Lexicon, Pronunciation
+
+log = logging.getLogger(__name__)
 
 
 def _numbers(values: Floats) -> str:
@@ -73,15 +77,27 @@ def mmf_lines(model: Model) -> Iterator[str]:
         yield "<ENDHMM>"
 
 
+def model_list_lines(model: Model) -> Iterator[str]:
+    yield from map(quote, model.units)
+    yield from (f"{quote(alias)} {quote(unit)}" for alias, unit in model.aliases.items())
+
+
 def htk_lexicon(model: Model) -> Lexicon:
-    """The model's lexicon as HTK expects it: backed off, with the pause after each word and silence as a word."""
-    pause = (model.pause,) if model.pause else ()
+    """The lexicon in names that the model has, with the pause after each word and silence as a word."""
+    known = {*model.units, *model.aliases}
+
+    def spelled(units: Sequence[str]) -> tuple[str, ...]:
+        expanded = model.word_internal_units(units) if model.expands_contexts else units
+        pause = [model.pause] if model.pause and units and units[-1] != model.pause else []
+        return (*(back_off(unit, known) or unit for unit in expanded), *pause)
+
     words = {
-        word: tuple(
-            p._replace(units=(*(back_off(unit, model.units) or unit for unit in p.units), *pause)) for p in spoken
-        )
-        for word, spoken in model.lexicon.words.items()
+        word: tuple(spoken._replace(units=spelled(spoken.units)) for spoken in pronunciations)
+        for word, pronunciations in model.lexicon.words.items()
     }
     if model.silence:
         words[model.silence] = (Pronunciation((model.silence,)),)
-    return Lexicon(words, model.lexicon.outputs).within(set(model.units))
+    lexicon = Lexicon(words, model.lexicon.outputs).within(known)
+    if lost := sorted(words.keys() - lexicon.words.keys()):
+        log.warning("the dictionary leaves out %d words whose units the model lacks: %s", len(lost), some(lost))
+    return lexicon
