@@ -3,8 +3,8 @@
 import json
 from pathlib import Path
 
+import av
 import numpy as np
-import pytest
 from support import assert_same, process, read, write_wav
 
 from robustasr import api, resources
@@ -38,7 +38,6 @@ def test_resampling_and_filtering(run):
 
 
 def test_the_extras(run):
-    av = pytest.importorskip("av")
     with av.open("tone.m4a", "w") as container:
         stream = container.add_stream("aac", rate=16000, layout="mono")
         tone = np.sin(np.arange(16000, dtype=np.float32) * 2 * np.pi * 440 / 16000) / 4
