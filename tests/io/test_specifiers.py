@@ -41,6 +41,13 @@ def test_linked_folders_are_read_once(run):
     assert sorted(read("out.h5")) == ["a", "b"] and all(name in run.log for name in ("again", "rec/up", "back"))
 
 
+def test_a_damaged_file_with_an_unusual_suffix_is_not_left_out(run):
+    write_archive("htk:feats", {"a": MATRIX})
+    os.rename("feats/a.htk", "feats/a.cmp")
+    Path("feats/b.cmp").write_bytes(Path("feats/a.cmp").read_bytes()[:-5])
+    assert "b.cmp: it is truncated" in run.fails("copy-feats", "htk:feats", "out.h5")
+
+
 def test_every_match_of_a_glob_is_read(run):
     for name in "ab":
         write_archive(f"htk:set-{name}", {name: MATRIX})

@@ -26,7 +26,7 @@ def _is_copy(names: Sequence[str], script: StrPath, wants_audio: bool) -> bool:
     source = locate(names[0], script)
     target = locate(names[-1], script)
     if source.suffix.lower() in AUDIO_SUFFIXES and target.suffix.lower() in HTK_SUFFIXES:
-        return wants_audio or not target.exists()
+        return (wants_audio and source.exists()) or not target.exists()
     return source.is_file() and not target.exists() and not re.search(r":\d+(\[.*\])?$|\]$", names[-1])
 
 

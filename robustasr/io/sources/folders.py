@@ -69,6 +69,9 @@ def files_of_folder(folder: Path, preferred: Content) -> tuple[list[Path], Conte
         hint = f"; for archives or arks give a quoted glob such as '{folder}/*.h5'"
         shards = present & {Content.ARCHIVE, Content.ARK}
         raise RobustAsrError(f"{folder} holds no audio or feature files{others}{hint if shards else ''}")
+    # A damaged file among others of its suffix is to fail in its turn, not to be left out.
+    suffixes = {path.suffix for path, content in contents.items() if content is chosen} - {""}
+    contents |= {path: chosen for path in everything if path.suffix in suffixes}
     rest = [path for path, content in contents.items() if content is not chosen]
     what = "audio" if chosen is Content.AUDIO else "HTK files"
     _report(folder, [path for path in rest if path.suffix.lower() in _COMPANIONS], "as text", logging.INFO)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from robustasr.errors import RobustAsrError
+from robustasr.errors import RobustAsrError, located
 from robustasr.io.atomic import StrPath
 from robustasr.io.audio import files as audio
 from robustasr.io.cutting import cut
@@ -81,8 +81,11 @@ def _paths_source(name: str, paths: Sequence[Path], kind: str | None, options: A
         return merged(name, [piped_source(open_input(path), options) for path in paths])
     if content is Content.ARK:
         return arks_source(name, paths, options)
-    if content is Content.LIST or (content is Content.UNKNOWN and not options.raw_rate and _is_text(paths[0])):
+    if content is Content.LIST:
         return lists_source(name, paths, kind, options, htk)
+    if content is Content.UNKNOWN and not options.raw_rate and _is_text(paths[0]):
+        with located(f"{name} is text, so it was taken for a list of files; check the order of the arguments"):
+            return lists_source(name, paths, kind, options, htk)
     return files_source(name, paths, options, htk)
 
 
