@@ -3,13 +3,16 @@
 Importing numba and waking its cache costs about a second, which every stage of a pipe would pay. So numba only
 compiles; the machine code is cached, and later processes load it with llvmlite alone.
 
-A kernel takes C-ordered arrays, numbers and named tuples of those. It allocates nothing, checks no bounds and returns
-a number or nothing. The plain functions that it calls are compiled with it. `kernel.__wrapped__` runs as Python.
+A kernel takes C-ordered arrays, numbers and named tuples of those, whose members it reads by name. It allocates
+nothing, checks no bounds and returns a number or nothing. The plain functions that it calls are compiled with it.
+`kernel.__wrapped__` runs as Python.
 """
 
 import ctypes
 import functools
+import logging
 import struct
+import sys
 import threading
 from collections.abc import Callable
 from types import FunctionType
@@ -29,7 +32,7 @@ TESTED_NUMBA = (0, 62), (0, 68)
 
 # numba's calling convention: status = f(result pointer, exception pointer, arguments).
 _NATIVE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)
-_ARRAY_WORDS = [struct.Struct(f"P{dimensions}q").pack for dimensions in range(8)]
+_ARRAY_CELLS = [struct.Struct(f"P{dimensions}q").pack for dimensions in range(8)]
 _REALS = (float, np.floating)
 _UNSET = object()
 _loading = threading.Lock()
@@ -56,12 +59,12 @@ def _address(array: Any) -> int:
 
 
 def _pack(value: Any) -> tuple[Any, bytes]:
-    """An argument's type, and its 64-bit words: address and shape for an array, the value for a number."""
+    """An argument's type, and its 64-bit cells: address and shape for an array, the value for a number."""
     if isinstance(value, np.ndarray):
-        return _array_kind(value.dtype, value.ndim), _ARRAY_WORDS[value.ndim](_address(value), *value.shape)
+        return _array_kind(value.dtype, value.ndim), _ARRAY_CELLS[value.ndim](_address(value), *value.shape)
     if isinstance(value, tuple):
-        kinds, words = zip(*map(_pack, value), strict=True)
-        return (type(value), *kinds), b"".join(words)
+        kinds, cells = zip(*map(_pack, value), strict=True)
+        return (type(value), *kinds), b"".join(cells)
     if isinstance(value, _REALS):
         return "float", struct.pack("d", value)
     return "int", struct.pack("q", int(value))
@@ -81,6 +84,8 @@ def _target() -> tuple[Any, Any]:
 
 
 def _compile(functions: list[FunctionType], signature: Any, symbol: str, machine: Any) -> bytes:
+    if "numba" not in sys.modules and sys.stderr and sys.stderr.isatty():
+        logging.getLogger(__name__).info("compiling kernels for this processor, which is needed once")
     try:
         import numba
 
@@ -124,7 +129,7 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        kinds, words = [], []
+        kinds, cells = [], []
         for position, argument in enumerate(arguments):
             packed = recent[position]
             if packed[0] is not argument:
@@ -132,13 +137,13 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
                 if isinstance(argument, tuple):
                     recent[position] = packed
             kinds.append(packed[1])
-            words.append(packed[2])
+            cells.append(packed[2])
         signature = tuple(kinds)
         if signature not in loaded:
             with _loading:
                 loaded[signature] = loaded.get(signature) or _load(plain, signature)
         result, exception = ctypes.c_double(), ctypes.c_void_p()
-        if loaded[signature](ctypes.byref(result), ctypes.byref(exception), b"".join(words)):
+        if loaded[signature](ctypes.byref(result), ctypes.byref(exception), b"".join(cells)):
             raise RuntimeError(f"kernel {plain.__name__} failed")
         return None if result_type is None else result_type(result.value)
 
