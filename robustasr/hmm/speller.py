@@ -139,6 +139,13 @@ class Speller:
         is_mute = (s.units == alone and not s.printed for word in vocabulary for s in self.spellings(word))
         return filler in vocabulary or any(is_mute)
 
+    def _takes_pause(self, word: str | None) -> bool:
+        """HTK's dictionaries end their words with the pause themselves."""
+        if word is None or word == self.model.silence:
+            return False
+        own = {self._ids[name] for name in self.model.fillers}
+        return any(spelling.units and spelling.units[-1] not in own for spelling in self.spellings(word))
+
     def _with_fillers(self, graph: WordGraph) -> tuple[list[WordArc], int, list[int], int]:
         """(arcs, start, ends, nodes), with silence at the ends unless the graph places it, and a pause after words."""
         model, vocabulary = self.model, graph.vocabulary()
@@ -146,10 +153,10 @@ class Speller:
         # After the last word of a path, silence does the pause's job.
         continuing = {arc.source for arc in arcs}
         if model.pause and model.pause not in vocabulary:
-            spoken = {arc.target for arc in arcs if arc.word not in (None, model.silence)} & continuing
+            spoken = {arc.target for arc in arcs if self._takes_pause(arc.word)} & continuing
             waits = {target: nodes + index for index, target in enumerate(sorted(spoken))}
             arcs = [
-                a._replace(target=waits[a.target]) if a.word not in (None, model.silence) and a.target in waits else a
+                a._replace(target=waits[a.target]) if a.target in waits and self._takes_pause(a.word) else a
                 for a in arcs
             ]
             arcs += [WordArc(wait, target, model.pause) for target, wait in waits.items()]

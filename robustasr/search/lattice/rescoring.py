@@ -62,7 +62,7 @@ def _copy_in_state(copies: _Copies, node: int, state: int) -> int:
 
 @kernel
 def _expand(tables: NgramTables, given: _Given, copies: _Copies, lm_scale: float, least: Floats) -> int:
-    """A path must reach each node with its `least` score. Returns the number of arcs, or -1 if there is no room for them."""
+    """A path must reach each node with its `least` score. Returns the number of arcs, or -1 if room runs out."""
     count = 0
     arc = 0
     for node in range(1, len(copies.first) - 1):
@@ -91,9 +91,7 @@ def _expand(tables: NgramTables, given: _Given, copies: _Copies, lm_scale: float
 def _given(lattice: Lattice, model: NgramModel) -> _Given:
     numbers = np.array([*(model.numbers.get(word, model.unknown) for word in lattice.words), NO_WORD])
     if strangers := [word for word, number in zip(lattice.words, numbers, strict=False) if number == NO_WORD]:
-        raise UtteranceError(
-            f"the language model has no <unk>, and lacks these words of its lattice: {some(strangers)}"
-        )
+        raise UtteranceError(f"the language model lacks <unk> and these words of its lattice: {some(strangers)}")
     paid = lattice.acoustic + lattice.word_penalty * (lattice.labels != NONE)
     return _Given(lattice.sources, lattice.targets, numbers[lattice.labels], paid)
 

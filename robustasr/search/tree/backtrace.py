@@ -11,6 +11,8 @@ from robustasr.search.tree.places import Language, word_weight
 from robustasr.search.tree.prefix_tree import ROOT
 from robustasr.search.tree.variants import CLOSING, DEAD, NEVER, OPENING, PAUSE
 
+_REPEAT_FRAMES = 12
+
 
 class Links(NamedTuple):
     """Lattice arcs, each from one word end to another."""
@@ -95,18 +97,32 @@ def mark_ancestors(table: Ints, marked: Ints) -> None:
             marked[table[number, PREVIOUS]] = 1
 
 
-def _link_end(search: Search, number: int, beam: float, losses: Floats, links: Links, count: int) -> int:
-    """Link one word end to all that ended where it began. Returns the number of links, even beyond their room."""
+def _is_repeat(table: Ints, number: int, losses: Floats, leaders: Ints) -> bool:
+    """Whether the same word ends a little later on a better path. Such an end adds a time, but no new word string."""
+    node = table[number, END_NODE]
+    leader = leaders[node]
+    is_near = leader != NONE and table[leader, END_FRAME] - table[number, END_FRAME] <= _REPEAT_FRAMES
+    if is_near and losses[leader] <= losses[number]:
+        return True
+    leaders[node] = number
+    return False
+
+
+def _link_end(search: Search, number: int, beam: float, losses: Floats, leaders: Ints, links: Links, count: int) -> int:
+    """Link one word end to those that ended where it began. Returns the number of links, even beyond their room."""
     language, table, scores = search.language, search.ends.table, search.ends.scores
     end = table[number]
     previous = table[end[PREVIOUS]]
     into_pause = _is_filler(end, PAUSE)
     own = scores[number] - scores[end[PREVIOUS]] - _language_weight(search, previous, end)
     own -= _skip_weight(language, previous, into_pause)
-    other = end[PREVIOUS]
-    while other > 0 and table[other - 1, END_FRAME] == previous[END_FRAME]:
-        other -= 1
-    while table[other, END_FRAME] == previous[END_FRAME]:
+    first = last = end[PREVIOUS]
+    if not _is_repeat(table, number, losses, leaders):
+        while first > 0 and table[first - 1, END_FRAME] == previous[END_FRAME]:
+            first -= 1
+        while table[last + 1, END_FRAME] == previous[END_FRAME]:
+            last += 1
+    for other in range(first, last + 1):
         if _can_stand_in(language, table[other], previous, end):
             acoustic = own + _skip_weight(language, table[other], into_pause)
             reached = scores[other] + acoustic + _language_weight(search, table[other], end)
@@ -118,16 +134,15 @@ def _link_end(search: Search, number: int, beam: float, losses: Floats, links: L
                     links.targets[count] = number
                     links.acoustic[count] = acoustic
                 count += 1
-        other += 1
     return count
 
 
 @kernel
-def _link_ends(search: Search, beam: float, losses: Floats, links: Links) -> int:
+def _link_ends(search: Search, beam: float, losses: Floats, leaders: Ints, links: Links) -> int:
     count = 0
     for number in range(len(losses) - 1, 0, -1):
         if losses[number] <= beam:
-            count = _link_end(search, number, beam, losses, links, count)
+            count = _link_end(search, number, beam, losses, leaders, links, count)
     return count
 
 
@@ -140,7 +155,8 @@ def links_within(search: Search, losses: Floats, beam: float) -> Links:
     room = 1 << 16
     while True:
         links = Links(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room))
-        count = _link_ends(search, float(beam), losses.copy(), links)
+        leaders = np.full(len(search.language.tree.parents), NONE, np.int32)
+        count = _link_ends(search, float(beam), losses.copy(), leaders, links)
         if count <= room:
             return Links._make(values[:count] for values in links)
         room = count
