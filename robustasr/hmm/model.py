@@ -12,7 +12,7 @@ from robustasr.arrays import Floats, Ints, concatenated_ranges, offsets_of
 from robustasr.errors import RobustAsrError
 from robustasr.gmm.pool import Pool
 from robustasr.hmm.tree import ContextTree
-from robustasr.lang.context import expand_within_word, phones_in_contexts
+from robustasr.lang.expansion import Expander, Expansion
 from robustasr.lang.lexicon import Lexicon
 from robustasr.settings import FEATURES, Settings, mismatch
 
@@ -100,7 +100,8 @@ class Model:
     stands for any word of a transcript that the lexicon lacks. `lm_scale` is the default of decoding.
 
     From HTK come `aliases`, further names of units, and `expands_contexts`: a lexicon's plain phones stand for
-    word-internal triphones. `dictionary` is 'english' where the words come from that extra.
+    word-internal triphones, by the `Expansion` whose fields are in `expansion`. `dictionary` is 'english' where the
+    words come from that extra.
     """
 
     streams: tuple[Stream, ...]
@@ -119,6 +120,7 @@ class Model:
     expands_contexts: bool = False
     dictionary: str = ""
     credits: str = ""
+    expansion: dict[str, bool] = field(default_factory=dict)
 
     @property
     def dimension(self) -> int:
@@ -164,16 +166,12 @@ class Model:
         return self.tree.look_up(units, lefts, rights, positions) if self.tree else self.plain_states[units]
 
     @cached_property
-    def _names(self) -> set[str]:
-        return {*self.units, *self.aliases}
+    def _expander(self) -> Expander:
+        return Expander({*self.units, *self.aliases}, Expansion(**self.expansion) if self.expands_contexts else None)
 
-    @cached_property
-    def _context_phones(self) -> set[str]:
-        return phones_in_contexts(self._names)
-
-    def word_internal_units(self, phones: Sequence[str]) -> list[str]:
+    def word_internal_units(self, phones: Sequence[str]) -> tuple[str, ...]:
         """The triphones that HVite would use for a pronunciation."""
-        return expand_within_word(phones, self._context_phones, self._names)
+        return self._expander.expand(phones)
 
     def second_pass(self) -> "Model":
         """The model for features that have been through a speaker's transform."""

@@ -73,7 +73,9 @@ class Speller:
         for word in dict.fromkeys(words):
             if self.said(word) if in_transcript else self.spellings(word):
                 continue
-            missing = sorted(unit for unit in self.lexicon.units([word]) if not back_off(unit, self._ids))
+            spoken = self.lexicon.words.get(word, ())
+            needed = {unit for units, _ in spoken for unit in self.model.word_internal_units(units)}
+            missing = sorted(unit for unit in needed if not back_off(self.model.aliases.get(unit, unit), self._ids))
             faults.append(
                 f"'{word}' needs {some(missing)}, which the model lacks"
                 if missing

@@ -1,7 +1,7 @@
 """Phone labels that carry their context: mora count and position (`3a1`), or neighbours (`k-a+t`)."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import lru_cache
 from itertools import groupby
 
@@ -64,23 +64,6 @@ def base_phone(label: str) -> str:
     centre = split_context(label)[1]
     mora = re.fullmatch(r"\d+([A-Za-z]:?)\d+", centre)
     return mora[1] if mora else centre
-
-
-def phones_in_contexts(labels: Iterable[str]) -> set[str]:
-    """The phones that occur as a left or right context in HTK's names."""
-    matches = (re.fullmatch(r"(?:([^-+]+)-)?[^-+]+(?:\+([^-+]+))?", label) for label in labels)
-    return {phone for match in matches if match for phone in match.groups() if phone}
-
-
-def expand_within_word(phones: Sequence[str], contexts: Collection[str], known: Collection[str]) -> list[str]:
-    """Name each phone with as much context as `known` has a unit for. Only `contexts` count as neighbours."""
-    expanded = []
-    for index, phone in enumerate(phones):
-        left = next((f"{p}-" for p in reversed(phones[:index]) if p in contexts), "")
-        right = next((f"+{p}" for p in phones[index + 1 :] if p in contexts), "")
-        candidates = left + phone + right, phone + right, left + phone
-        expanded.append(next((name for name in candidates if name in known), phone))
-    return expanded
 
 
 def back_off(label: str, known: Collection[str]) -> str | None:

@@ -1,7 +1,7 @@
 """Exchanging models with HTK."""
 
 import logging
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from robustasr import frontend
@@ -95,7 +95,7 @@ def _with_contexts(model: Model, config: HtkConfig, expand: bool | None) -> Mode
     if expander.is_cross_word or config.values.get("ALLOWXWRDEXP"):
         edges = f"take {expander.edge} for their neighbour" if expander.edge else "have no neighbour there"
         log.warning("contexts are not expanded across words, so the phones at the ends of a word %s", edges)
-    return replace(model, expands_contexts=True)
+    return replace(model, expands_contexts=True, expansion=asdict(rule))
 
 
 def import_model(files: ModelFiles, target: str, sample_rate: int | None = None, expand: bool | None = None) -> None:

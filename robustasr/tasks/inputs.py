@@ -10,6 +10,7 @@ from robustasr.io.sources import open_source
 from robustasr.io.store.models import load_model
 from robustasr.resources import model_file
 from robustasr.settings import AUDIO, FEATURES
+from robustasr.tasks.htk_kinds import in_kind_of_model
 from robustasr.tasks.joining import through_front_end
 
 
@@ -36,6 +37,7 @@ def open_for_model(
         if keep_audio:
             return loaded, source
         source = through_front_end(source, loaded.features)
+    source = in_kind_of_model(source, loaded.features)
     loaded.check_features(source.settings)
     loaded = loaded.for_features(source.settings)
     return _with_frame_shift(loaded, loaded.features.frame_shift or source.settings.frame_shift), source

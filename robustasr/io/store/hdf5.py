@@ -12,6 +12,7 @@ import numpy as np
 from robustasr import limits
 from robustasr.errors import RobustAsrError, located
 from robustasr.io.atomic import StrPath, atomic_output
+from robustasr.io.foreign import check_name
 from robustasr.io.paths import locate, open_input
 
 MAGIC = b"\x89HDF\r\n\x1a\n"
@@ -160,6 +161,7 @@ class NewFile(h5py.File):
 def creating(path: StrPath, kind: str) -> Iterator[NewFile]:
     if str(path) == "-":
         raise RobustAsrError(f"a {kind} file cannot be piped; give a file name")
+    check_name(path, ("HDF5",), "name it x.h5")
     with atomic_output(path) as output:
         file = NewFile(output)
         try:

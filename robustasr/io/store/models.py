@@ -1,6 +1,7 @@
 """Model and statistics files. The layouts are in docs/formats.md."""
 
 import hashlib
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from robustasr.hmm.tree import ContextTree
 from robustasr.hmm.tying import with_inferred_clones
 from robustasr.io.atomic import StrPath
 from robustasr.io.store import hdf5
+from robustasr.lang.expansion import Expansion
 from robustasr.lang.lexicon import Lexicon, Pronunciation
 from robustasr.settings import Settings
 
@@ -68,6 +70,7 @@ def save_model(path: StrPath, model: Model) -> None:
             "word_penalty": model.word_penalty,
             "has_tree": model.tree is not None,
             **{name: getattr(model, name) for name in _SINCE_VERSION_2},
+            "expansion": model.expansion,
         }
         hdf5.write_json(file, "description", description)
         hdf5.write_array(
@@ -132,6 +135,7 @@ def load_model(path: StrPath) -> Model:
             adapted=_read_streams(file, "adapted", described.get("adapted_exponents", [])),
             tree=_read_tree(file) if described.get("has_tree") else None,
             **({} if is_version_1 else {name: described[name] for name in _SINCE_VERSION_2}),
+            expansion=asdict(Expansion(**described["expansion"])) if described.get("expansion") else {},
         ).checked()
         return with_inferred_clones(model) if is_version_1 else model
 
