@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robustasr.arrays import Floats, Ints
+from robustasr.hmm.network import NONE
 from robustasr.native.kernel import kernel
 from robustasr.search.tree.crossing import END_FRAME, END_NODE, END_STATE, END_VARIANT, PREVIOUS, Search
 from robustasr.search.tree.places import Language, word_weight
