@@ -2,20 +2,39 @@
 
 from robustasr.cli.base import command, group, paths
 from robustasr.io.options import AudioInput
+from robustasr.io.text.options import TranscriptOptions
 from robustasr.jobs.options import Work
-from robustasr.tasks.options import AlignOptions
+from robustasr.tasks.alignment.options import AlignOptions, MatchOptions
 
 
-@command("--level phone model.h5 feats.h5 text phones.ctm")
-@paths("model", "feats", "text", "target=OUT")
+@command("english chapter.mp3 chapter.txt chapter.TextGrid")
+@paths("model", "recordings=AUDIO", "text", "target=OUT")
 @group("options", AlignOptions)
+@group("matching", MatchOptions)
+@group("reading", TranscriptOptions)
 @group("audio", AudioInput, without=["sample_rate"], channel="mix")
 @group("work", Work)
-def align(model: str, feats: str, text: str, target: str, options: AlignOptions, audio: AudioInput, work: Work) -> None:
-    """Find the times of known transcripts.
+def align(
+    model: str,
+    recordings: str,
+    text: str,
+    target: str,
+    options: AlignOptions,
+    matching: MatchOptions,
+    reading: TranscriptOptions,
+    audio: AudioInput,
+    work: Work,
+) -> None:
+    """Find when each word and phone of a transcript is said.
 
-    FEATS may be audio. OUT is CTM, or mlf:FILE or lab:DIR; with --level state it is an archive with each frame's state.
+    MODEL is a file, or `english`. AUDIO may be features. TEXT is the plain text of one recording, a table with keys, or
+    a folder with a .txt file for each recording. OUT is x.TextGrid or textgrid:DIR (words and phones), x.jsonl, x.srt,
+    mlf:FILE, lab:DIR, or else CTM; with --level state or context it is an archive with a row for each frame.
+
+    With `english` or a plain TEXT, the text is read as prose, unknown words are guessed, and what does not match is
+    passed over and reported. With your own model and a keyed TEXT, words must be as the lexicon has them, and short
+    utterances are aligned as HVite does it: every word is placed, and times in CTM and HTK's formats count frames.
     """
-    from robustasr.tasks.aligning import align_utterances
+    from robustasr.tasks.aligning import align_recordings
 
-    align_utterances(model, feats, text, target, options, audio, work)
+    align_recordings(model, recordings, text, target, options, matching, reading, audio, work)

@@ -1,77 +1,146 @@
-"""Forced alignment of many utterances, and the state scores that an outside model would replace."""
+"""Forced alignment of many recordings, and the state scores that an outside model would replace."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import chain, islice
 
 from robustasr.arrays import Floats
-from robustasr.errors import RobustAsrError, UtteranceError
+from robustasr.audio.resample import resample_blocks
+from robustasr.errors import RobustAsrError
 from robustasr.hmm.emissions import build_emissions, state_log_likelihoods
 from robustasr.hmm.model import Model
 from robustasr.io.options import AudioInput
-from robustasr.io.records import Record, Source
+from robustasr.io.records import BLOCK_SAMPLES, Entry, Record, Source
 from robustasr.io.sinks import open_sink
-from robustasr.io.text.labels import label_writer, read_transcripts
-from robustasr.io.text.lexicons import read_lexicon
+from robustasr.io.text.label_formats import split_format
+from robustasr.io.text.labels import label_writer
+from robustasr.io.text.options import TranscriptOptions
 from robustasr.jobs.options import Work
-from robustasr.lang.labels import Label
-from robustasr.search.decoder import Aligner
-from robustasr.search.scores import GivenScorer
-from robustasr.settings import FEATURES, Settings
+from robustasr.lang.lexicon import Lexicon
+from robustasr.settings import AUDIO, FEATURES, Settings
+from robustasr.tasks.alignment.options import AlignOptions, MatchOptions
+from robustasr.tasks.alignment.recording import Alignment, RecordingAligner
+from robustasr.tasks.alignment.reporting import Report
+from robustasr.tasks.alignment.transcripts import Transcripts, open_transcripts
 from robustasr.tasks.inputs import open_for_model, open_loglikes
-from robustasr.tasks.options import AlignOptions
-from robustasr.tasks.runner import each_record
+from robustasr.tasks.pronouncing import Dictionary, Guesses
+from robustasr.tasks.runner import each_entry, each_record
+
+# Formats that are read beside the audio, and not by tools that count frames.
+_FOR_LISTENING = ("textgrid", "jsonl", "srt")
 
 
-@dataclass(frozen=True)
-class _Transcripts:
-    path: str
-    words: dict[str, list[str]]
-
-    def of(self, record: Record) -> Sequence[str]:
-        if record.key not in self.words:
-            raise UtteranceError(f"it has no transcript in {self.path}")
-        return self.words[record.key]
+def _dictionary(model: Model, lexicon: Lexicon | None = None) -> Dictionary:
+    """A lexicon replaces a model's own, and adds to the English dictionary."""
+    own = lexicon or model.lexicon
+    return Dictionary.open(model.dictionary, own) if model.dictionary else Dictionary(own)
 
 
-def _write_matrices(model: Model, source: Source, target: str, work: Work, matrix: Callable[[Record], Floats]) -> None:
+def align_samples(
+    model: Model, samples: Floats, rate: int, text: str, options: MatchOptions, lexicon: Lexicon | None = None
+) -> Alignment:
+    """Samples (N,) on the 16-bit scale at `rate` Hz, and their text as prose -> the times of its words and phones."""
+    if not model.features.starts_from_audio():
+        raise RobustAsrError("the model does not record how its features were made, so it cannot align audio")
+    settings = Settings(AUDIO, model.features.rate)
+    aligner = RecordingAligner(model, _dictionary(model, lexicon), settings, options, is_prose=True)
+    blocks = (samples[start : start + BLOCK_SAMPLES] for start in range(0, len(samples), BLOCK_SAMPLES))
+    return aligner.align(resample_blocks(blocks, rate, settings.rate), text, for_listening=True)
+
+
+def _write_records(model: Model, target: str, records: Iterable[Record]) -> None:
     with open_sink(target, Settings(FEATURES, frame_shift=model.features.frame_shift)) as write:
-        for _, record in each_record(source, work, lambda record: replace(record, data=matrix(record))):
+        for record in records:
             write(record)
 
 
-def align_utterances(
-    model: str, feats: str, text: str, target: str, options: AlignOptions, audio: AudioInput, work: Work
+def _only_key(source: Source) -> tuple[Source, str | None]:
+    """The same source, and its key if it has just one recording."""
+    head = list(islice(source.entries, 2))
+    return replace(source, entries=chain(head, source.entries)), head[0].key if len(head) == 1 else None
+
+
+def _write_frames(
+    aligner: RecordingAligner, source: Source, texts: Transcripts, target: str, options: AlignOptions, work: Work
 ) -> None:
-    """Write the times of the words or units, or an archive (frames, 1) of state ids."""
-    loaded, source = open_loglikes(model, feats) if options.loglikes else open_for_model(model, feats, audio)
-    transcripts = _Transcripts(text, read_transcripts(text))
-    lexicon = read_lexicon(options.lexicon) if options.lexicon else None
-    aligner = Aligner(loaded, lexicon, options.beam, GivenScorer(loaded) if options.loglikes else None)
+    if target.lower().endswith((".ctm", ".mlf", ".textgrid", ".txt", ".jsonl", ".srt")) and ":" not in target:
+        raise RobustAsrError(
+            f"--level {options.level} writes an archive; name it x.h5, or write ark,t:{target} for text"
+        )
+    if aligner.options.tolerant:
+        raise RobustAsrError(f"--level {options.level} gives every frame a state, so it cannot be --tolerant")
+    report = Report()
 
-    def states_of(record: Record) -> Floats:
-        if options.level == "context":
-            return aligner.align_contexts(record.data, transcripts.of(record))
-        return aligner.align_states(record.data, transcripts.of(record))[:, None]
+    def table_of(record: Record) -> tuple[Record, Guesses]:
+        table, guessed = aligner.frame_table(record.data, texts.of(record.key), options.level)
+        return replace(record, data=table), guessed
 
-    def labels_of(record: Record) -> list[Label]:
-        found = aligner.align(record.data, transcripts.of(record))
-        labels = found.units if options.level == "phone" else found.words_and_silences
-        return [label for label in labels if options.keep_silence or label.name not in loaded.fillers]
+    def records() -> Iterable[Record]:
+        for key, (record, guessed) in each_record(source, work, table_of):
+            report.add(key, [], guessed)
+            yield record
+        report.finish(options.report)
 
-    if options.level in ("state", "context"):
-        if target.lower().endswith((".ctm", ".mlf", ".textgrid", ".txt")) and ":" not in target:
-            raise RobustAsrError(
-                f"--level {options.level} writes an archive; name it x.h5, or write ark,t:{target} for text"
-            )
-        _write_matrices(loaded, source, target, work, states_of)
-        return
-    with label_writer(target, default="ctm") as write:
-        for key, labels in each_record(source, work, labels_of):
-            write(key, labels)
+    _write_records(aligner.model, target, records())
+
+
+def _write_labels(
+    aligner: RecordingAligner, source: Source, texts: Transcripts, target: str, options: AlignOptions, work: Work
+) -> None:
+    for_listening = split_format(target, "ctm")[0] in _FOR_LISTENING
+    report = Report()
+
+    def alignment_of(entry: Entry) -> Alignment:
+        return aligner.align(entry.blocks(), texts.of(entry.key), for_listening)
+
+    with label_writer(target, default="ctm", confidence=options.confidence, tier=f"{options.level}s") as write:
+        for key, found in each_entry(source, work, alignment_of):
+            if options.level == "phone":
+                write(key, found.phones, duration=found.duration)
+            else:
+                write(key, found.words, found.phones, found.duration)
+            report.add(key, found.mismatches, found.guessed, found.is_forced)
+        report.finish(options.report)
+
+
+def align_recordings(
+    model: str,
+    recordings: str,
+    text: str,
+    target: str,
+    options: AlignOptions,
+    matching: MatchOptions,
+    reading: TranscriptOptions,
+    audio: AudioInput,
+    work: Work,
+) -> None:
+    """Write the times of the words or units, or an archive with a row for each frame."""
+    if options.loglikes and matching.compensate == "vts":
+        raise RobustAsrError("VTS adapts the model's Gaussians, which --loglikes does not use; give only one of them")
+    if options.loglikes:
+        loaded, source = open_loglikes(model, recordings)
+    else:
+        loaded, source = open_for_model(model, recordings, audio, keep_audio=True)
+    dictionary = Dictionary.open(options.lexicon) if options.lexicon else _dictionary(loaded)
+    if options.lexicon and loaded.dictionary:
+        dictionary = _dictionary(loaded, dictionary.lexicon)
+    source, only_key = _only_key(source)
+    # Alignments of frames are for training, which wants its words and its Gaussians as they are.
+    is_by_frame = options.level in ("state", "context")
+    is_english = bool(loaded.dictionary) and not is_by_frame
+    expects_prose = is_english if matching.prose is None else matching.prose
+    texts = open_transcripts(text, only_key, options.plain, reading, dictionary.lexicon.words, expects_prose)
+    is_prose = is_english or texts.is_plain
+    aligner = RecordingAligner(loaded, dictionary, source.settings, matching, is_prose, options.loglikes)
+    write = _write_frames if is_by_frame else _write_labels
+    write(aligner, source, texts, target, options, work)
 
 
 def write_loglikes(model: str, feats: str, target: str, audio: AudioInput, work: Work) -> None:
     """Write each utterance's log likelihoods (frames, states) under the model's Gaussians."""
     loaded, source = open_for_model(model, feats, audio)
     emissions = build_emissions(loaded)
-    _write_matrices(loaded, source, target, work, lambda record: state_log_likelihoods(emissions, record.data))
+    scored = each_record(
+        source, work, lambda record: replace(record, data=state_log_likelihoods(emissions, record.data))
+    )
+    _write_records(loaded, target, (record for _, record in scored))

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import cache
 from itertools import islice, product
 from typing import NamedTuple
 
@@ -106,6 +107,7 @@ class Reader:
 
     def __init__(self, vocabulary: Iterable[str]) -> None:
         self._words = set(vocabulary)
+        self._whole = cache(self._read_whole)
         unusual = (word for word in self._words if not (word.islower() and word.isascii()))
         self._by_lower_case = {plain(word).lower(): word for word in sorted(unusual)}
 
@@ -154,7 +156,7 @@ class Reader:
             return self._in_dictionary(_numeral(part)) or [part]
         return self._word(part, before[-1:].isdigit() or before == "°") if part[0].isalpha() else [""]
 
-    def _whole(self, text: str, after_number: bool) -> list[str]:
+    def _read_whole(self, text: str, after_number: bool) -> list[str]:
         if readings := self._in_dictionary(_numeral(text)):
             return readings
         is_one_word = all(unicodedata.category(character)[0] in "LM" or character == "'" for character in text)
