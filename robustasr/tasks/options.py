@@ -37,7 +37,7 @@ class DecodeOptions(Options):
     nbest: int = option(1, "Write this many results per utterance, keyed KEY-RANK.", low=1)
     confidence: bool = option(False, "Add each word's posterior, from 0 to 1, to CTM and JSON lines.")
     lattices: str | None = option(None, "Also write lattices: to slf:DIR, or in Kaldi's text form to a file.")
-    lattice_beam: float = option(50.0, "Lattices keep the paths within this log likelihood of the best.", low=0)
+    lattice_beam: float = option(80.0, "Lattices keep the paths within this log likelihood of the best.", low=0)
     utt2spk: str | None = option(None, "Decode in two passes, with fMLLR for each speaker. A --shard takes whole ones.")
     loglikes: bool = option(False, _LOGLIKES)
 

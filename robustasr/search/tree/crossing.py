@@ -6,7 +6,7 @@ import numpy as np
 
 from robustasr.arrays import Floats, Ints
 from robustasr.hmm.network import NONE
-from robustasr.native.kernel import kernel
+from robustasr.native.kernel import kernel, signed
 from robustasr.search.scores import StateScores, begin_frame
 from robustasr.search.tree.live import (
     EXITS,
@@ -101,8 +101,21 @@ def _enter_children(search: Search, place: int, left: int, score: float, history
             bundle = tree.bundles[child]
             first = variants.first[bundle] if left == NONE else variants.after_left[bundle, left, 0]
             end = variants.first[bundle + 1] if left == NONE else variants.after_left[bundle, left, 1]
-            _enter_variants(search, places.edge_places[edge], first, end, expected, history)
+            _enter_variants(search, signed(places.edge_places[edge]), signed(first), signed(end), expected, history)
         edge += 1
+
+
+def _is_best_so_far(live: Live, place: int, left: int, score: float) -> bool:
+    """Many word ends back off to the same place in one frame. A small cache spares most of them the work."""
+    slot = (place * 61 + left) & (len(live.recent) - 1)
+    recent = live.recent[slot]
+    if recent[0] == live.counts[FRAMES] and recent[1] == place and recent[2] == left and recent[3] >= score:
+        return False
+    recent[0] = live.counts[FRAMES]
+    recent[1] = place
+    recent[2] = left
+    recent[3] = score
+    return True
 
 
 def _begin_words(search: Search, root: int, group: int, left: int, score: float, history: int) -> None:
@@ -110,8 +123,9 @@ def _begin_words(search: Search, root: int, group: int, left: int, score: float,
     places = search.places
     edge = places.table[root, FIRST_EDGE] + group
     score += search.weights.word_penalty + search.weights.lm_scale * places.edge_weights[edge]
-    if score >= search.live.levels[THRESHOLD]:
-        _enter_children(search, places.edge_places[edge], left, score, history)
+    place = signed(places.edge_places[edge])
+    if score >= search.live.levels[THRESHOLD] and _is_best_so_far(search.live, place, left, score):
+        _enter_children(search, place, left, score, history)
 
 
 def _enter_filler(search: Search, root: int, variant: int, score: float, history: int) -> None:
@@ -142,13 +156,13 @@ def _after_filler(search: Search, root: int, kind: int, score: float, history: i
 
 def _after_word(search: Search, root: int, leaf: int, variant: int, score: float, history: int) -> None:
     tree, variants = search.language.tree, search.language.variants
-    left = tree.last_units[tree.first_spelling[leaf]]
+    left = signed(tree.last_units[tree.first_spelling[leaf]])
     for right in variants.rights[variants.first_right[variant] : variants.first_right[variant + 1]]:
         if right == variants.silence:
             _enter_filler(search, root, PAUSE, score, history)
             _enter_silence(search, root, PAUSE, score + variants.pause_skip, history)
         if tree.group_of[right] != NONE:
-            _begin_words(search, root, tree.group_of[right], left, score + variants.pause_skip, history)
+            _begin_words(search, root, signed(tree.group_of[right]), left, score + variants.pause_skip, history)
 
 
 def _note_end(search: Search, node: int, variant: int, state: int, score: float, history: int) -> int:
@@ -179,11 +193,11 @@ def _end_word(search: Search, index: int) -> int:
 def _go_on_from(search: Search, number: int) -> None:
     end = search.ends.table[number]
     score = search.ends.scores[number] - search.live.levels[OFFSET]
-    root = root_place(search.language, search.places, end[END_STATE])
+    root = root_place(search.language, search.places, signed(end[END_STATE]))
     if root == NONE:
         return
     if end[END_NODE] == ROOT:
-        _after_filler(search, root, end[END_VARIANT], score, number)
+        _after_filler(search, root, signed(end[END_VARIANT]), score, number)
     else:
         _after_word(search, root, end[END_NODE], end[END_VARIANT], score, number)
 
@@ -205,8 +219,9 @@ def _follow_exits(search: Search) -> bool:
         if _ends_something(search, index):
             _go_on_from(search, _end_word(search, index))
         else:
-            place = live.about[live.exits[index, 0], PLACE]
-            _enter_children(search, place, NONE, np.float64(live.exit_scores[index]), live.exits[index, 1])
+            place = signed(live.about[live.exits[index, 0], PLACE])
+            history = signed(live.exits[index, 1])
+            _enter_children(search, place, signed(NONE), np.float64(live.exit_scores[index]), history)
         if search.places.used[FULL]:
             live.counts[NEXT_EXIT] = index
             return False
@@ -224,7 +239,8 @@ def advance(scores: StateScores, search: Search, frames: Floats, first: int) -> 
     for t in range(first, len(frames)):
         if search.places.used[FULL] or not _follow_exits(search):
             return t
-        take_frame(scores, search.language.variants, search.places, live, t, begin_frame(scores, frames, t))
+        stamp = begin_frame(scores, frames, t)
+        take_frame(scores, search.language.variants, search.places, live, t, stamp, search.weights.beam)
         set_threshold(live, search.weights.beam, search.weights.max_active)
     return len(frames)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from robustasr.arrays import Floats, Ints
 from robustasr.hmm.network import NONE
-from robustasr.native.kernel import unsigned
+from robustasr.native.kernel import signed, unsigned
 from robustasr.search.scores import StateScores, state_score
 from robustasr.search.tree.places import FULL, Places
 from robustasr.search.tree.variants import DEAD, ENTER, LEAVE, NEVER, SIZE, STATES, STAY, UNIT, Variants
@@ -39,6 +39,7 @@ class Live(NamedTuple):
     old_scores: Floats  # scratch (places,)
     old_histories: Ints
     histogram: Ints
+    recent: Floats  # (a power of two, 4) the frame, place, left context and score with which words were begun
 
 
 def empty_live(variants: Variants, room: int) -> Live:
@@ -55,6 +56,7 @@ def empty_live(variants: Variants, room: int) -> Live:
         old_scores=np.empty(places, np.float32),
         old_histories=np.empty(places, np.int32),
         histogram=np.empty(_BINS + 1, np.int32),
+        recent=np.full((1 << 10, 4), -1.0),
     )
 
 
@@ -91,11 +93,14 @@ def _remove(places: Places, live: Live, row: int, last: int) -> None:
 
 
 def _move_along(chains: Floats, size: int, scores: Floats, histories: Ints) -> None:
-    for place in range(unsigned(size), 0, -1):
-        stayed = scores[unsigned(place)] + chains[unsigned(place), STAY]
-        entered = scores[unsigned(place - 1)] + chains[unsigned(place), ENTER]
-        histories[unsigned(place)] = histories[unsigned(place - (entered > stayed))]
-        scores[unsigned(place)] = max(stayed, entered)
+    """Which token wins cannot be predicted, so an index does the choosing and not a branch."""
+    for index in range(size):
+        place = unsigned(size - index)
+        before = unsigned(place - 1)
+        stayed = scores[place] + chains[place, STAY]
+        entered = scores[before] + chains[place, ENTER]
+        histories[place] = histories[unsigned(place - (entered > stayed))]
+        scores[place] = max(stayed, entered)
 
 
 def _move_anywhere(jumps: Floats, size: int, live: Live, scores: Floats, histories: Ints) -> None:
@@ -110,39 +115,46 @@ def _move_anywhere(jumps: Floats, size: int, live: Live, scores: Floats, histori
                 histories[target] = live.old_histories[source]
 
 
-def take_frame(state_scores: StateScores, variants: Variants, places: Places, live: Live, t: int, stamp: int) -> None:
-    """Move every token into frame `t`, drop the HMMs that fell below the threshold, and list the exits."""
+def _take_hmm(
+    state_scores: StateScores, variants: Variants, live: Live, row: int, size: int, t: int, stamp: int
+) -> tuple[float, float, int]:
+    """Move one HMM's tokens into frame `t`. Returns its best score, and the score and history with which it is left."""
     threshold = np.float32(live.levels[THRESHOLD])
     shift = np.float32(live.levels[BEST])
+    scores, histories = live.scores[unsigned(row)], live.histories[unsigned(row)]
+    hmm = variants.hmms[unsigned(live.about[unsigned(row), VARIANT])]
+    chains = variants.chains[unsigned(hmm[UNIT])]
+    if variants.skips[unsigned(hmm[UNIT])]:
+        _move_anywhere(variants.jumps[hmm[UNIT]], size, live, scores, histories)
+    else:
+        _move_along(chains, size, scores, histories)
+    scores[0] = NEVER
+
+    best = leaving = NEVER
+    leaver = 0
+    for index in range(size):
+        place = unsigned(index + 1)
+        emitted = state_score(state_scores, unsigned(hmm[STATES + index]), t, stamp)
+        score = scores[place] - shift + emitted if scores[place] >= threshold else NEVER
+        scores[place] = score
+        best = max(best, score)
+        leaver = index + 1 if score + chains[place, LEAVE] > leaving else leaver
+        leaving = max(leaving, score + chains[place, LEAVE])
+    return best, leaving, histories[unsigned(leaver)]
+
+
+def take_frame(
+    state_scores: StateScores, variants: Variants, places: Places, live: Live, t: int, stamp: int, beam: float
+) -> None:
+    """Move every token into frame `t`, drop the HMMs that fall out of the beam, and list the exits."""
     count = live.counts[HMMS]
     best = NEVER
     exits = 0
     row = 0
     while row < count:
-        scores = live.scores[unsigned(row)]
-        histories = live.histories[unsigned(row)]
-        hmm = variants.hmms[unsigned(live.about[unsigned(row), VARIANT])]
-        chains = variants.chains[unsigned(hmm[UNIT])]
-        if variants.skips[unsigned(hmm[UNIT])]:
-            _move_anywhere(variants.jumps[hmm[UNIT]], hmm[SIZE], live, scores, histories)
-        else:
-            _move_along(chains, hmm[SIZE], scores, histories)
-        scores[0] = NEVER
-
-        own_best = NEVER
-        leaving = NEVER
-        leaver = 0
-        for index in range(hmm[SIZE]):
-            place = unsigned(index + 1)
-            score = NEVER
-            if scores[place] >= threshold:
-                score = scores[place] - shift + state_score(state_scores, unsigned(hmm[STATES + index]), t, stamp)
-            scores[place] = score
-            own_best = max(own_best, score)
-            if score + chains[place, LEAVE] > leaving:
-                leaving = score + chains[place, LEAVE]
-                leaver = histories[place]
-        if own_best < DEAD:
+        size = signed(variants.hmms[unsigned(live.about[unsigned(row), VARIANT]), SIZE])
+        own_best, leaving, leaver = _take_hmm(state_scores, variants, live, row, size, t, stamp)
+        if own_best < max(best - beam, DEAD):
             count -= 1
             _remove(places, live, row, count)
             continue
@@ -151,13 +163,13 @@ def take_frame(state_scores: StateScores, variants: Variants, places: Places, li
         live.exits[unsigned(exits), 0] = row
         live.exits[unsigned(exits), 1] = leaver
         live.exit_scores[unsigned(exits)] = leaving
-        exits += int(leaving > DEAD)
+        exits += int(leaving > max(best - beam, DEAD))
         row += 1
     live.counts[HMMS] = count
     live.counts[EXITS] = exits
     live.counts[NEXT_EXIT] = 0
     live.counts[FRAMES] += 1
-    live.levels[OFFSET] += shift
+    live.levels[OFFSET] += np.float32(live.levels[BEST])
     live.levels[BEST] = best if count else 0.0
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from robustasr.arrays import Floats, Ints
 from robustasr.hmm.network import NONE
 from robustasr.lang.ngram import NgramTables, follow
+from robustasr.native.kernel import signed
 from robustasr.search.tree.prefix_tree import ROOT, PrefixTree, child_holding, is_leaf
 from robustasr.search.tree.variants import NEVER, Variants
 
@@ -137,7 +138,7 @@ def _open_one(language: Language, places: Places, place: int) -> None:
     places.used[EDGES] += children
     row[FIRST_EDGE] = first_edge
     _sort_items(language.tree, places, place, children)
-    first_item = row[FIRST_ITEM]
+    first_item = signed(row[FIRST_ITEM])
     for child in range(children):
         edge = first_edge + child
         places.edge_places[edge] = NONE
@@ -196,12 +197,12 @@ def root_place(language: Language, places: Places, state: int) -> int:
         while backoff_states[shortest] != NONE and places.roots[backoff_states[shortest]] == NONE:
             shortest = backoff_states[shortest]
         _add_root(language, places, shortest)
-    return places.roots[state]
+    return signed(places.roots[state])
 
 
 def state_after(language: Language, places: Places, leaf: int) -> int:
     """The state of the language model after the word of the place `leaf`."""
-    return language.ngrams.arc_targets[places.items[places.table[leaf, FIRST_ITEM], ARC]]
+    return signed(language.ngrams.arc_targets[places.items[places.table[leaf, FIRST_ITEM], ARC]])
 
 
 def _next_word_weight(language: Language, places: Places, root: int, variant: int) -> float:

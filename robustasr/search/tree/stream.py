@@ -64,6 +64,7 @@ class Stream:
         places.slot_tokens[live.about[: live.counts[HMMS], SLOT]] = NONE
         places.used[FULL] = 0
         live.counts[:] = 0
+        live.recent[:] = -1
         live.levels[:] = 0
         live.levels[THRESHOLD] = max(-weights.beam, DEAD)
         self.search.ends.used[0] = 0
@@ -92,6 +93,7 @@ class Stream:
         live = _grown(live, ("about", "scores", "histories", "bests", "exits", "exit_scores"), live.counts[HMMS] + 1)
         ends = _grown(ends, ("table", "scores"), ends.used[0] + live.counts[EXITS])
         places.used[FULL] = 0
+        live.recent[:] = -1  # words may have been begun only in part
         self.search = Search(language, weights, places, live, ends)
 
     def _tidy(self) -> None:
