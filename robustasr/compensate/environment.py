@@ -1,88 +1,49 @@
-"""Estimating an utterance's noise and channel for VTS."""
+"""Estimating an utterance's noises, channel and voice for VTS."""
 
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from robustasr.arrays import Flags, Floats, as_float32
-from robustasr.compensate.vts import Domain, Environment, compensate, compensate_rows, lane_tables
+from robustasr.arrays import Floats, as_float32
+from robustasr.compensate.clean import CleanGaussians
+from robustasr.compensate.first_guess import VARIANCE_PRIOR_FRAMES, Guesser
+from robustasr.compensate.vts import Domain, Environment, compensate
+from robustasr.compensate.vts_kernel import compensate_rows
+from robustasr.hmm.emissions import state_log_likelihoods
 from robustasr.hmm.forward_backward import Accumulator
 from robustasr.hmm.model import Model, Stream
 from robustasr.hmm.network import Network
 from robustasr.hmm.options import PassOptions
 
-_EDGE_FRAMES = 20
-# An edge is taken for noise unless it is among the loudest fifth of the utterance.
-_EDGE_QUANTILE = 0.8
-_QUIET_SHARE = _LOUD_SHARE = 0.1
-_SMOOTHED_FRAMES = 9
 # The prior deviation of the channel, and the largest step of noise or channel, in log power per band.
 _CHANNEL_SPREAD = 1.0
 _LARGEST_STEP = 3.0
-_STEPS = 2
-_VARIANCE_PRIOR_FRAMES = 10.0
-_SMALLEST_OCCUPANCY = 0.2
+_SMALLEST_OCCUPANCY = 0.5
 _BEAM = 60.0
+_BURST_SHARE = 0.02
+_LARGEST_SPREAD = 3.0
+_HIGHER_WARPS = (1.1, 1.2, 1.3, 1.4)
+_LOWER_WARPS = (0.9, 0.82, 0.75)
+# Log likelihood that a warp must gain for each unit of its logarithm.
+_WARP_COST = 200.0
+_WARP_FRAME_SHARE = 0.3
 
 
-def _state_averages(stream: Stream, values: Floats) -> Floats:
-    return np.add.reduceat(values[stream.gaussian_of_weight] * stream.weights[:, None], stream.offsets[:-1])
-
-
-def whole_gaussians(model: Model, domain: Domain) -> list[tuple[Floats, Floats]]:
-    """For each stream, means and variances (G, blocks, C) over all columns.
-
-    A Gaussian of one stream is adapted by way of the others' columns, so those are filled from the states that use it.
-    """
-    whole = []
-    for stream in model.streams:
-        users = np.repeat(np.arange(model.state_count), stream.count)
-
-        def filled(other: Stream, values: Floats, stream: Stream = stream, users: Floats = users) -> Floats:
-            if other is stream:
-                return values
-            sums, weights = np.zeros((len(stream.pool), values.shape[1])), stream.weights + 1e-12
-            np.add.at(sums, stream.gaussian_of_weight, _state_averages(other, values)[users] * weights[:, None])
-            totals = np.bincount(stream.gaussian_of_weight, weights, len(sums))[:, None]
-            return np.where(totals > 0, sums / np.maximum(totals, 1e-300), values.mean(axis=0))
-
-        means = np.hstack([filled(other, other.pool.means) for other in model.streams])
-        variances = np.hstack([filled(other, other.pool.covariances) for other in model.streams])
-        whole.append((means.reshape(-1, domain.blocks, domain.size), variances.reshape(-1, domain.blocks, domain.size)))
-    return whole
-
-
-def _total_powers(statics: Floats, domain: Domain) -> Floats:
-    return np.exp(np.clip(statics @ domain.to_bands.T, -200, 200)).sum(axis=-1)
-
-
-def _loud_level(powers: Floats, weights: Floats) -> float:
-    """The mean log of the loudest tenth, by weight, of total powers (N,)."""
-    order = np.argsort(-powers)
-    taken = np.diff(np.minimum(np.cumsum(weights[order]) / weights.sum(), _LOUD_SHARE), prepend=0)
-    return float(taken @ np.log(powers[order]) / _LOUD_SHARE)
-
-
-def _noise_frames(loudness: Floats) -> Flags:
-    """The quietest frames wherever they are, and either end if it may be noise.
-
-    The quietest alone would do without leading silence, but they understate both the noise and its variance.
-    """
-    smoothed = np.convolve(
-        loudness.take(np.arange(len(loudness) + _SMOOTHED_FRAMES - 1) - _SMOOTHED_FRAMES // 2, mode="clip"),
-        np.ones(_SMOOTHED_FRAMES),
-        "valid",
+def _with_burst_copies(stream: Stream) -> Stream:
+    """Gaussian g becomes 2g, in the steady noise, and 2g + 1, in a burst."""
+    return replace(
+        stream,
+        pool=stream.pool.take(np.repeat(np.arange(len(stream.pool)), 2)),
+        first=2 * stream.first,
+        count=2 * stream.count,
+        weights=np.outer(stream.weights, [1 - _BURST_SHARE, _BURST_SHARE]).reshape(-1),
     )
-    ranked, chosen = np.argsort(smoothed, kind="stable"), np.zeros(len(loudness), bool)
-    chosen[ranked[: max(1, round(_QUIET_SHARE * len(ranked)))]] = True
-    limit = smoothed[ranked[round(_EDGE_QUANTILE * (len(ranked) - 1))]] / _SMOOTHED_FRAMES
-    for edge in (slice(_EDGE_FRAMES), slice(-_EDGE_FRAMES, None)):
-        chosen[edge] |= len(ranked) > 3 * _EDGE_FRAMES and loudness[edge].mean() < limit
-    return chosen
 
 
 class _Seen(NamedTuple):
-    """The clean Gaussians that took part in an utterance, and their statistics. All are (G, blocks, C)."""
+    """The clean Gaussians that took part in an utterance in one noise, and their statistics: (G, blocks, C) each."""
 
     means: Floats
     variances: Floats
@@ -91,97 +52,142 @@ class _Seen(NamedTuple):
     squares: Floats
 
 
+class _Evidence(NamedTuple):
+    """What the frames in one noise say. Each pair holds the scatter observed, and that expected."""
+
+    hessian: Floats  # (2C, 2C) of the noise and then the channel
+    gradient: Floats
+    noise_scatter: Floats  # (2, blocks, C)
+    speech_scatter: Floats  # (2,)
+
+
 class Fitter:
     """Keeps a model's Gaussians adapted to an environment, and estimates that environment by EM.
 
-    `parameters` holds the adapted Gaussians, in the form of `Emissions.parameters`.
+    `parameters` holds the adapted Gaussians of `model`, in the form of `Emissions.parameters`. With `bursts` that is
+    the given model with two copies of each Gaussian.
     """
 
-    def __init__(self, model: Model, domain: Domain, phase_factor: float) -> None:
-        self.model, self.domain, self.phase_factor = model, domain, float(phase_factor)
-        self._accumulator, self._gaussians = Accumulator(model, PassOptions(beam=_BEAM)), whole_gaussians(model, domain)
+    def __init__(self, model: Model, domain: Domain, phase_factor: float, bursts: bool = False) -> None:
+        self.model = replace(model, streams=tuple(map(_with_burst_copies, model.streams))) if bursts else model
+        self.domain = domain
+        self.phase_factor = float(phase_factor)
+        self._copies = 2 if bursts else 1
+        self._clean = CleanGaussians(model, domain)
+        self._guesser = Guesser(model.streams[0], self._clean.streams()[0], domain)
+        self._accumulator = Accumulator(self.model, PassOptions(beam=_BEAM))
         self.parameters = self._accumulator.emissions.parameters
-        self._streams = []
-        column = position = 0
-        for stream, (means, variances) in zip(model.streams, self._gaussians, strict=True):
-            size = len(stream.pool) * (1 + 2 * stream.pool.dimension)
-            rows = self.parameters[position : position + size].reshape(len(stream.pool), -1)
-            self._streams.append((lane_tables(means, variances, domain, column), rows))
-            column, position = column + stream.pool.dimension, position + size
+        shapes = [(len(stream.pool), self._copies, 1 + 2 * stream.pool.dimension) for stream in model.streams]
+        parts = np.split(self.parameters, np.cumsum(np.prod(shapes, axis=1))[:-1])
+        self._rows = [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
         self._mean_square = domain.to_bands.T @ domain.to_bands / len(domain.to_bands)
-        (means, variances), stream = self._gaussians[0], model.streams[0]
-        powers = _total_powers(means[:, 0], domain)
-        self._level = _loud_level(powers, np.bincount(stream.gaussian_of_weight, stream.weights, len(powers)))
-        self._quiet_variances = np.median(variances[np.argsort(powers)[: 1 + len(powers) // 100]], axis=0)
 
     def first_guess(self, features: Floats) -> Environment:
-        """Noise from frames that seem free of speech, and a flat channel that matches the loudest to the model's."""
-        domain = self.domain
-        frames = features.reshape(len(features), domain.blocks, domain.size).astype(np.float64)
-        quiet = frames[_noise_frames(frames[:, 0] @ domain.to_bands.mean(axis=0))]
-        noise = quiet[:, 0].mean(axis=0)
-        quiet[:, 0] -= noise
-        variances = ((quiet**2).sum(axis=0) + _VARIANCE_PRIOR_FRAMES * self._quiet_variances) / (
-            len(quiet) + _VARIANCE_PRIOR_FRAMES
-        )
-        powers = _total_powers(frames[:, 0], domain)
-        gain = (
-            _loud_level(np.maximum(powers - _total_powers(noise, domain), 0.1 * powers), np.ones(len(powers)))
-            - self._level
-        )
-        return Environment(noise, gain * domain.to_cepstra.sum(axis=1), variances)
+        return self._guesser.guess(features, with_burst=self._copies > 1)
 
     def adapt(self, environment: Environment) -> None:
-        noise_bands = self.domain.to_bands @ (environment.noise - environment.channel)
-        noise, channel, variances = map(as_float32, (noise_bands, environment.channel, environment.noise_variances))
-        for tables, rows in self._streams:
-            compensate_rows(tables, noise, channel, variances, self.phase_factor, rows)
+        for clean, rows in zip(self._clean.streams(environment.warp), self._rows, strict=True):
+            compensate_rows(clean.tables, self.domain, environment, self.phase_factor, rows)
 
-    def _seen(self) -> _Seen:
-        parts = []
+    def best_warp(self, features: Floats, environment: Environment) -> float:
+        """Climb from 1 while the frames fit their best states better. No words are needed, so none can mislead.
+
+        Only the loudest frames count, since the others hold more of the noise, which may be other voices.
+        """
+        loudness = features[:, : self.domain.size] @ self.domain.to_bands.mean(axis=0)
+        loudest = features[np.argsort(-loudness)[: math.ceil(_WARP_FRAME_SHARE * len(features))]]
+
+        def fit_at(warp: float) -> float:
+            self.adapt(replace(environment, warp=warp))
+            scores = state_log_likelihoods(self._accumulator.emissions, loudest)
+            return float(scores.max(axis=1).sum()) - _WARP_COST * abs(np.log(warp))
+
+        best_fit = fit_at(1.0)
+        best = 1.0
+        for warps in (_HIGHER_WARPS, _LOWER_WARPS):
+            for warp in warps:
+                if (fit := fit_at(warp)) <= best_fit:
+                    break
+                best, best_fit = warp, fit
+            if best != 1:
+                break
+        return best
+
+    def _seen(self, warp: float) -> list[_Seen]:
+        """One for each noise."""
+        parts: list[list[tuple[Floats, ...]]] = [[] for _ in range(self._copies)]
         stats = self._accumulator.take().of_streams(self.model)
-        for (moments, _), (means, variances), (tables, _) in zip(stats, self._gaussians, self._streams, strict=True):
-            used, dimension = np.flatnonzero(moments[:, 0] > _SMALLEST_OCCUPANCY), moments.shape[1] // 2
-            sums = np.zeros((3, len(used), means[0].size))
+        for (interleaved, _), (means, variances, tables) in zip(stats, self._clean.streams(warp), strict=True):
+            dimension = interleaved.shape[1] // 2
             own = slice(tables.column, tables.column + dimension)
-            sums[0, :, own], sums[1, :, own], sums[2, :, own] = np.split(moments[used], [1, 1 + dimension], axis=1)
-            parts.append((means[used], variances[used], *sums.reshape(3, len(used), *means.shape[1:])))
-        return _Seen._make(map(np.concatenate, zip(*parts, strict=True)))
+            for copy, part in enumerate(parts):
+                moments = interleaved[copy :: self._copies]
+                used = np.flatnonzero(moments[:, 0] > _SMALLEST_OCCUPANCY)
+                sums = np.zeros((3, len(used), means[0].size))
+                for kind, values in enumerate(np.split(moments[used], [1, 1 + dimension], axis=1)):
+                    sums[kind, :, own] = values
+                part.append((means[used], variances[used], *sums.reshape(3, len(used), *means.shape[1:])))
+        return [_Seen._make(map(np.concatenate, zip(*part, strict=True))) for part in parts]
 
-    def _step(self, seen: _Seen, environment: Environment, first: Environment) -> Environment:
-        """A damped Gauss-Newton step on the noise and the channel, and a fixed-point step on the noise variances."""
+    def _evidence(self, seen: _Seen, environment: Environment) -> _Evidence:
         size, blocks = self.domain.size, self.domain.blocks
+        if not len(seen.means):
+            return _Evidence(
+                np.zeros((2 * size, 2 * size)), np.zeros(2 * size), np.zeros((2, blocks, size)), np.zeros(2)
+            )
         adapted = compensate(seen.means, seen.variances, self.domain, environment, self.phase_factor)
-        noise_slopes, precisions = np.eye(size, dtype=np.float32) - adapted.jacobians, 1 / adapted.variances
+        noise_slopes = np.eye(size, dtype=np.float32) - adapted.jacobians
+        precisions = 1 / adapted.variances
         residuals = seen.sums - seen.counts * adapted.means
 
         slopes = np.concatenate([noise_slopes, adapted.jacobians], axis=2).reshape(-1, 2 * size)
-        hessian = (slopes.T @ (slopes * as_float32(seen.counts[:, 0] * precisions[:, 0]).reshape(-1, 1))).astype(
-            np.float64
-        )
-        gradient = (as_float32(residuals[:, 0] * precisions[:, 0]).reshape(-1) @ slopes).astype(np.float64)
-        hessian[:size, :size] += self._mean_square
-        hessian[size:, size:] += self._mean_square / _CHANNEL_SPREAD**2
-        gradient[size:] += self._mean_square @ (first.channel - environment.channel) / _CHANNEL_SPREAD**2
-        steps = np.linalg.solve(hessian, gradient).reshape(2, size)
-        steps /= np.maximum(1, np.abs(steps @ self.domain.to_bands.T).max(axis=1, keepdims=True) / _LARGEST_STEP)
+        hessian = slopes.T @ (slopes * as_float32(seen.counts[:, 0] * precisions[:, 0]).reshape(-1, 1))
+        gradient = as_float32(residuals[:, 0] * precisions[:, 0]).reshape(-1) @ slopes
 
         scatter = np.maximum(seen.squares - adapted.means * (seen.sums + residuals), 0)
-        both = np.stack([scatter * precisions * precisions, seen.counts * precisions]).transpose(0, 2, 1, 3)
-        observed, expected = (
-            as_float32(both).reshape(2, blocks, -1) @ (noise_slopes**2).reshape(-1, size) * environment.noise_variances
-        )
-        variances = (environment.noise_variances * observed + _VARIANCE_PRIOR_FRAMES * first.noise_variances) / (
-            expected + _VARIANCE_PRIOR_FRAMES
-        )
-        return Environment(environment.noise + steps[0], environment.channel + steps[1], variances)
+        both = as_float32(np.stack([scatter * precisions * precisions, seen.counts * precisions]))
+        of_noise = both.transpose(0, 2, 1, 3).reshape(2, blocks, -1) @ (noise_slopes**2).reshape(-1, size)
+        of_speech = both.reshape(2, -1) @ adapted.from_speech.reshape(-1)
+        return _Evidence(hessian, gradient, of_noise * environment.noise_variances, of_speech)
+
+    def _mean_steps(self, evidence: list[_Evidence], channel_offset: Floats) -> Floats:
+        """(noises + 1, C): a damped Gauss-Newton step on each noise, and then on the channel that they share."""
+        size, count = self.domain.size, len(evidence)
+        hessian = np.kron(np.diag([1.0] * count + [_CHANNEL_SPREAD**-2]), self._mean_square)
+        gradient = np.zeros(len(hessian))
+        gradient[-size:] = -self._mean_square @ channel_offset / _CHANNEL_SPREAD**2
+        for index, own in enumerate(evidence):
+            places = np.r_[index * size : (index + 1) * size, count * size : len(hessian)]
+            hessian[np.ix_(places, places)] += own.hessian
+            gradient[places] += own.gradient
+        steps = np.linalg.solve(hessian, gradient).reshape(-1, size)
+        return steps / np.maximum(1, np.abs(steps @ self.domain.to_bands.T).max(axis=1, keepdims=True) / _LARGEST_STEP)
+
+    def _step(self, seen: list[_Seen], environment: Environment, first: Environment, fit_spread: bool) -> Environment:
+        """A step on the means, and a fixed-point step on the variances."""
+        noises = environment.each_noise()
+        evidence = [self._evidence(*pair) for pair in zip(seen, noises, strict=True)]
+        steps = self._mean_steps(evidence, environment.channel - first.channel)
+        fitted = []
+        for old, prior, own, step in zip(noises, first.each_noise(), evidence, steps[:-1], strict=True):
+            observed, expected = own.noise_scatter
+            scatter = old.noise_variances * observed + VARIANCE_PRIOR_FRAMES * prior.noise_variances
+            fitted.append((old.noise + step, scatter / (expected + VARIANCE_PRIOR_FRAMES)))
+        spread = environment.spread
+        if fit_spread:
+            observed, expected = 1 + np.sum([own.speech_scatter for own in evidence], axis=0)
+            spread = float(np.clip(spread * observed / expected, 1, _LARGEST_SPREAD))
+        (noise, variances), *burst = fitted
+        return Environment(noise, environment.channel + steps[-1], variances, environment.warp, spread, *burst)
 
     def improve(
-        self, features: Floats, transcript: Network, environment: Environment, first: Environment
+        self,
+        features: Floats,
+        transcript: Network,
+        environment: Environment,
+        first: Environment,
+        fit_spread: bool = False,
     ) -> Environment:
         """One EM iteration from `environment`, to which the model must be adapted. `first` centres the priors."""
         self._accumulator.add(features, transcript)
-        seen = self._seen()
-        for _ in range(_STEPS if len(seen.means) else 0):
-            environment = self._step(seen, environment, first)
-        return environment
+        return self._step(self._seen(environment.warp), environment, first, fit_spread)

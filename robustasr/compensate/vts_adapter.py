@@ -1,16 +1,24 @@
 """Decoding with VTS compensation."""
 
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
 from robustasr.arrays import Floats
 from robustasr.compensate.environment import Fitter
 from robustasr.compensate.options import VtsOptions
 from robustasr.compensate.vts import Environment, domain_of
 from robustasr.hmm.model import Model
+from robustasr.hmm.network import UNIT
 from robustasr.search.decoder import BaseDecoder
 from robustasr.search.scores import Scorer
 
 # The passes that fit the noise have their own mild penalty, so that the fit does not depend on the one being tuned.
 _FITTING_PENALTY = -20.0
 _FITTING_EFFORT = 0.5
+# Larger models have heard many voices, and their search is too costly to double.
+_SMALL_MODEL_GAUSSIANS = 4000
 
 
 class VtsAdapter:
@@ -18,17 +26,32 @@ class VtsAdapter:
 
     def __init__(self, model: Model, options: VtsOptions | None = None) -> None:
         self.options = options or VtsOptions()
-        self._fitter = Fitter(model, domain_of(model), self.options.phase_factor)
-        self.scorer = Scorer(model, self._fitter.parameters)
+        is_small = sum(len(stream.pool) for stream in model.streams) <= _SMALL_MODEL_GAUSSIANS
+        bursts = is_small if self.options.bursts is None else self.options.bursts
+        self._fit_voice = is_small if self.options.fit_voice is None else self.options.fit_voice
+        make_fitter = partial(Fitter, model, domain_of(model), self.options.phase_factor)
+        self._fitter = make_fitter(bursts)
+        # One noise is enough to choose a warp, at half the cost.
+        self._warp_fitter = make_fitter() if bursts and self._fit_voice else self._fitter
+        self._fillers = [number for number, name in enumerate(model.units) if name in model.fillers]
+        self.scorer = Scorer(self._fitter.model, self._fitter.parameters)
 
     def fit(self, features: Floats, decoder: BaseDecoder) -> Environment:
-        """The noise and channel of features (frames, D). `decoder` must search with `scorer`."""
+        """The noises, channel and voice of features (frames, D). `decoder` must search with `scorer`."""
         features = self.scorer.usable(features)
-        environment = first = self._fitter.first_guess(features)
+        first = self._fitter.first_guess(features)
+        if self._fit_voice:
+            first = replace(first, warp=self._warp_fitter.best_warp(features, first))
+        environment = first
         self._fitter.adapt(environment)
         for _ in range(self.options.vts_passes):
             heard = decoder.best_units(features, _FITTING_PENALTY, _FITTING_EFFORT)
-            environment = self._fitter.improve(features, heard, environment, first)
+            if environment is first and first.burst and np.isin(heard.arcs[:, UNIT], self._fillers).all():
+                # With no pause to tell noise from speech, the burst may be the speech itself. Start again without it.
+                environment = first = replace(first, burst=(first.noise, first.noise_variances))
+                self._fitter.adapt(environment)
+                heard = decoder.best_units(features, _FITTING_PENALTY, _FITTING_EFFORT)
+            environment = self._fitter.improve(features, heard, environment, first, self._fit_voice)
             self._fitter.adapt(environment)
         return environment
 

@@ -2,9 +2,12 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from robustasr.arrays import Floats, keyed_rng
+from robustasr.arrays import Floats, as_float32, keyed_rng
+from robustasr.audio.noises import generate_noise
+from robustasr.audio.reverb import add_reverb, simulate_room
 from robustasr.corpora import an4, espeak
 from robustasr.corpora.joining import with_quiet
 from robustasr.corpora.options import CorpusOptions
@@ -16,14 +19,18 @@ RATE = 8000
 DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 _LONGEST_STRING = 7
 _TAKES = {"test": range(15), "dev": range(15, 20), "train": range(20, 50)}
+_DEMO_RT60 = (0.15, 0.4)
+_DEMO_DIRECT_DB = (6, 15)
+_DEMO_FLOOR_DB = (-45, -30)
+_DEMO_LEVEL_DB = (-6, 3)
 
 Spoken = Mapping[str, Sequence[tuple[str, Floats]]]
 
 
-def _strings(spoken: Spoken, part: str) -> Iterator[Utterance]:
+def _strings(spoken: Spoken, part: str, draw: int = 0) -> Iterator[Utterance]:
     """Each of a speaker's recordings is used once, in strings of 1 to 7."""
     for speaker, recordings in sorted(spoken.items()):
-        rng = keyed_rng(0, f"{part} {speaker}")
+        rng = keyed_rng(draw, f"{part} {speaker}")
         remaining = [recordings[index] for index in rng.permutation(len(recordings))]
         for number in range(len(recordings)):
             length = int(rng.integers(1, _LONGEST_STRING + 1))
@@ -41,7 +48,7 @@ def prepare_fsdd(target: Path, options: CorpusOptions, _jobs: int) -> None:
             if (name := re.fullmatch(r"(\d)_(\w+)_(\d+)", path.stem)) and int(name[3]) in takes:
                 samples = read_audio(path, AudioInput(sample_rate=RATE, channel="mix"))[0]
                 spoken.setdefault(name[2], []).append((DIGITS[int(name[1])], samples))
-        write_data_dir(target / part, _strings(spoken, part), RATE)
+        write_data_dir(target / part, _strings(spoken, part, options.draw if part == "train" else 0), RATE)
 
 
 def prepare_an4_digits(target: Path, options: CorpusOptions, _jobs: int) -> None:
@@ -58,15 +65,24 @@ def prepare_an4_digits(target: Path, options: CorpusOptions, _jobs: int) -> None
     write_data_dir(target / "test", (string for string in strings if string.speaker not in held_out), RATE)
 
 
+def _as_recorded(string: Utterance) -> Utterance:
+    """In a small room, over a noise floor of some colour, and at some level."""
+    rng = keyed_rng(0, f"recording of {string.key}")
+    room = simulate_room(rng.uniform(*_DEMO_RT60), rng.uniform(*_DEMO_DIRECT_DB), RATE, rng)
+    floor = generate_noise(str(rng.choice(["white", "pink", "brown"])), len(string.samples), RATE, rng)
+    samples = add_reverb(string.samples, room) + floor * 10 ** (rng.uniform(*_DEMO_FLOOR_DB) / 20)
+    return replace(string, samples=as_float32(samples * 10 ** (rng.uniform(*_DEMO_LEVEL_DB) / 20)))
+
+
 def prepare_demo_digits(target: Path, _options: CorpusOptions, _jobs: int) -> None:
     for part, voices, takes in (
-        ("train", espeak.TRAINING_VOICES, 2),
-        ("dev", espeak.DEVELOPMENT_VOICES, 1),
-        ("test", espeak.TEST_VOICES, 1),
+        ("train", espeak.TRAINING_VOICES, 3),
+        ("dev", espeak.DEVELOPMENT_VOICES, 3),
+        ("test", espeak.TEST_VOICES, 4),
     ):
         rng = keyed_rng(0, part)
         spoken = {
             voice: [(word, espeak.speak(word, "en-us", voice, RATE, rng)) for word in DIGITS * takes]
             for voice in voices
         }
-        write_data_dir(target / part, _strings(spoken, part), RATE)
+        write_data_dir(target / part, map(_as_recorded, _strings(spoken, part)), RATE)

@@ -10,6 +10,7 @@ class CorpusOptions(Options):
     corpus_dir: str | None = option(
         None, "Root of the corpus. For the open ones, the folder that download-corpora fills."
     )
+    draw: int = option(0, "FSDD: which random joining of the training recordings into strings.", low=0)
     development: bool = option(False, "Japanese words: test on every fourth training word, and train on the rest.")
     long_vowels: str = option(
         "double", "Japanese: write a long vowel as 'a a' or as 'a:'.", choices=("double", "colon")

@@ -25,6 +25,11 @@ def panels(
     return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
 
 
+def legend_beside(axes: Any) -> None:
+    """Outside the axes, where it can cover nothing."""
+    axes.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0)
+
+
 def draw_lines(
     axes: Any, x: Sequence[Any], series: Mapping[str, Sequence[float | None]], x_label: str, y_label: str
 ) -> None:
@@ -39,7 +44,7 @@ def draw_lines(
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.grid(alpha=0.3)
     if len(series) > 1:
-        axes.legend(fontsize="small")
+        legend_beside(axes)
 
 
 def line_chart(x: Sequence[Any], series: Mapping[str, Sequence[float | None]], x_label: str, y_label: str) -> Figure:
@@ -64,7 +69,7 @@ def bar_chart(names: Sequence[str], series: Mapping[str, Sequence[float]], x_lab
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.axhline(0, color="black", linewidth=0.5)
     if len(series) > 1:
-        axes.legend(fontsize="small")
+        legend_beside(axes)
     return figure
 
 

@@ -6,8 +6,10 @@ import numpy as np
 
 from robustasr import frontend
 from robustasr.arrays import Floats, as_float32
+from robustasr.audio.floor import with_noise_floor
 from robustasr.audio.resample import resample, resample_blocks
-from robustasr.compensate.options import VtsOptions
+from robustasr.audio.silence import cut_silent_samples
+from robustasr.compensate.options import MIN_CONFIDENCE, VtsOptions
 from robustasr.compensate.vts import vts_obstacle
 from robustasr.compensate.vts_adapter import VtsAdapter
 from robustasr.errors import RobustAsrError, TooShortError
@@ -16,7 +18,9 @@ from robustasr.lang.grammar import WordGraph
 from robustasr.lang.labels import Label
 from robustasr.lang.lexicon import Lexicon
 from robustasr.lang.ngram import NgramModel
+from robustasr.search.confidence import with_confidences
 from robustasr.search.options import SearchOptions
+from robustasr.tasks.digital_silence import in_whole
 from robustasr.tasks.grammars import Sayable, build_decoder, complete
 from robustasr.vad.detector import Detector
 from robustasr.vad.features import FRAMES_PER_SECOND
@@ -28,18 +32,6 @@ _LONG_SECONDS = 10.0
 _LONGEST_PIECE = 30.0
 # A missed word is lost for good, and a false alarm costs little. The margins hold the noise to adapt to.
 _CUTTING = SegmentOptions(threshold=-0.15, min_peak=0.0, min_pause=0.5, min_speech=0.08, padding=0.4)
-_FLOOR_DB = 50.0
-
-
-def _with_noise_floor(samples: Floats, rate: int) -> Floats:
-    """No model has heard digital silence, which editors and noise gates leave, so it is filled with faint noise."""
-    hop = max(1, rate // FRAMES_PER_SECOND)
-    powers = np.pad(samples, (0, -len(samples) % hop), mode="edge").reshape(-1, hop).var(axis=1)
-    floor = powers.max() * 10 ** (-_FLOOR_DB / 10)
-    silent = np.repeat(powers < 0.01 * floor, hop)[: len(samples)]
-    if not silent.any():
-        return samples
-    return as_float32(samples + silent * np.sqrt(floor) * np.random.default_rng(0).standard_normal(len(samples)))
 
 
 def _split_long(spans: Iterable[Span], scores: Floats) -> Iterator[Span]:
@@ -66,8 +58,8 @@ def _pieces(blocks: Iterable[Floats], spans: Iterable[Span], rate: int) -> Itera
 class Recognizer:
     """Repeats the model's front end, cuts long recordings at pauses, and decodes.
 
-    `compensate` is 'vts', 'none', or 'auto' for VTS wherever the model allows it. A recogniser holds scratch space, so
-    each thread needs its own.
+    `compensate` is 'vts', 'none', or 'auto' for VTS wherever the model allows it. Words with less than
+    `min_confidence` are dropped. A recogniser holds scratch space, so each thread needs its own.
     """
 
     def __init__(
@@ -82,7 +74,11 @@ class Recognizer:
         vad: Detector,
         ngrams: NgramModel | None = None,
         skip_bad: bool = False,
+        min_confidence: float = MIN_CONFIDENCE,
     ) -> None:
+        if not 0 <= min_confidence <= 1:
+            raise RobustAsrError(f"the smallest confidence must be from 0 to 1, not {min_confidence!r}")
+        self._min_confidence = min_confidence
         if compensate not in ("auto", "none", "vts"):
             raise RobustAsrError(f"compensate must be 'auto', 'none' or 'vts', not {compensate!r}")
         self._front_end, self.sample_rate, self._vad = frontend.rebuild(model.features), model.features.rate, vad
@@ -93,11 +89,18 @@ class Recognizer:
     def _decode(self, samples: Floats, offset: float) -> list[Label]:
         if not len(samples) or samples.min() == samples.max():
             return []
+        samples, cuts = cut_silent_samples(samples, self.sample_rate)
         try:
-            words = self._decoder.decode(self._front_end(_with_noise_floor(samples, self.sample_rate))).words
+            features = self._front_end(with_noise_floor(samples, self.sample_rate))
+            heard = self._decoder.decode(features)
         except TooShortError:
             return []
-        return [word._replace(start=word.span[0] + offset, end=word.span[1] + offset) for word in words]
+        if not heard.words:
+            return []
+        speech = self._vad.scores([resample(samples, self.sample_rate, self._vad.sample_rate)])
+        words = with_confidences(self._decoder, features, heard, speech)
+        kept = [word for word in words if (word.confidence or 0.0) >= self._min_confidence]
+        return [word._replace(start=word.span[0] + offset, end=word.span[1] + offset) for word in in_whole(kept, cuts)]
 
     def recognize_blocks(self, blocks: Callable[[], Iterable[Floats]]) -> list[Label]:
         """`blocks` gives the recording in pieces at `sample_rate`. A long one is read again rather than held."""

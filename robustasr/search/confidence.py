@@ -1,0 +1,100 @@
+"""How sure a recognised word is: the chance that it is speech at all, times the chance that it is right if so.
+
+Both are logistic in the same evidence, which is in ratios so that it means the same for any model:
+
+    fit       the path's log likelihood per frame, over that of all the model's states free of any grammar
+    contrast  log(1 + the same over the best state of silence), which under VTS is a model of this recording's noise
+    speech    the mean and the peak of the detector's log odds within the word
+
+The weights were fitted on development digits in noise and on everyday sounds, with three different models.
+"""
+
+import numpy as np
+
+from robustasr.arrays import Floats, Ints
+from robustasr.hmm.emissions import state_log_likelihoods
+from robustasr.lang.labels import Label
+from robustasr.search.decoder import BaseDecoder, Hypothesis
+
+# Of fit, contrast, mean speech, peak speech and 1.
+_RIGHT_WEIGHTS = np.array([0.83, 0.96, 0.0, 0.0, -1.04])
+_SPEECH_WEIGHTS = np.array([0.83, 0.92, 0.94, 0.67, -2.12])
+# Of a word's own log odds of being speech, the best among its neighbours and itself, and 1.
+_COMPANY_WEIGHTS = np.array([0.33, 0.97, -2.07])
+_NEIGHBOUR_FRAMES = 300
+# One odd frame must not decide a word.
+_WORST_FIT = -15.0
+_SUREST_SPEECH = 8.0
+_LOG_ODDS_PER_SCORE = 4.0
+_SCORES_PER_SECOND = 100
+_PIECE_FRAMES = 512
+
+
+def frame_ratios(state_scores: Floats, path: Ints, silence_states: Ints) -> Floats:
+    """Log likelihoods (frames, states) and the path's state ids (frames,) -> (frames, 2) of fit and contrast.
+
+    With no `silence_states`, the median state stands in for them.
+    """
+    own = state_scores[np.arange(len(path)), path]
+    best = state_scores.max(axis=1)
+    free = best + np.log(np.exp(np.maximum(state_scores - best[:, None], -60)).mean(axis=1))
+    silence = state_scores[:, silence_states].max(axis=1) if len(silence_states) else np.median(state_scores, axis=1)
+    return np.column_stack([np.maximum(own - free, _WORST_FIT), own - silence])
+
+
+def word_evidence(ratios: Floats, spans: Ints, speech_log_odds: Floats | None = None) -> Floats:
+    """(words, 5), for words that cover the frames `spans` (words, 2). With no detector, all is taken for speech."""
+    speech = np.full(len(ratios), np.inf) if speech_log_odds is None else speech_log_odds
+    speech = np.clip(speech, -_SUREST_SPEECH, _SUREST_SPEECH)
+    rows = []
+    for start, end in spans.tolist():
+        own = slice(min(start, len(ratios) - 1), max(end, start + 1))
+        fit, contrast = ratios[own].mean(axis=0)
+        rows.append([fit, np.log1p(max(contrast, 0)), speech[own].mean(), speech[own].max(), 1])
+    return np.array(rows).reshape(len(spans), len(_RIGHT_WEIGHTS))
+
+
+def _logistic(log_odds: Floats) -> Floats:
+    return 0.5 + 0.5 * np.tanh(log_odds / 2)
+
+
+def speech_in_company(log_odds: Floats, spans: Ints) -> Floats:
+    """(words, 3) for `_COMPANY_WEIGHTS`. A faint word among clear ones is likely to be speech too."""
+    first, last = (
+        np.searchsorted(spans[:, 0], spans[:, 0] + reach) for reach in (-_NEIGHBOUR_FRAMES, _NEIGHBOUR_FRAMES)
+    )
+    best = [log_odds[low:high].max() for low, high in zip(first, last, strict=True)]
+    return np.column_stack([log_odds, best, np.ones(len(spans))])
+
+
+def confidences(evidence: Floats, spans: Ints) -> Floats:
+    """(words,) from 0 to 1, from `word_evidence` of words in the order of time."""
+    is_speech = _logistic(speech_in_company(evidence @ _SPEECH_WEIGHTS, spans) @ _COMPANY_WEIGHTS)
+    return is_speech * _logistic(evidence @ _RIGHT_WEIGHTS)
+
+
+def gather_evidence(
+    decoder: BaseDecoder, features: Floats, heard: Hypothesis, detector_scores: Floats | None = None
+) -> tuple[Floats, Ints]:
+    """The evidence and spans of what `decoder` has just heard in features (frames, D), still adapted to them."""
+    path = decoder.align_states(features, heard.spoken)
+    silence = np.array(sorted(decoder.model.silence_states()), np.int64)
+    emissions = decoder.searcher.scorer.tables.emissions
+    pieces = [slice(start, start + _PIECE_FRAMES) for start in range(0, len(features), _PIECE_FRAMES)]
+    ratios = np.vstack([frame_ratios(state_log_likelihoods(emissions, features[p]), path[p], silence) for p in pieces])
+    speech = None
+    if detector_scores is not None and len(detector_scores):
+        places = np.arange(len(features)) * decoder.seconds_per_frame * _SCORES_PER_SECOND
+        speech = _LOG_ODDS_PER_SCORE * detector_scores.take(np.rint(places).astype(int), mode="clip")
+    spans = np.rint(np.reshape([word.span for word in heard.words], (-1, 2)) / decoder.seconds_per_frame).astype(int)
+    return word_evidence(ratios, spans, speech), spans
+
+
+def with_confidences(
+    decoder: BaseDecoder, features: Floats, heard: Hypothesis, detector_scores: Floats | None = None
+) -> list[Label]:
+    """The words of `heard`, each with its confidence. The arguments are those of `gather_evidence`."""
+    if not heard.words:
+        return []
+    values = confidences(*gather_evidence(decoder, features, heard, detector_scores)).tolist()
+    return [word._replace(confidence=value) for word, value in zip(heard.words, values, strict=True)]
