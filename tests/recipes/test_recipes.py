@@ -16,6 +16,7 @@ from support import ROOT, process, shell, write_wav
 
 from robustasr.report.document import Report
 from robustasr.report.plots import line_chart
+from robustasr.resources import recipes
 
 
 def test_the_aurora2_demo_has_every_system_and_reruns_only_what_changed():
@@ -67,6 +68,12 @@ def test_aurora2_on_a_miniature_disc_with_multi_condition_training():
     assert all(row["accuracy"] == 100 for row in results["rows"] if row["snr"] == "clean" and row["system"] == "cms")
 
 
+def accuracies(results, system, noise):
+    """SNR -> accuracy."""
+    rows = [row for row in results["rows"] if row["system"] == system and row.get("noise") in (noise, None)]
+    return {row["snr"]: row["accuracy"] for row in rows}
+
+
 def test_atr_on_a_miniature_corpus(rng):
     make_atr(Path("atr"))
     for path in Path("atr/aset/fyn").iterdir():
@@ -79,8 +86,12 @@ def test_atr_on_a_miniature_corpus(rng):
     words = [
         f"{kind}-{form}{mora}" for kind in ("fbank", "mfcc") for form in ("diag", "full") for mora in ("", "-mora")
     ]
-    assert all(results["summary"][system] > 90 for system in [*words, "triphone-full"])
-    assert {"mfcc", "delta", "mfcc-delta", "hog", "hog-mfcc", "hog-mfcc-delta"} < results["summary"].keys()
+    summary = results["summary"]
+    assert all(summary[system] > 90 for system in [*words, "triphone-full", "continuous-full-mora"])
+    for system in ("mfcc", "delta", "mfcc-delta", "hog", "hog-mfcc", "hog-mfcc-delta"):
+        white = accuracies(results, system, "white")
+        assert white["clean"] > 90 and white["clean"] > white[0] and summary[system] == white[10]
+    assert summary["hog"] > summary["mfcc"] + 15
     assert_last_line_runs(result)
 
 
@@ -100,10 +111,16 @@ def test_csj_on_a_miniature_corpus(rng):
         6,
     )
     result, results = recipe("csj", *options, "--gaussians", 2, settings="")
-    assert (
-        results["summary"]["crr-oracle"] > results["summary"]["unadapted"]
-        and {"crr", "mllr"} < results["summary"].keys()
-    )
+    summary = results["summary"]
+    for size in ("", "-mixture"):
+        unadapted = summary[f"unadapted{size}"]
+        assert summary[f"crr-oracle{size}"] > unadapted + 5 and summary[f"mllr{size}"] > unadapted + 5
+        assert summary[f"crr{size}"] > unadapted - 3
+    hiss = accuracies(results, "unadapted", "hiss")
+    assert 90 < hiss["clean"] > hiss[10] > hiss[0]
+    # Cepstra shrink as the noise grows.
+    rates = {row["snr"]: row["crr"] for row in results["rows"] if row["noise"] in ("babble", None)}
+    assert rates[0] < rates[10] < rates[20] < rates[30] < rates["clean"] == pytest.approx(1)
     assert Path("exp/report.html").read_text(encoding="utf-8").count("data:image/png") == 6
     assert_last_line_runs(result)
 
@@ -119,12 +136,17 @@ def test_a_copied_recipe_runs_and_can_be_edited(run):
     settings = Path("my recipe/conf.toml")
     settings.write_text(settings.read_text().replace("gaussians = 8", "gaussians = 2"))
     result = shell("'my recipe/run.sh' --exp exp --nj 1")
+    assert result.returncode == 0, result.stderr
     summary = json.loads(Path("exp/results.json").read_text())["summary"]
-    assert (
-        result.returncode == 0
-        and summary["vts"] > summary["baseline"]
-        and "up to 4 per state" in run("info", "exp/model-cms/model.h5")
-    )
+    assert summary["baseline"] + 5 < summary["cms"] < summary["vts"] - 10 and summary["vts"] > 85
+    assert "up to 4 per state" in run("info", "exp/model-cms/model.h5")
+
+
+@pytest.mark.parametrize("name", recipes())
+def test_a_copy_has_every_file_that_its_recipe_reads(run, name):
+    run("recipe", name, "--copy", "copy")
+    parts = re.findall(r'source "\$here/([\w.-]+)"', Path("copy/run.sh").read_text())
+    assert parts and {*parts, "conf.toml"} <= set(os.listdir("copy"))
 
 
 @pytest.mark.parametrize(
@@ -179,6 +201,9 @@ def test_a_wheel_built_from_a_git_url_runs_the_demo_read_only_and_with_no_home(t
     # The dependencies are borrowed. A plain path brings no .pth files with it, so the checkout stays out of sight.
     packages = next(Path("env/lib").glob("*/site-packages"))
     (packages / "borrowed.pth").write_text(str(Path(np.__file__).parent.parent))
+    tracked = subprocess.check_output(["git", "ls-tree", "-r", "--name-only", "HEAD"], cwd=ROOT, text=True).split()
+    places = {"robustasr": packages, "conf": packages / "robustasr/share", "recipes": packages / "robustasr/share"}
+    assert all((places[top] / name).is_file() for name in tracked if (top := name.split("/")[0]) in places)
     subprocess.run(["chmod", "-R", "a-w", "env"], check=True)
     before = sorted(Path("env").rglob("*"))
     monkeypatch.setenv("XDG_CACHE_HOME", os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
