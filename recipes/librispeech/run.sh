@@ -6,6 +6,7 @@
 #   --lexicon FILE     your own dictionary, in lower case [CMU Sphinx's]
 #   --lm FILE          your own n-gram model, in lower case [CMU Sphinx's trigram]
 #   --test-set NAME    test, dev, or dev-clean-2 if it lies beside train-clean-5 [test]
+#   --english yes      also rebuild the model that ships as `english`, in english/model.h5 [no]
 set -euo pipefail
 
 recipe=librispeech
@@ -14,13 +15,18 @@ systems=mono,tri,lda-mllt,sat,sat-noisy,method5-noisy,vts-noisy
 lexicon=
 lm=
 test_set="test"
-options=(systems lexicon lm test_set)
+english=no
+options=(systems lexicon lm test_set english)
 # shellcheck source=recipes/common/common.sh
 if [[ -f $here/common.sh ]]; then source "$here/common.sh"; else source "$here/../common/common.sh"; fi
+# shellcheck source=recipes/librispeech/english.sh
+source "$here/english.sh"
 
 parse_options "$@"
 one_of --corpus "$corpus" demo open
 one_of --test-set "$test_set" test dev dev-clean-2
+one_of --english "$english" no yes
+[[ $english/$corpus != yes/demo ]] || die "--english yes needs --corpus open"
 IFS=, read -ra chosen <<<"$systems"
 for system in "${chosen[@]}"; do
   one_of --systems "$system" mono tri lda-mllt sat sat-noisy method5-noisy vts-noisy
@@ -29,13 +35,13 @@ for name in lexicon lm; do
   [[ -z ${!name} ]] || printf -v "$name" %s "$(absolute "${!name}")"
   [[ -z ${!name} || -f ${!name} ]] || die "--$name ${!name} is not a file"
 done
-begin librispeech noise
+if [[ $english == yes ]]; then begin librispeech noise an4; else begin librispeech noise; fi
 
 # Tied states and Gaussians in all, for hours of speech or for the demo's minutes.
 if [[ $corpus == demo ]]; then
-  tri_size=(150 400) full_size=(150 600)
+  tri_size=(150 400) lda_size=(150 400) full_size=(150 600) plain_size=(150 600)
 else
-  tri_size=(2000 10000) full_size=(2500 20000)
+  tri_size=(1500 8000) lda_size=(2000 12000) full_size=(3000 30000) plain_size=(2500 20000)
 fi
 
 prepare() {
@@ -80,10 +86,13 @@ corrupt() {
   done
 }
 
+# Each sentence as it is, and once more a tenth slower or faster, as if by another speaker.
 features() {
-  sharded compute-mfcc data/train "$out/plain.JOB.h5"
-  tool apply-cmvn --utt2spk data/train/utt2spk "$out/plain.*.h5" "$out/statics.h5"
-  tool add-deltas "$out/statics.h5" "$out/deltas.h5"
+  sharded compute-mfcc data/train "$out/plain.own.JOB.h5"
+  tool perturb-speed --factor 0.9 --every-factor --shard 1/2 data/train - | tool compute-mfcc - "$out/plain.slow.h5"
+  tool perturb-speed --factor 1.1 --every-factor --shard 2/2 data/train - | tool compute-mfcc - "$out/plain.fast.h5"
+  tool apply-cmvn --utt2spk data/train/utt2spk "$out/plain.*.h5" "$out/all.h5"
+  tool copy-feats --keys data/train/text "$out/all.h5" "$out/own.h5"
 }
 
 # align_with MODEL FEATS
@@ -91,52 +100,56 @@ align_with() {
   sharded align --level context "$1" "$2" data/train/text "$out/alignments.JOB.h5"
 }
 
-# tie MODEL FEATS LEAVES GAUSSIANS: a new tree and its Gaussians, from the alignments in $out.
+# tie MODEL FEATS LEAVES GAUSSIANS [TEXT]: a new tree and its Gaussians, from the alignments in $out.
 tie() {
   sharded acc-tree "$1" "$2" "$out/alignments.*.h5" "$out/tree.JOB.h5"
   tool build-tree --leaves "$3" "$1" "$out/tree.*.h5" "$out/tied.h5"
   training train-hmm --init "$out/tied.h5" --alignments "$out/alignments.*.h5" --total-gaussians "$4" \
-    "$2" data/train/text "$out/grown.h5"
-  training train-hmm --init "$out/grown.h5" --schedule 0x2 "$2" data/train/text "$out/model.h5"
+    "$2" "${5:-data/train/text}" "$out/model.h5"
   rm "$out"/tree.*.h5
 }
 
-# A quarter of the sentences is enough for monophones.
+# A fifth of the sentences is enough for monophones.
 train_mono() {
-  local dictionary=english stride=4
+  local dictionary=english stride=5
   [[ ! -f language/lexicon ]] || dictionary=language/lexicon
   [[ $corpus != demo ]] || stride=1
-  tool copy-feats --shard "1/$stride" features/deltas.h5 "$out/some.h5"
-  training train-hmm --lexicon "$dictionary" --unknown-words --skip-bad --schedule 1x4,1/2x4,2/4x3,4/8x2,8/16x3 \
+  tool add-deltas features/own.h5 "$out/feats.h5"
+  tool copy-feats --shard "1/$stride" "$out/feats.h5" "$out/some.h5"
+  training train-hmm --lexicon "$dictionary" --unknown-words --skip-bad --schedule 1x4,1/2x4,2/4x2,4/8x2,8/16x3 \
     "$out/some.h5" data/train/text "$out/model.h5"
 }
 
+# Alignments leave the transitions as they are, so Baum-Welch passes follow.
 train_tri() {
-  align_with mono/model.h5 features/deltas.h5
-  tie mono/model.h5 features/deltas.h5 "${tri_size[@]}"
+  align_with mono/model.h5 mono/feats.h5
+  tie mono/model.h5 mono/feats.h5 "${tri_size[@]}"
+  cp "$out/model.h5" "$out/grown.h5"
+  training train-hmm --init "$out/grown.h5" --schedule 0x2 mono/feats.h5 data/train/text "$out/model.h5"
 }
 
 train_lda_mllt() {
-  align_with tri/model.h5 features/deltas.h5
-  sharded splice-feats features/statics.h5 - '|' acc-lda tri/model.h5 - "$out/alignments.*.h5" "$out/scatter.JOB.h5"
+  align_with tri/model.h5 mono/feats.h5
+  sharded splice-feats features/own.h5 - '|' acc-lda tri/model.h5 - "$out/alignments.*.h5" "$out/scatter.JOB.h5"
   tool build-lda "$out/scatter.*.h5" "$out/lda.h5"
   rm "$out"/scatter.*.h5
-  tool splice-feats features/statics.h5 - | tool apply-lda "$out/lda.h5" - "$out/feats.h5"
-  tie tri/model.h5 "$out/feats.h5" "${full_size[@]}"
+  tool splice-feats features/all.h5 - | tool apply-lda "$out/lda.h5" - "$out/all.h5"
+  tool copy-feats --keys data/train/text "$out/all.h5" "$out/own.h5"
+  tie tri/model.h5 "$out/own.h5" "${lda_size[@]}"
 }
 
 # The speakers' transforms are estimated twice, and the Gaussians of the first pass last.
 train_sat() {
-  local fmllr=(apply-fmllr --utt2spk data/train/utt2spk) aligned=("$out/alignments.*.h5")
-  align_with lda-mllt/model.h5 lda-mllt/feats.h5
-  sharded "${fmllr[@]}" lda-mllt/model.h5 lda-mllt/feats.h5 "${aligned[@]}" "$out/first.JOB.h5"
+  local fmllr=(apply-fmllr --utt2spk data/train/utt2spk) aligned="$out/alignments.*.h5" feats=lda-mllt/all.h5
+  align_with lda-mllt/model.h5 "$feats"
+  sharded "${fmllr[@]}" lda-mllt/model.h5 "$feats" "$aligned" "$out/first.JOB.h5"
   tie lda-mllt/model.h5 "$out/first.*.h5" "${full_size[@]}"
-  align_with "$out/model.h5" "$out/first.*.h5"
-  sharded "${fmllr[@]}" "$out/model.h5" lda-mllt/feats.h5 "${aligned[@]}" "$out/second.JOB.h5"
-  training train-hmm --init "$out/model.h5" --alignments "${aligned[@]}" --schedule 0x3 \
-    "$out/second.*.h5" data/train/text "$out/adaptive.h5"
-  tool train-hmm --init "$out/adaptive.h5" --alignments "${aligned[@]}" --schedule 0x2 \
-    lda-mllt/feats.h5 data/train/text "$out/independent.h5"
+  sharded "${fmllr[@]}" "$out/model.h5" "$feats" "$aligned" "$out/second.JOB.h5"
+  training train-hmm --init "$out/model.h5" --alignments "$aligned" --schedule 0x2 \
+    "$out/second.*.h5" data/train/text "$out/again.h5"
+  tool weigh-pronunciations "$out/again.h5" "$aligned" data/train/text "$out/adaptive.h5"
+  training train-hmm --init "$out/adaptive.h5" --alignments "$aligned" --schedule 0x2 \
+    "$feats" data/train/text "$out/independent.h5"
   tool combine-passes "$out/independent.h5" "$out/adaptive.h5" "$out/model.h5"
   rm "$out"/first.*.h5 "$out"/second.*.h5
 }
@@ -145,7 +158,7 @@ train_sat() {
 train_plain() {
   tool add-deltas 'features/plain.*.h5' "$out/feats.h5"
   cp sat/alignments.*.h5 "$out/"
-  tie sat/model.h5 "$out/feats.h5" "${full_size[@]}"
+  tie sat/model.h5 "$out/feats.h5" "${plain_size[@]}"
   rm "$out/feats.h5"
 }
 
@@ -216,6 +229,13 @@ for system in "${chosen[@]}"; do
   step 7 "tune-$system" "$needs" tune "$system" "$model"
   step 8 "decode-$system" "tune-$system" decode_set "$system" "tune-$system/model.h5" "$test_set"
 done
+if [[ $english == yes ]]; then
+  step 3 tri mono train_tri
+  step 4 lda-mllt tri train_lda_mllt
+  step 5 sat lda-mllt train_sat
+  step 9 english-data sat english_data
+  step 10 english english-data train_english
+fi
 
 finish "${chosen[@]}"
 best=$(best_of "${chosen[@]}")

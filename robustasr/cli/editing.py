@@ -57,15 +57,19 @@ def clone_hmm(model: str, lexicon: str, text: str, target: str, min_count: int) 
     A clone has its own mixture weights and transitions over its phone's Gaussians. Labels that TEXT does not use back
     off to the plain phone. Re-estimate with train-hmm --init.
     """
-    from collections import Counter
-
-    from robustasr.hmm.editing import clone_units
     from robustasr.io.store.models import load_model, save_model
-    from robustasr.io.text.labels import read_transcripts
-    from robustasr.io.text.lexicons import read_lexicon
+    from robustasr.tasks.editing import clone_used_labels
 
-    loaded, spellings = load_model(model), read_lexicon(lexicon)
-    counts = Counter(
-        unit for words in read_transcripts(text).values() for word in words for unit in spellings.units([word])
-    )
-    save_model(target, clone_units(loaded, spellings, [unit for unit, count in counts.items() if count >= min_count]))
+    save_model(target, clone_used_labels(load_model(model), lexicon, text, min_count))
+
+
+@command("--credits 'Trained on my corpus.' tuned.h5 shipped.h5")
+@paths("model", "target=NEW-MODEL")
+@click.option("--credits", "credit", default="", help="Text about the training data, for info to show.")
+@click.option("--telephone", is_flag=True, help="Let a wideband model for VTS take telephone speech too.")
+def pack_model(model: str, target: str, credit: str, telephone: bool) -> None:
+    """Prepare a model for sharing: half the size, with its credits."""
+    from robustasr.io.store.models import load_model, save_model
+    from robustasr.tasks.editing import for_sharing
+
+    save_model(target, for_sharing(load_model(model), credit, telephone), compact=True)

@@ -81,3 +81,17 @@ def apply_lda(lda: str, source: str, target: str, work: Work) -> None:
     from robustasr.tasks.features import project_on_components
 
     project_on_components(lda, source, target, None, work, "lda")
+
+
+@command("tri.h5 alignments.h5 data/train/text weighted.h5")
+@paths("model", "alignments", "text", "target=NEW-MODEL")
+@click.option(
+    "--scale", type=click.FloatRange(0, 50), default=8.0, show_default=True, help="Weight of the log probabilities."
+)
+@group("work", Work, without=["shard"])
+def weigh_pronunciations(model: str, alignments: str, text: str, target: str, scale: float, work: Work) -> None:
+    """Give the pronunciations in a model's lexicon probabilities, by how often the alignments use each."""
+    from robustasr.io.store.models import load_model, save_model
+    from robustasr.tasks.editing import weigh_by_use
+
+    save_model(target, weigh_by_use(load_model(model), alignments, text, scale, work))

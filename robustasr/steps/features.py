@@ -11,7 +11,7 @@ from robustasr.features.options import (
     PlpOptions,
     parse_columns,
 )
-from robustasr.steps.definition import AUDIO, FEATURES, Stored, Transform, step
+from robustasr.steps.definition import AUDIO, FEATURES, Role, Stored, Transform, step
 
 
 def _fbank_shift(stored: Stored, rate: int) -> float:
@@ -85,3 +85,10 @@ def _arma(stored: Stored, _rate: int) -> Transform:
 def _columns(stored: Stored, _rate: int) -> Transform:
     columns = stored["columns"]
     return lambda features: features[:, parse_columns(columns, features.shape[1])]
+
+
+@step("fill-band", AUDIO, role=Role.ENHANCEMENT)
+def _fill_band(_stored: Stored, rate: int) -> Transform:
+    from robustasr.audio.bandwidth import fill_empty_band
+
+    return partial(fill_empty_band, rate=rate)

@@ -47,23 +47,19 @@ def plp_steps(settings: Settings, fbank: FbankOptions, plp: PlpOptions, cepstrum
 
 def normalise_by_speaker(source: str, target: str, utt2spk: str, options: CmvnOptions, work: Work) -> None:
     """Each speaker is measured over the whole input, in the order of the keys, so that shards agree."""
-    speakers = read_mapping(utt2spk)
+    from robustasr.tasks.speakers import speaker_lookup
 
-    def speaker_of(record: Record) -> str:
-        if record.key not in speakers:
-            raise UtteranceError(f"it has no speaker in {utt2spk}")
-        return speakers[record.key]
-
+    speaker_of = speaker_lookup(utt2spk)
     with rereadable(open_source(source, FEATURES)) as opened:
         entries = list(opened.entries)
         in_order = replace(opened, entries=iter(sorted(entries, key=lambda entry: entry.key)))
         measured = each_record(
-            in_order, replace(work, shard=None), lambda record: (speaker_of(record), normalise.moments(record.data))
+            in_order, replace(work, shard=None), lambda record: (speaker_of(record.key), normalise.moments(record.data))
         )
         statistics = normalise.sum_moments(pair for _, pair in measured)
 
         def normalised(record: Record) -> Record:
-            return replace(record, data=normalise.apply_cmvn(record.data, options, statistics[speaker_of(record)]))
+            return replace(record, data=normalise.apply_cmvn(record.data, options, statistics[speaker_of(record.key)]))
 
         with open_sink(target, opened.settings.then(Step.of("cmvn", options))) as write:
             for _, record in each_record(replace(opened, entries=iter(entries)), work, normalised):

@@ -7,6 +7,8 @@ from pathlib import Path
 from robustasr import frontend
 from robustasr.errors import RobustAsrError, some
 from robustasr.hmm.model import Model
+from robustasr.hmm.physical import as_physical_triphones, with_pauses
+from robustasr.tasks.inputs import open_model
 from robustasr.io.foreign import check_name
 from robustasr.io.htk.config import HtkConfig, read_htk_config
 from robustasr.io.htk.kinds import Kind, kind_of
@@ -112,9 +114,12 @@ def import_model(files: ModelFiles, target: str, sample_rate: int | None = None,
 
 
 def export_model(model: str, target: str, dictionary: str | None, model_list: str | None) -> None:
-    loaded = load_model(model)
+    loaded = open_model(model)
+    if is_tied := loaded.tree is not None:
+        log.info("HVite needs FORCECXTEXP = T and ALLOWXWRDEXP = T, the --dict and the --model-list for these triphones")
+        loaded = as_physical_triphones(loaded)
     write_lines(target, mmf_lines(loaded))
     if dictionary:
-        write_lexicon(dictionary, htk_lexicon(loaded), for_htk=True)
+        write_lexicon(dictionary, with_pauses(loaded) if is_tied else htk_lexicon(loaded), for_htk=True)
     if model_list:
         write_lines(model_list, model_list_lines(loaded))

@@ -39,12 +39,12 @@ def _read_pool(file: Any, prefix: str) -> Pool:
 _SINCE_VERSION_2 = ("cloned_from", "unknown", "lm_scale", "aliases", "expands_contexts", "dictionary", "credits")
 
 
-def _write_stream(file: Any, prefix: str, stream: Stream) -> None:
+def _write_stream(file: Any, prefix: str, stream: Stream, precision: type) -> None:
     _write_arrays(
         file,
         prefix,
-        means=stream.pool.means,
-        covariances=stream.pool.covariances,
+        means=stream.pool.means.astype(precision),
+        covariances=stream.pool.covariances.astype(precision),
         first=stream.first,
         count=stream.count,
         weights=stream.weights,
@@ -52,7 +52,8 @@ def _write_stream(file: Any, prefix: str, stream: Stream) -> None:
     )
 
 
-def save_model(path: StrPath, model: Model) -> None:
+def save_model(path: StrPath, model: Model, *, compact: bool = False) -> None:
+    """`compact` halves the file by keeping the Gaussians in single precision, which is all that decoding uses."""
     model.checked()
     with hdf5.creating(path, "hmm") as file:
         hdf5.write_string(file, "settings", model.features.to_json())
@@ -78,7 +79,7 @@ def save_model(path: StrPath, model: Model) -> None:
         )
         for name, streams in (("stream", model.streams), ("adapted", model.adapted)):
             for index, stream in enumerate(streams):
-                _write_stream(file, f"{name}{index}_", stream)
+                _write_stream(file, f"{name}{index}_", stream, np.float32 if compact else np.float64)
         if tree := model.tree:
             _write_arrays(file, "tree_", roots=tree.roots, nodes=tree.nodes, questions=tree.questions.astype(np.uint8))
 

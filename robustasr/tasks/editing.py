@@ -1,0 +1,44 @@
+"""Changes to a model that need other files than its own."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+from robustasr.errors import UtteranceError
+from robustasr.hmm.alignments import checked_alignment
+from robustasr.hmm.editing import clone_units
+from robustasr.hmm.model import Model
+from robustasr.hmm.pronunciations import Spoken, spoken_words, weighted_lexicon
+from robustasr.io.records import Record
+from robustasr.io.sources import open_source
+from robustasr.io.text.labels import read_transcripts
+from robustasr.io.text.lexicons import read_lexicon
+from robustasr.jobs.options import Work
+from robustasr.scoring.counts import reference_key
+from robustasr.settings import FEATURES, SIMULATION_STEPS, Step
+from robustasr.tasks.runner import each_record
+
+
+def clone_used_labels(model: Model, lexicon: str, text: str, min_count: int) -> Model:
+    spellings = read_lexicon(lexicon)
+    words = (word for said in read_transcripts(text).values() for word in said)
+    counts = Counter(unit for word in words for unit in spellings.units([word]))
+    return clone_units(model, spellings, [unit for unit, count in counts.items() if count >= min_count])
+
+
+def weigh_by_use(model: Model, alignments: str, text: str, scale: float, work: Work) -> Model:
+    transcripts = read_transcripts(text)
+
+    def spoken(record: Record) -> list[Spoken]:
+        if (words := transcripts.get(reference_key(record.key, transcripts))) is None:
+            raise UtteranceError(f"it has no transcript in {text}")
+        return list(spoken_words(model, checked_alignment(model, record.data, len(record.data)), words))
+
+    results: Iterator[tuple[str, list[Spoken]]] = each_record(open_source(alignments, FEATURES), work, spoken)
+    counts = Counter(pair for _, pairs in results for pair in pairs)
+    return replace(model, lexicon=weighted_lexicon(model.lexicon, counts, scale))
+
+
+def for_sharing(model: Model, credit: str, telephone: bool) -> Model:
+    features = replace(model.features, steps=(Step("fill-band"),) * telephone + model.features.steps)
+    return replace(model, features=features, credits=credit or model.credits)
