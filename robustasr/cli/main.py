@@ -34,10 +34,10 @@ SECTIONS: dict[str, dict[str, tuple[str, ...]]] = {
     "GMMs": {"gmm": ("train-gmm", "init-gmm", "acc-gmm", "update-gmm", "gmm-estimate")},
     "HMM training": {
         "training": ("train-hmm", "init-hmm", "acc-hmm", "sum-stats", "update-hmm"),
-        "editing": ("split-hmm", "share-gaussians", "clone-hmm"),
+        "editing": ("split-hmm", "share-gaussians", "clone-hmm", "pack-model"),
     },
     "Trees and speakers": {
-        "trees": ("acc-tree", "build-tree", "acc-lda", "build-lda"),
+        "trees": ("acc-tree", "build-tree", "acc-lda", "build-lda", "weigh-pronunciations"),
         "speakers": ("apply-fmllr", "combine-passes"),
     },
     "Recognition": {

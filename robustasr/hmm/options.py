@@ -74,6 +74,9 @@ class ScheduleOptions(Options):
     pause: bool = option(
         True, "After the first stage add 'sp', a short optional pause between words that is tied to 'sil'."
     )
+    background: bool = option(
+        False, "At the end, give silence Gaussians for steady noise, so that no word has to explain the pauses."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -37,6 +37,8 @@ def weighted_lexicon(lexicon: Lexicon, counts: Counter[Spoken], scale: float) ->
 
     def weighted(word: str, ways: tuple[Pronunciation, ...]) -> tuple[Pronunciation, ...]:
         uses = [1 + counts[word, way.units] for way in ways]
-        return tuple(way._replace(log_probability=scale * math.log(n / max(uses))) for way, n in zip(ways, uses, strict=True))
+        return tuple(
+            way._replace(log_probability=scale * math.log(n / max(uses))) for way, n in zip(ways, uses, strict=True)
+        )
 
     return Lexicon({word: weighted(word, ways) for word, ways in lexicon.words.items()}, lexicon.outputs)

@@ -22,6 +22,7 @@ from robustasr.search.lattice.paths import nbest, word_confidences
 from robustasr.search.options import SearchOptions
 from robustasr.search.scores import GivenScorer
 from robustasr.tasks.conditions import model_paths, models_by_key
+from robustasr.tasks.digital_silence import cuts_of, in_whole
 from robustasr.tasks.grammars import build_decoder, load_sayable
 from robustasr.tasks.inputs import open_for_model, open_loglikes
 from robustasr.tasks.options import DecodeOptions, GrammarOptions
@@ -95,6 +96,20 @@ class _Results:
     lattice: Lattice | None
 
 
+def _with_cuts_restored(results: _Results, record: Record) -> _Results:
+    """Times count the digital silence again that was cut out before decoding."""
+    cuts = cuts_of(record)
+    if not len(cuts.places):
+        return results
+    ranked = [
+        replace(
+            result, words=in_whole(result.words, cuts), words_and_silences=in_whole(result.words_and_silences, cuts)
+        )
+        for result in results.ranked
+    ]
+    return _Results(ranked, results.lattice and replace(results.lattice, times=cuts.restored(results.lattice.times)))
+
+
 def _results(decoder: BaseDecoder, frames: Floats, options: DecodeOptions, from_list: bool) -> _Results:
     needs_lattice = options.lattices or options.confidence or (options.nbest > 1 and not from_list)
     lattice = decoder.search_lattice(frames, options.lattice_beam) if needs_lattice else None
@@ -152,7 +167,10 @@ def decode_utterances(
 ) -> None:
     """Write the words of each utterance. `model` is a file, or a folder with a model for each condition."""
     paths = model_paths(model)
-    loaded, source = open_loglikes(paths[0], feats) if options.loglikes else open_for_model(paths[0], feats, audio)
+    if options.loglikes:
+        loaded, source = open_loglikes(paths[0], feats)
+    else:
+        loaded, source = open_for_model(paths[0], feats, audio, cut_silence=True)
     if options.utt2spk and (options.loglikes or paths != [model]):
         raise RobustAsrError("--utt2spk adapts one model's features, so it takes no --loglikes and no folder of models")
 
@@ -167,5 +185,9 @@ def decode_utterances(
         else:
             ready = partial(_in_one_pass, models_by_key(model, decoder_in))
         from_list = bool(grammar.isolated or grammar.word_list)
-        for key, results in each_record(source, work, lambda record: _results(*ready(record), options, from_list)):
+
+        def results_of(record: Record) -> _Results:
+            return _with_cuts_restored(_results(*ready(record), options, from_list), record)
+
+        for key, results in each_record(source, work, results_of):
             write(key, results)

@@ -15,7 +15,7 @@ from robustasr.io.text.labels import read_transcripts
 from robustasr.io.text.lexicons import read_lexicon
 from robustasr.jobs.options import Work
 from robustasr.scoring.counts import reference_key
-from robustasr.settings import FEATURES, SIMULATION_STEPS, Step
+from robustasr.settings import FEATURES, Step
 from robustasr.tasks.runner import each_record
 
 

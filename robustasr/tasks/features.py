@@ -3,7 +3,7 @@
 import logging
 from dataclasses import replace
 
-from robustasr.errors import RobustAsrError, UtteranceError
+from robustasr.errors import RobustAsrError
 from robustasr.features import normalise
 from robustasr.features.mel import band_centres
 from robustasr.features.options import CepstrumOptions, CmvnOptions, FbankOptions, PlpOptions
@@ -12,7 +12,6 @@ from robustasr.io.options import AudioInput
 from robustasr.io.records import Record
 from robustasr.io.sinks import is_htk_output, open_sink, rereadable
 from robustasr.io.sources import open_source
-from robustasr.io.text.tables import read_mapping
 from robustasr.jobs.options import Work
 from robustasr.settings import AUDIO, FEATURES, Settings, Step, mismatch
 from robustasr.stored_steps import fbank_step, plp_step

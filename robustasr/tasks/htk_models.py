@@ -8,19 +8,19 @@ from robustasr import frontend
 from robustasr.errors import RobustAsrError, some
 from robustasr.hmm.model import Model
 from robustasr.hmm.physical import as_physical_triphones, with_pauses
-from robustasr.tasks.inputs import open_model
 from robustasr.io.foreign import check_name
 from robustasr.io.htk.config import HtkConfig, read_htk_config
 from robustasr.io.htk.kinds import Kind, kind_of
 from robustasr.io.htk.mmf_reader import read_mmf, read_model_list
 from robustasr.io.htk.mmf_writer import htk_lexicon, mmf_lines, model_list_lines
 from robustasr.io.htk.model_folders import ModelFiles, files_of_model
-from robustasr.io.store.models import load_model, save_model
+from robustasr.io.store.models import save_model
 from robustasr.io.text.lexicons import read_lexicon, write_lexicon
 from robustasr.io.text.lines import write_lines
 from robustasr.lang.context import back_off
 from robustasr.lang.expansion import Expander, Expansion
 from robustasr.settings import AUDIO, HTK_STEP, Settings, Step
+from robustasr.tasks.inputs import open_model
 
 log = logging.getLogger(__name__)
 
@@ -116,7 +116,7 @@ def import_model(files: ModelFiles, target: str, sample_rate: int | None = None,
 def export_model(model: str, target: str, dictionary: str | None, model_list: str | None) -> None:
     loaded = open_model(model)
     if is_tied := loaded.tree is not None:
-        log.info("HVite needs FORCECXTEXP = T and ALLOWXWRDEXP = T, the --dict and the --model-list for these triphones")
+        log.info("for these triphones HVite needs --dict, --model-list, FORCECXTEXP = T and ALLOWXWRDEXP = T")
         loaded = as_physical_triphones(loaded)
     write_lines(target, mmf_lines(loaded))
     if dictionary:

@@ -10,6 +10,7 @@ from robustasr.io.sources import open_source
 from robustasr.io.store.models import load_model
 from robustasr.resources import model_file
 from robustasr.settings import AUDIO, FEATURES
+from robustasr.tasks.digital_silence import without_digital_silence
 from robustasr.tasks.htk_kinds import in_kind_of_model
 from robustasr.tasks.joining import through_front_end
 
@@ -24,7 +25,7 @@ def _with_frame_shift(model: Model, shift: float | None) -> Model:
 
 
 def open_for_model(
-    model: str, feats: str, audio: AudioInput | None = None, keep_audio: bool = False
+    model: str, feats: str, audio: AudioInput | None = None, keep_audio: bool = False, cut_silence: bool = False
 ) -> tuple[Model, Source]:
     """The model, and features that fit it. Audio is resampled and put through the model's front end, unless kept."""
     loaded = open_model(model)
@@ -33,6 +34,8 @@ def open_for_model(
         source = open_source(feats, None, replace(audio, sample_rate=loaded.features.rate))
     else:
         source = open_source(feats, FEATURES, audio)
+    if cut_silence:
+        source = without_digital_silence(source)
     if source.settings.kind == AUDIO:
         if keep_audio:
             return loaded, source

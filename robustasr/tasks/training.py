@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import chain
 
 from robustasr.errors import RobustAsrError, UtteranceError
+from robustasr.hmm.background import add_background
 from robustasr.hmm.examples import Example
 from robustasr.hmm.model import Model
 from robustasr.hmm.options import GrowthOptions, ModelOptions, PassOptions, ScheduleOptions, UpdateOptions
@@ -131,7 +132,7 @@ def train_hmms(
                 model = grow(model, one_pass, growth.total_gaussians, growth.growth_passes, update)
             else:
                 model = train(model, one_pass, stages_for(model, schedule, trained=bool(init)), update, schedule.pause)
-        save_model(target, model)
+        save_model(target, add_background(model) if schedule.background else model)
         if not init:
             warn_of_poor_fit(model, examples)
 

@@ -84,7 +84,7 @@ def tune_word_penalty(
     work: Work,
 ) -> Model:
     """The model with the best of `penalties`, and with any enhancement that the features went through."""
-    loaded, source = open_for_model(model, feats)
+    loaded, source = open_for_model(model, feats, cut_silence=True)
     references = read_transcripts(text, reading, loaded.lexicon.words)
     grid = parse_grid(penalties)
     sweep = PenaltySweep(make_decoder(loaded, grammar, search, vts), grid)
