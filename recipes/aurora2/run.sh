@@ -9,7 +9,7 @@ set -euo pipefail
 
 recipe=aurora2
 here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
-systems=baseline,cms,cmvn,mva,spectral-subtraction,method1,method2,method3,method4,method5,vts
+systems=etsi-baseline,baseline,cms,cmvn,mva,spectral-subtraction,method1,method2,method3,method4,method5,vts
 training=clean
 gmm_sizes=
 options=(systems training gmm_sizes)
@@ -22,12 +22,32 @@ one_of --training "$training" clean multi
 [[ $gmm_sizes =~ ^([0-9]+(,[0-9]+)*)?$ ]] || die "--gmm-sizes takes numbers with commas between"
 IFS=, read -ra chosen <<<"$systems"
 for system in "${chosen[@]}"; do
-  one_of --systems "$system" baseline cms cmvn mva spectral-subtraction method{1..5} method{2,5}-leading vts
+  one_of --systems "$system" {etsi-,}baseline cms cmvn mva spectral-subtraction method{1..5} method{2,5}-leading vts
 done
 for size in ${gmm_sizes//,/ }; do
   ((size == 64)) && [[ $systems == *method5* ]] || chosen+=("method5-$size")
 done
-begin fsdd noise
+begin fsdd noise an4 esc-10 librispeech
+
+# has_corpora SET NAME...
+has_corpora() {
+  local name
+  [[ $corpus == open ]] || return 1
+  for name in "${@:2}"; do
+    [[ ! -d $corpus_dir/$name ]] || continue
+    echo "$recipe: set $1 is left out, since $corpus_dir has no $name; download-corpora can fetch it" >&2
+    return 1
+  done
+}
+
+# Sets A to C are in noisy-test, D in noisy-hard and U in noisy-unseen.
+tests=(test)
+hard_noises=
+if has_corpora D esc-10 librispeech; then
+  tests+=(hard)
+  hard_noises=hard-noises
+fi
+if has_corpora U an4; then tests+=(unseen); fi
 
 prepare() {
   case $corpus in
@@ -40,7 +60,7 @@ prepare() {
 # Set B is heard only in the test. Development adds noises that the test does not have.
 choose_noises() {
   local name
-  mkdir -p noise/{A,B,C,dev}
+  mkdir -p noise/{A,B,C,U,dev}
   if [[ $corpus == demo ]]; then
     tool make-noise --seconds 20 pink noise/A/pink.wav
     tool make-noise --seconds 20 --speech data/train babble noise/B/babble.wav
@@ -49,7 +69,8 @@ choose_noises() {
     cp noise/A/* noise/dev/
     return
   fi
-  for name in {A,dev}/{train,coffee-shop,boat,rain} B/{city,waves,wind,storm} C/{train,city} dev/{birds,fireplace,summer-night}; do
+  for name in {A,dev}/{train,coffee-shop,boat,rain} B/{city,waves,wind,storm} C/{train,city} \
+    U/{city,waves,coffee-shop} dev/{birds,fireplace,summer-night}; do
     cp "$corpus_dir/noise/${name#*/}.ogg" "noise/$name.ogg"
   done
   tool make-noise pink noise/dev/pink.wav
@@ -65,6 +86,9 @@ corrupt_train() {
 
 corrupt_dev() {
   whole add-noise --noise noise/dev --snr 15,5,0 --every-condition --seed 1 data/dev "$out/1.h5"
+  if [[ -n $hard_noises ]]; then
+    whole add-noise --noise hard-noises/dev/noises --snr 5 --every-condition --seed 1 data/dev "$out/2.h5"
+  fi
 }
 
 corrupt_test() {
@@ -73,11 +97,28 @@ corrupt_test() {
     sharded add-noise --noise "noise/${set%:*}" --filter "${set#*:}" --snr clean,20,15,10,5,0,-5 \
       --every-condition --key-prefix "${set%:*}/" data/test "$out/${set%:*}.JOB.h5"
   done
+  cp data/test/text "$out/"
+}
+
+# Set D: every third test string, in babble and in sounds that come and go.
+corrupt_hard() {
+  awk 'NR % 3 == 0' data/test/text >"$out/text"
+  cut -d ' ' -f 1 "$out/text" >"$out/keys"
+  tool copy-feats --keys "$out/keys" data/test - |
+    tool add-noise --noise hard-noises/test/noises --snr 20,15,10,5,0 --every-condition --key-prefix D/ - "$out/1.h5"
+}
+
+# Set U: speakers, a microphone and a manner of speaking that no model has heard.
+corrupt_unseen() {
+  tool prepare-data --corpus-dir "$corpus_dir" an4-digits "$out/an4"
+  cp "$out/an4/test/text" "$out/"
+  sharded add-noise --noise noise/U --snr clean,20,15,10,5,0 --every-condition --key-prefix U/ "$out/an4/test" "$out/JOB.h5"
 }
 
 # The discs hold noisy speech already.
 link_audio() {
   ln -sf "../data/$1/audio.h5" "$out/1.h5"
+  cp "data/$1/text" "$out/"
 }
 
 train_gmm() {
@@ -94,7 +135,9 @@ front_end() {
   local svd=(svd-enhance) estimate=(compute-fbank "$audio" - '|' gmm-estimate) cms=(- '|' compute-mfcc - - '|' apply-cmvn - -)
   [[ $1 != *-leading ]] || svd+=(--noise-estimate leading)
   case $1 in
-    baseline | vts) pipe=(compute-mfcc "$audio" -) ;;
+    etsi-baseline) pipe=(compute-mfcc --no-c0 --energy --spectrum magnitude "$audio" -) ;;
+    baseline) pipe=(compute-mfcc "$audio" -) ;;
+    vts) pipe=(compute-mfcc --num-ceps 18 "$audio" -) ;;
     cms) pipe=(compute-mfcc "$audio" - '|' apply-cmvn - -) ;;
     cmvn) pipe=(compute-mfcc "$audio" - '|' apply-cmvn --norm-vars - -) ;;
     mva) pipe=(compute-mfcc "$audio" - '|' apply-cmvn --norm-vars - - '|' apply-arma - -) ;;
@@ -109,12 +152,16 @@ front_end() {
 }
 
 train_hmms() {
-  local audio='noisy-train/*.h5' text=data/train/text gaussians=()
+  local audio='noisy-train/*.h5' text=data/train/text shape=()
   [[ $corpus/$training != aurora2/multi ]] || text=data/multi/text
-  [[ $1 != vts ]] || gaussians=(--gaussians 6)
+  # The baselines are AURORA2's reference, and the silence of the others learns of noise in another way.
+  case $training/$1 in
+    */vts) shape=(--no-background --states 14 --gaussians 6 --variance-floor 0.15) ;;
+    */*baseline | multi/*) shape=(--no-background) ;;
+  esac
   front_end "$1" "$2/gmm.h5"
   sharded "${pipe[@]}" "$out/train.JOB.h5"
-  training train-hmm ${gaussians[@]+"${gaussians[@]}"} "$out/train.*.h5" "$text" "$out/model.h5"
+  training train-hmm ${shape[@]+"${shape[@]}"} "$out/train.*.h5" "$text" "$out/model.h5"
 }
 
 # tune SYSTEM GMM HMMS. The result stores the system's whole front end, so that decode and recognize can take audio.
@@ -128,17 +175,22 @@ tune() {
 }
 
 # The costliest stage of methods 2 and 5, done once for all of them.
-enhance_test() {
-  sharded svd-enhance 'noisy-test/*.h5' "$out/JOB.h5"
+enhance() {
+  sharded svd-enhance "noisy-$1/*.h5" "$out/JOB.h5"
 }
 
-# decode_system SYSTEM AUDIO
+# decode_system SYSTEM AUDIO TEST
 decode_system() {
   local compensate=none
   [[ $1 != vts ]] || compensate=vts
   sharded decode --compensate "$compensate" "model-$1/model.h5" "$2/*.h5" "$out/hyp.JOB.txt"
   LC_ALL=C sort "$out"/hyp.*.txt >"$out/hyp.txt"
-  tool score --json --by-condition data/test/text "$out/hyp.txt" >"$out/score.json"
+  tool score --json --by-condition "noisy-$3/text" "$out/hyp.txt" >"$out/score.json"
+}
+
+# What recognize makes of sounds that hold no speech.
+recognize_sounds() {
+  tool recognize --jobs "$nj" model-vts/model.h5 hard-noises/test/sounds >"$out/hyp.txt"
 }
 
 step 0 data "" prepare
@@ -149,8 +201,11 @@ if [[ $corpus == aurora2 ]]; then
 else
   step 1 noise data choose_noises
   step 1 noisy-train noise corrupt_train
-  step 1 noisy-dev noise corrupt_dev
-  step 1 noisy-test noise corrupt_test
+  [[ -z $hard_noises ]] || step 1 hard-noises "" tool prepare-data --corpus-dir "$corpus_dir" hard-noises hard-noises
+  step 1 noisy-dev "noise $hard_noises" corrupt_dev
+  for test in "${tests[@]}"; do
+    step 1 "noisy-$test" "noise $hard_noises" "corrupt_$test"
+  done
 fi
 for system in "${chosen[@]}"; do
   gmm=
@@ -168,14 +223,19 @@ for system in "${chosen[@]}"; do
     step 2 "$hmms" "noisy-train${gmm:+ $gmm}" train_hmms "$system" "$gmm"
   fi
   step 3 "model-$system" "noisy-dev $hmms $gmm" tune "$system" "$gmm" "$hmms"
-  test_audio="noisy-test"
-  if [[ $system =~ ^method[25](-[0-9]+)?$ ]]; then
-    test_audio="enhanced-test"
-    step 4 "$test_audio" noisy-test enhance_test
-  fi
-  step 4 "decode-$system" "$test_audio model-$system" decode_system "$system" "$test_audio"
+  for test in "${tests[@]}"; do
+    test_audio=noisy-$test
+    if [[ $system =~ ^method[25](-[0-9]+)?$ ]]; then
+      test_audio=enhanced-$test
+      step 4 "$test_audio" "noisy-$test" enhance "$test"
+    fi
+    name=decode-$system-$test
+    step 4 "${name%-test}" "$test_audio model-$system" decode_system "$system" "$test_audio" "$test"
+  done
+  [[ $system/$hard_noises != vts/hard-noises ]] || step 4 sounds-vts "hard-noises model-vts" recognize_sounds
 done
 
+printf '%s\n' "${tests[@]}" >tests.txt
 finish "${chosen[@]}"
 best=$(best_of "${chosen[@]}")
 [[ $best == vts ]] || plain=(--compensate none)

@@ -5,19 +5,23 @@ them, with the words nearby. Which state that is, and how well it fits, is the l
 if it also has Gaussians that are as steady as it is, but louder and more like speech in shape.
 """
 
+import logging
 from dataclasses import replace
 
 import numpy as np
 
 from robustasr.arrays import Floats, offsets_of
-from robustasr.errors import RobustAsrError
 from robustasr.gmm.pool import Pool, join_pools
 from robustasr.hmm.model import Model, Stream, continuous_stream
 
-# How far each new mean lies on the way from silence to the average of all states.
-_PLACES = (0.4, 0.65, 0.9)
-_VARIANCE_SHARE = 0.25
-_WEIGHT = 0.2
+log = logging.getLogger(__name__)
+
+# For each new Gaussian: how far its mean lies on the way from silence to the average of all states, its static
+# variance as a share of that of all states, and its dynamic variance as a multiple of silence's.
+_PLACES = (0.4, 0.6, 0.6)
+_STATIC_SHARES = (0.1, 0.1, 0.4)
+_DYNAMIC_SCALES = (1.3, 1.3, 3.0)
+_WEIGHT = 0.3
 
 
 def _static_width(model: Model) -> int:
@@ -33,8 +37,9 @@ def _background(stream: Stream, is_silence: Floats, is_static: Floats) -> Pool:
     spread = np.average(pool.covariances + (pool.means - overall) ** 2, axis=0, weights=stream.weights)
     silence = np.average(pool.means, axis=0, weights=stream.weights * is_silence)
     means = silence + np.outer(_PLACES, overall - silence)
-    variances = np.where(is_static, _VARIANCE_SHARE * spread, np.median(pool.covariances[is_silence], axis=0))
-    return Pool(means * is_static, np.tile(np.maximum(variances, stream.variance_floor), (len(means), 1)))
+    steady = np.median(pool.covariances[is_silence], axis=0)
+    variances = np.where(is_static, steady / 2 + np.outer(_STATIC_SHARES, spread), np.outer(_DYNAMIC_SCALES, steady))
+    return Pool(means * is_static, np.maximum(variances, stream.variance_floor))
 
 
 def _with_background(stream: Stream, silence: set[int], is_static: Floats) -> Stream:
@@ -57,7 +62,8 @@ def add_background(model: Model) -> Model:
     if not silence:
         return model
     if any(stream.pool.is_full or stream.count.sum() != len(stream.pool) for stream in model.streams):
-        raise RobustAsrError("--background needs diagonal Gaussians that states do not share; give --no-background")
+        log.warning("--background is ignored: it needs diagonal Gaussians that states do not share")
+        return model
     edges = offsets_of([stream.pool.dimension for stream in model.streams])
     is_static = np.split(np.arange(model.dimension) < _static_width(model), edges[1:-1])
     streams = (_with_background(stream, silence, own) for stream, own in zip(model.streams, is_static, strict=True))

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from robustasr.corpora.download import CORPORA
 from robustasr.errors import RobustAsrError
 from robustasr.io.text.lines import read_text, write_lines
+from robustasr.report.systems import explain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -95,8 +96,15 @@ class Report:
             f'<figure><img alt="{text}" src="data:image/png;base64,{source}"><figcaption>{text}</figcaption></figure>'
         )
 
+    def _explain_systems(self) -> None:
+        if lines := [f"{system}: {line}" for system in self.summary if (line := explain(self.recipe, system))]:
+            self.heading("The systems")
+            for line in lines:
+                self.text(line)
+
     def publish(self) -> str:
         """Write the three files, and return the headline tables."""
+        self._explain_systems()
         head = (
             f'<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8"><title>{html.escape(self.recipe)} '
             f"results</title><style>{_STYLE}</style>"

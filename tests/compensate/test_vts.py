@@ -2,8 +2,10 @@ import json
 
 import numpy as np
 import pytest
-from support import RATE, read, write_archive
+from support import RATE, read, say, write_archive
 
+from robustasr import frontend
+from robustasr.audio.speed import perturb_speed
 from robustasr.compensate.environment import Fitter
 from robustasr.compensate.vts import Environment, compensate, domain_of
 from robustasr.compensate.vts_adapter import VtsAdapter
@@ -117,3 +119,40 @@ def test_other_models_are_told_how_to_train_one(run, toy, mfcc, normalise, shape
     run("init-hmm", *shape, "b.h5", toy.test_text, "model.h5")
     message = run.fails("decode", "--compensate", "vts", "model.h5", "b.h5", "hyp")
     assert reason in message.split(".")[0] and "train-hmm" in message
+
+
+def test_the_kernel_writes_a_copy_for_each_noise(rng, model):
+    domain, (means, variances) = domain_of(model), blocks(model)
+    steady, burst = ((domain.to_cepstra @ rng.normal(level, 1, 23), rng.uniform(1, 30, (3, 13))) for level in (14, 19))
+    environment = Environment(steady[0], rng.normal(size=13), steady[1], spread=1.7, burst=burst)
+    fitter = Fitter(model, domain, 1.0, bursts=True)
+    fitter.adapt(environment)
+    for copy, (noise, noise_variances) in enumerate((steady, burst)):
+        adapted = compensate(
+            means, 1.7 * variances, domain, Environment(noise, environment.channel, noise_variances), 1
+        )
+        expected = whitening_rows(Pool(adapted.means.reshape(-1, 39), adapted.variances.reshape(-1, 39)))
+        np.testing.assert_allclose(
+            fitter.parameters.reshape(len(means), 2, -1)[:, copy], expected, rtol=1e-3, atol=1e-3
+        )
+
+
+@pytest.mark.parametrize("speed", [0.82, 1.0, 1.2])
+def test_the_warp_of_a_voice_is_found(rng, model, speed):
+    voice = perturb_speed(say(["usa", "ai", "see"], rng), speed)
+    features = frontend.rebuild(model.features)(voice + 100 * rng.standard_normal(len(voice)))
+    assert Decoder(model, scorer=VtsAdapter(model)).prepare(features).warp == pytest.approx(speed, abs=0.09)
+
+
+def test_a_second_noise_takes_the_bursts_that_one_noise_hears_as_words(run, rng, toy):
+    noisy = {}
+    for key, samples in read(toy.test_wav).items():
+        bursts = 3000 * rng.standard_normal(RATE) * np.tile(np.hanning(RATE // 2), 2)
+        joined = np.concatenate([samples, bursts, np.zeros(RATE // 4)])
+        noisy[key] = joined + 30 * rng.standard_normal(len(joined))
+    write_archive("noisy.h5", noisy, RATE)
+    errors = {}
+    for flag in ("--bursts", "--no-bursts"):
+        run("decode", "--compensate", "vts", flag, "--word-penalty", -20, toy.words, "noisy.h5", "hyp")
+        errors[flag] = json.loads(run("score", "--json", toy.test_text, "hyp"))["wer"]
+    assert errors["--bursts"] < 5 and errors["--no-bursts"] > 20

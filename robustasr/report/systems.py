@@ -1,0 +1,59 @@
+"""A line on each system of the recipes. A name is explained by every pattern that it matches, in order."""
+
+import re
+
+_LINES = {
+    "aurora2": {
+        "etsi-baseline": "AURORA2's reference front end: 12 cepstra and log energy, with no defence against noise.",
+        "baseline": "12 cepstra and c0, with no defence against noise.",
+        "cms": "The baseline's cepstra less their mean over the utterance.",
+        "cmvn": "cms, with each cepstrum also scaled to unit variance.",
+        "mva": "cmvn, then smoothed over time by an ARMA filter.",
+        "spectral-subtraction": "The spectrum of the leading noise is subtracted from the audio, and then cms.",
+        "method1": "The paper's SVD enhancement of the audio, with a fixed subtraction factor, and then cms.",
+        "method2(-leading)?": "The paper's SVD enhancement, subtracting more where the SNR is low, and then cms.",
+        "method3": "The paper's estimate of clean filter banks by a GMM of speech, with fixed noise, and then cms.",
+        "method4": "method3, with the noise updated frame by frame.",
+        r"method5(-leading|-\d+)?": "The paper's best: method2's enhancement and then method4's estimation.",
+        ".+-leading": "The leading noise is measured along each singular vector.",
+        r"method5-\d+": "Its GMM has this many Gaussians instead of 64.",
+        "vts": "The model, not the audio, is adapted to each utterance's noises, channel and voice, by vector Taylor "
+        "series. recognize does this by default.",
+    },
+    "an4": {
+        "baseline": "Cepstra with deltas, with no defence against noise.",
+        "cms": "The same less their mean over the utterance.",
+        "vts": "The baseline's model, adapted to each utterance's noises, channel and voice by vector Taylor series.",
+    },
+    "atr": {
+        "fbank-(diag|full).*": "Semi-continuous word recognition on log filter banks.",
+        "mfcc-(diag|full).*": "Semi-continuous word recognition on cepstra.",
+        "triphone-.+": "Semi-continuous word recognition with triphones.",
+        "continuous-.+": "Word recognition with Gaussians of each state's own, on cepstra with accelerations.",
+        ".+-diag(-mora)?": "Covariances are diagonal.",
+        ".+-full(-mora)?": "Covariances are full.",
+        ".+-mora": "Vowels are labelled with the word's length in moras and their place in it.",
+        "mfcc": "Phone classification on cepstra.",
+        "delta": "Phone classification on the deltas of cepstra alone.",
+        "mfcc-delta": "Phone classification on cepstra and their deltas.",
+        "hog": "Phone classification on histograms of the spectrogram's gradients.",
+        "hog-mfcc": "Phone classification on those histograms and cepstra.",
+        "hog-mfcc-delta": "Phone classification on those histograms, cepstra and deltas.",
+    },
+    "csj": {
+        "unadapted.*": "The models of clean speech, as they are.",
+        "crr.*": "Each phone's means are shrunk, at a rate that follows from how far noise shrinks its cepstra.",
+        "crr-oracle.*": "The rates are the best found in that very condition, which no user could know.",
+        "crr-gated.*": "Only where the mean cepstral reduction rate is below 0.6.",
+        "crr-untranscribed.*": "The rates come from noisy audio alone, through a first decoding.",
+        r"crr-\d+s.*": "The rates come from only so many seconds of speech.",
+        "mllr.*": "A linear transform of the means, fitted to transcribed noisy speech.",
+        "mllr-variances.*": "The variances are adapted too.",
+        ".+-mixture": "States have several Gaussians instead of one.",
+    },
+}
+
+
+def explain(recipe: str, system: str) -> str:
+    """Empty for a name that is not known here."""
+    return " ".join(line for pattern, line in _LINES.get(recipe, {}).items() if re.fullmatch(pattern, system))
