@@ -3,13 +3,14 @@
 #
 #   --corpus NAME      demo (synthetic), open (FSDD and field recordings) or aurora2 [demo]
 #   --systems LIST     systems to run, with commas between; method2-leading and method5-leading exist too [all]
+#                      (vts-babble, which trains in babble, is for the open corpus only)
 #   --training KIND    clean or multi, for multi-condition training [clean]
 #   --gmm-sizes LIST   also run method5 with GMMs of these sizes, such as 128,256 [none]
 set -euo pipefail
 
 recipe=aurora2
 here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
-systems=etsi-baseline,baseline,cms,cmvn,mva,spectral-subtraction,method1,method2,method3,method4,method5,vts
+systems=etsi-baseline,baseline,cms,cmvn,mva,spectral-subtraction,method1,method2,method3,method4,method5,vts,vts-babble
 training=clean
 gmm_sizes=
 options=(systems training gmm_sizes)
@@ -22,7 +23,7 @@ one_of --training "$training" clean multi
 [[ $gmm_sizes =~ ^([0-9]+(,[0-9]+)*)?$ ]] || die "--gmm-sizes takes numbers with commas between"
 IFS=, read -ra chosen <<<"$systems"
 for system in "${chosen[@]}"; do
-  one_of --systems "$system" {etsi-,}baseline cms cmvn mva spectral-subtraction method{1..5} method{2,5}-leading vts
+  one_of --systems "$system" {etsi-,}baseline cms cmvn mva spectral-subtraction method{1..5} method{2,5}-leading vts{,-babble}
 done
 for size in ${gmm_sizes//,/ }; do
   ((size == 64)) && [[ $systems == *method5* ]] || chosen+=("method5-$size")
@@ -48,6 +49,13 @@ if has_corpora D esc-10 librispeech; then
   hard_noises=hard-noises
 fi
 if has_corpora U an4; then tests+=(unseen); fi
+if [[ -z $hard_noises && ,$systems, == *,vts-babble,* ]]; then
+  [[ $systems != vts-babble ]] || die "vts-babble needs --corpus open, with esc-10 and librispeech"
+  echo "$recipe: vts-babble is left out, since it needs the corpora of set D" >&2
+  for index in "${!chosen[@]}"; do
+    [[ ${chosen[index]} != vts-babble ]] || unset 'chosen[index]'
+  done
+fi
 
 prepare() {
   case $corpus in
@@ -82,6 +90,16 @@ corrupt_train() {
   else
     tool add-noise --snr clean data/train "$out/1.h5"
   fi
+}
+
+# Four copies of each string, of which a quarter stay clean. No test or development talker is in this babble.
+corrupt_train_with_babble() {
+  local copy
+  for copy in 1 2 3 4; do
+    tool add-noise --filter none --snr clean --key-prefix "copy$copy/" data/train "$out/copy$copy.h5"
+  done
+  tool add-noise --noise hard-noises/train/noises --snr clean,19,14,9 "$out/copy*.h5" "$out/1.h5"
+  rm "$out"/copy*.h5
 }
 
 corrupt_dev() {
@@ -137,7 +155,7 @@ front_end() {
   case $1 in
     etsi-baseline) pipe=(compute-mfcc --no-c0 --energy --spectrum magnitude "$audio" -) ;;
     baseline) pipe=(compute-mfcc "$audio" -) ;;
-    vts) pipe=(compute-mfcc --num-ceps 18 "$audio" -) ;;
+    vts*) pipe=(compute-mfcc --num-ceps 18 "$audio" -) ;;
     cms) pipe=(compute-mfcc "$audio" - '|' apply-cmvn - -) ;;
     cmvn) pipe=(compute-mfcc "$audio" - '|' apply-cmvn --norm-vars - -) ;;
     mva) pipe=(compute-mfcc "$audio" - '|' apply-cmvn --norm-vars - - '|' apply-arma - -) ;;
@@ -157,6 +175,10 @@ train_hmms() {
   # The baselines are AURORA2's reference, and the silence of the others learns of noise in another way.
   case $training/$1 in
     */vts) shape=(--no-background --states 14 --gaussians 6 --variance-floor 0.15) ;;
+    */vts-babble)
+      audio='babble-train/*.h5'
+      shape=(--no-background --states 14 --gaussians 8 --variance-floor 0.1)
+      ;;
     */*baseline | multi/*) shape=(--no-background) ;;
   esac
   front_end "$1" "$2/gmm.h5"
@@ -167,7 +189,7 @@ train_hmms() {
 # tune SYSTEM GMM HMMS. The result stores the system's whole front end, so that decode and recognize can take audio.
 tune() {
   local audio='noisy-dev/*.h5' compensate=none
-  [[ $1 != vts ]] || compensate=vts
+  [[ $1 != vts* ]] || compensate=vts
   front_end "$1" "$2/gmm.h5"
   sharded "${pipe[@]}" "$out/dev.JOB.h5"
   whole tune-penalty --compensate "$compensate" "$3/model.h5" "$out/dev.*.h5" data/dev/text "$out/model.h5"
@@ -182,7 +204,7 @@ enhance() {
 # decode_system SYSTEM AUDIO TEST
 decode_system() {
   local compensate=none
-  [[ $1 != vts ]] || compensate=vts
+  [[ $1 != vts* ]] || compensate=vts
   sharded decode --compensate "$compensate" "model-$1/model.h5" "$2/*.h5" "$out/hyp.JOB.txt"
   LC_ALL=C sort "$out"/hyp.*.txt >"$out/hyp.txt"
   tool score --json --by-condition "noisy-$3/text" "$out/hyp.txt" >"$out/score.json"
@@ -190,7 +212,7 @@ decode_system() {
 
 # What recognize makes of sounds that hold no speech.
 recognize_sounds() {
-  tool recognize --jobs "$nj" model-vts/model.h5 hard-noises/test/sounds >"$out/hyp.txt"
+  tool recognize --jobs "$nj" "model-$1/model.h5" hard-noises/test/sounds >"$out/hyp.txt"
 }
 
 step 0 data "" prepare
@@ -218,6 +240,10 @@ for system in "${chosen[@]}"; do
   if [[ $training/$system =~ ^clean/(method|spectral) ]]; then
     hmms="hmms-cms"
     step 2 "$hmms" noisy-train train_hmms cms ""
+  elif [[ $system == vts-babble ]]; then
+    hmms=hmms-$system
+    step 1 babble-train "data hard-noises" corrupt_train_with_babble
+    step 2 "$hmms" babble-train train_hmms "$system" ""
   else
     hmms=hmms-$system
     step 2 "$hmms" "noisy-train${gmm:+ $gmm}" train_hmms "$system" "$gmm"
@@ -232,11 +258,13 @@ for system in "${chosen[@]}"; do
     name=decode-$system-$test
     step 4 "${name%-test}" "$test_audio model-$system" decode_system "$system" "$test_audio" "$test"
   done
-  [[ $system/$hard_noises != vts/hard-noises ]] || step 4 sounds-vts "hard-noises model-vts" recognize_sounds
+  if [[ $system == vts* && -n $hard_noises ]]; then
+    step 4 "sounds-$system" "hard-noises model-$system" recognize_sounds "$system"
+  fi
 done
 
 printf '%s\n' "${tests[@]}" >tests.txt
 finish "${chosen[@]}"
 best=$(best_of "${chosen[@]}")
-[[ $best == vts ]] || plain=(--compensate none)
+[[ $best == vts* ]] || plain=(--compensate none)
 suggest recognize ${plain[@]+"${plain[@]}"} "$exp/model-$best/model.h5" recording.wav

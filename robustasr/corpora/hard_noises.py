@@ -43,23 +43,35 @@ def _clips(root: Path, part: str) -> Iterator[Utterance]:
         yield from (Utterance(f"{name}-{path.stem}", _read(path), (), name) for path in paths)
 
 
+def _part_of(sentence: Path) -> str:
+    talker = sentence.parent.parent.name
+    return next((part for part, talkers in _TALKERS.items() if talker in talkers), "train")
+
+
 def _babbles(root: Path, part: str) -> dict[str, Floats]:
     rng = keyed_rng(0, f"babble {part}")
-    paths = [path for talker in _TALKERS[part] for path in sorted(root.glob(f"**/train-clean-5/{talker}/*/*.flac"))]
+    paths = [path for path in sorted(root.glob("**/train-clean-5/*/*/*.flac")) if _part_of(path) == part]
     if not paths:
-        raise RobustAsrError(f"{root} lacks train-clean-5's talkers {', '.join(_TALKERS[part])}; check --corpus-dir")
+        raise RobustAsrError(f"{root} lacks the {part} talkers of train-clean-5; check --corpus-dir")
     sentences = [_read(paths[index]) for index in rng.permutation(len(paths))[:_SENTENCES]]
     return {f"babble{size}": babble(sentences, _BABBLE_SECONDS * RATE, size, rng) for size in _CROWDS}
 
 
+def _write_noises(folder: Path, noises: dict[str, Floats]) -> None:
+    with open_sink(f"wav:{folder}", Settings(AUDIO, RATE)) as write:
+        for name, samples in noises.items():
+            write(Record(name, samples * np.float32(0.25)))  # room for the peaks of a bark
+
+
 def prepare_hard_noises(target: Path, options: CorpusOptions, _jobs: int) -> None:
-    """For dev and test: the folder PART/noises, and the data directory PART/sounds of every clip alone."""
+    """The folders PART/noises, for training of babble alone, and the data directories PART/sounds of single clips."""
+    speech = corpus_folder(options, "librispeech")
     for part in _FOLDS:
         clips = list(_clips(corpus_folder(options, "esc-10"), part))
         write_data_dir(target / part / "sounds", clips, RATE)
-        noises = _babbles(corpus_folder(options, "librispeech"), part)
+        noises = _babbles(speech, part)
         for name in _CHANGING:
             noises[name] = one_after_another([clip.samples for clip in clips if clip.speaker == name], RATE)
-        with open_sink(f"wav:{target / part / 'noises'}", Settings(AUDIO, RATE)) as write:
-            for name, samples in noises.items():
-                write(Record(name, samples * np.float32(0.25)))  # room for the peaks of a bark
+        _write_noises(target / part / "noises", noises)
+    (target / "train").mkdir(exist_ok=True)
+    _write_noises(target / "train" / "noises", _babbles(speech, "train"))

@@ -136,16 +136,17 @@ def _extra_set(report: Report, systems: Sequence[str], extra: _Extra) -> None:
     _by_noise(report, systems, [extra.name])
 
 
-def _sounds(report: Report) -> None:
-    heard = read_transcripts(report.folder / "sounds-vts/hyp.txt")
-    fooled = Counter(key.split("-")[0] for key, words in heard.items() if words)
+def _sounds(report: Report, systems: Sequence[str]) -> None:
     report.heading("Sounds without speech")
-    which = ", ".join(f"{name} {count}" for name, count in fooled.most_common())
-    report.text(
-        f"recognize with the vts model gives words for {fooled.total()} of {len(heard)} ESC-10 test clips"
-        + (f": {which}." if which else "."),
-        headline=True,
-    )
+    for system in systems:
+        heard = read_transcripts(report.folder / f"sounds-{system}/hyp.txt")
+        fooled = Counter(key.split("-")[0] for key, words in heard.items() if words)
+        which = ", ".join(f"{name} {count}" for name, count in fooled.most_common())
+        report.text(
+            f"recognize with the {system} model gives words for {fooled.total()} of {len(heard)} ESC-10 test clips"
+            + (f": {which}." if which else "."),
+            headline=True,
+        )
 
 
 def fill(report: Report, systems: Sequence[str]) -> None:
@@ -172,8 +173,8 @@ def fill(report: Report, systems: Sequence[str]) -> None:
     _main_sets(report, systems)
     for extra in extras:
         _extra_set(report, systems, _EXTRAS[extra])
-    if "hard" in extras and "vts" in systems:
-        _sounds(report)
+    if "hard" in extras and (adapting := [system for system in systems if system.startswith("vts")]):
+        _sounds(report, adapting)
     report.heading("The paper's results on AURORA2, %")
     report.table(
         ["System", *SNRS, "Mean 20-0 dB"],

@@ -14,7 +14,7 @@ tool add-noise --snr clean --shard 1/2 data/train train.h5
 tool add-noise --noise "$CORPORA/noise/train.ogg" --noise "$CORPORA/noise/city.ogg" --snr 5 data/test test.h5
 tool compute-fbank train.h5 fbank.h5
 tool train-gmm --components 32 --final-passes 4 fbank.h5 gmm.h5
-tool compute-mfcc fbank.h5 - | tool add-deltas - - | tool train-hmm - data/train/text plain.h5
+tool compute-mfcc fbank.h5 - | tool add-deltas - - | tool train-hmm --no-background - data/train/text plain.h5
 tool compute-mfcc fbank.h5 - | tool apply-cmvn - - | tool add-deltas - - | tool train-hmm - data/train/text cms.h5
 
 decode plain.h5 test.h5 baseline.txt
