@@ -177,7 +177,7 @@ train_hmms() {
     */vts) shape=(--no-background --states 14 --gaussians 6 --variance-floor 0.15) ;;
     */vts-babble)
       audio='babble-train/*.h5'
-      shape=(--no-background --states 14 --gaussians 8 --variance-floor 0.1)
+      shape=(--no-background --states 16 --gaussians 8 --variance-floor 0.05)
       ;;
     */*baseline | multi/*) shape=(--no-background) ;;
   esac

@@ -15,6 +15,7 @@ from robustasr.errors import RobustAsrError, suggestion
 
 # Section of the help -> module -> its commands.
 SECTIONS: dict[str, dict[str, tuple[str, ...]]] = {
+    "Start here": {"recognize": ("recognize",), "aligning": ("align",)},
     "Audio": {"audio": ("add-noise", "make-noise", "svd-enhance", "spectral-subtract", "add-reverb", "perturb-speed")},
     "Features": {
         "features": (
@@ -40,12 +41,7 @@ SECTIONS: dict[str, dict[str, tuple[str, ...]]] = {
         "trees": ("acc-tree", "build-tree", "acc-lda", "build-lda", "weigh-pronunciations"),
         "speakers": ("apply-fmllr", "combine-passes"),
     },
-    "Recognition": {
-        "recognize": ("recognize",),
-        "aligning": ("align",),
-        "decoding": ("decode", "tune-penalty", "compute-loglikes"),
-        "scoring": ("score",),
-    },
+    "Recognition": {"decoding": ("decode", "tune-penalty", "compute-loglikes"), "scoring": ("score",)},
     "Words and labels": {"lexicon": ("make-lexicon",), "language": ("relabel-phones", "train-bigram", "copy-text")},
     "Voice activity": {
         "vad": ("train-vad", "adapt-vad", "vad-mce", "score-vad", "join-utterances", "train-vad-scorer")

@@ -27,7 +27,7 @@ _LARGEST_SPREAD = 3.0
 _HIGHER_WARPS = (1.1, 1.2, 1.3, 1.4)
 _LOWER_WARPS = (0.9, 0.82, 0.75)
 # Log likelihood that a warp must gain for each unit of its logarithm.
-_WARP_COST = 200.0
+_WARP_COST = 300.0
 _WARP_FRAME_SHARE = 0.3
 
 

@@ -22,7 +22,8 @@ def test_the_demo_ranks_every_system_and_reruns_only_what_changed():
     summary = results["summary"]
     assert set(summary) == {"etsi-baseline", "baseline", "cms", "cmvn", "mva", "vts", *ENHANCED}
     assert summary["vts"] > 80 and summary["vts"] == max(summary.values())
-    assert summary["method5"] > summary["cms"] > summary["baseline"]
+    assert summary["method5"] > max(summary["cms"], summary["baseline"]) + 5
+    assert all(summary[system] > summary["cms"] for system in ("mva", *ENHANCED))
     for system in summary:
         by_snr = [
             np.mean([row["accuracy"] for row in results["rows"] if (row["system"], row["snr"]) == (system, snr)])
