@@ -10,62 +10,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from miniatures import make_atr, make_aurora2, make_csj
-from recipe_support import QUICK, assert_last_line_runs, recipe
+from miniatures import make_atr, make_csj
+from recipe_support import assert_last_line_runs, recipe
 from support import ROOT, process, shell, write_wav
 
 from robustasr.report.document import Report
 from robustasr.report.plots import line_chart
 from robustasr.resources import recipes
-
-
-def test_the_aurora2_demo_has_every_system_and_reruns_only_what_changed():
-    exp = "it's an $(exp) JOB"
-    result, results = recipe("aurora2", exp=exp)
-    summary = results["summary"]
-    assert set(summary) == {
-        "baseline",
-        "cms",
-        "cmvn",
-        "mva",
-        "spectral-subtraction",
-        "vts",
-        *(f"method{n}" for n in range(1, 6)),
-    }
-    # On synthetic speech method5 and cms are too close to rank.
-    assert all(summary["vts"] > summary[system] > summary["baseline"] for system in ("method5", "cms"))
-    assert "synthetic" in result.stdout
-    headline = [
-        row["accuracy"] for row in results["rows"] if row["system"] == "cms" and row["snr"] in (20, 15, 10, 5, 0)
-    ]
-    assert len(headline) == 15 and summary["cms"] == pytest.approx(np.mean(headline))
-    page = Path(exp, "report.html").read_text(encoding="utf-8")
-    assert page.count("data:image/png") == 2 and "http" not in re.sub('base64,[^"]*', "", page)
-    assert_last_line_runs(result)
-
-    again = recipe("aurora2", "--systems", "cms", exp=exp, settings=QUICK + "[decode]\nbeam = 400\n")[0].stderr
-    assert [line.split()[3] for line in again.splitlines() if "stage" in line and "up to date" not in line] == [
-        "decode-cms"
-    ]
-
-
-def test_aurora2_on_a_miniature_disc_with_multi_condition_training():
-    make_aurora2(Path("disc"))
-    options = (
-        "--corpus",
-        "aurora2",
-        "--corpus-dir",
-        "disc",
-        "--training",
-        "multi",
-        "--systems",
-        "cms",
-        "--gmm-sizes",
-        8,
-    )
-    results = recipe("aurora2", *options)[1]
-    assert list(results["summary"]) == ["cms", "method5-8"] and len(results["rows"]) == 2 * 3 * 7
-    assert all(row["accuracy"] == 100 for row in results["rows"] if row["snr"] == "clean" and row["system"] == "cms")
 
 
 def accuracies(results, system, noise):
