@@ -9,9 +9,9 @@ from robustasr.arrays import Flags, Floats
 _SHORTEST_SILENCE = 0.025  # seconds
 # Less sound than this is too little to search, so its silence stays.
 _SHORTEST_REST = 0.1
-# Resampling leaves silence not quite zero: below half a step of 16 bits, and far below the peak.
-_FAINT = 0.5
-_FAINT_SHARE = 1e-3
+# Filtering leaves silence not quite zero, but far below both a step of 16 bits and the peak.
+_FAINT = 0.01
+_FAINT_SHARE = 1e-4
 # No word holds a silence this long.
 _LONGEST_CLOSURE = 0.15
 
@@ -42,6 +42,12 @@ def _runs(flags: Flags) -> Floats:
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
+def long_runs(is_still: Flags, rate: int) -> Floats:
+    """The runs (K, 2) of still samples (N,) that are long enough to be digital silence."""
+    runs = _runs(is_still)
+    return runs[runs[:, 1] - runs[:, 0] >= _SHORTEST_SILENCE * rate]
+
+
 def _cut(data: Floats, runs: Floats, per_second: float) -> tuple[Floats, Cuts]:
     kept = np.ones(len(data), bool)
     for start, end in runs.tolist():
@@ -60,8 +66,7 @@ def cut_silent_samples(samples: Floats, rate: int) -> tuple[Floats, Cuts]:
     repeats = samples[1:] == samples[:-1]
     still[1:] |= repeats
     still[:-1] |= repeats
-    runs = _runs(still)
-    return _cut(samples, runs[runs[:, 1] - runs[:, 0] >= _SHORTEST_SILENCE * rate], rate)
+    return _cut(samples, long_runs(still, rate), rate)
 
 
 def cut_silent_frames(features: Floats, seconds_per_frame: float, reach: int) -> tuple[Floats, Cuts]:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from support import RATE, read, say, write_archive, write_wav
 
+from robustasr.audio.resample import resample, resample_blocks
 from robustasr.audio.silence import cut_silent_frames, cut_silent_samples
 
 
@@ -14,6 +15,13 @@ def test_silence_is_cut_and_times_come_back(rng):
     np.testing.assert_allclose(cuts.restored(np.array([0, 0.9, 1.1])), [0.5, 1.4, 3.6])
     assert cuts.restored_span(0.2, 1.02) == pytest.approx((0.7, 1.5))
     assert cuts.restored_span(0.97, 2.0) == pytest.approx((3.5, 4.5))
+
+
+@pytest.mark.parametrize(("rate", "new_rate"), [(8000, 16000), (44100, 8000)])
+def test_resampling_does_not_ring_into_silence(rng, rate, new_rate):
+    sound = 500 * rng.standard_normal(rate // 2)
+    padded = np.concatenate(list(resample_blocks(np.array_split(np.pad(sound, rate), 4), rate, new_rate)))
+    np.testing.assert_allclose(cut_silent_samples(padded, new_rate)[0], resample(sound, rate, new_rate), atol=0.5)
 
 
 def test_what_has_no_silence_or_nothing_else_is_left_alone(rng):
