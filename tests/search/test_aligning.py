@@ -123,7 +123,9 @@ def test_single_wrong_words_leave_the_rest_in_place(model, long, rng):
     found = aligned(model, samples, text)
     distances = np.abs(spans[fates == "kept", None] - spans_of(found.words)).max(axis=2).min(axis=1)
     assert np.mean(distances < 0.1) >= 0.98
-    assert sum(label.confidence > 0.5 for label in found.words if label.name == "sis") <= 2
+    # With five phones in all, two of a wrong word's three may well be in the audio.
+    wrong, right = ([x.confidence for x in found.words if (x.name == "sis") == is_wrong] for is_wrong in (True, False))
+    assert max(wrong, default=0) < np.quantile(right, 0.02)
 
 
 def test_a_preview_of_a_later_passage_does_not_lose_what_comes_between(model, long):

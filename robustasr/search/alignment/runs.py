@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robustasr.search.alignment.evidence import USUAL_LENIENCY, Evidence
+from robustasr.search.alignment.evidence import Evidence
 from robustasr.search.alignment.script import SILENT, Stretch
 
 # The support, in spreads, that a run seldom gets by chance.
 ANCHOR_SUPPORT = 25.0
+# That words follow each other is evidence too, since chance matches are short.
+_BY_CHANCE = 6
+_SUPPORT_PER_WORD = 1.5
 # A weaker run is believed if no more tokens than this lie between it and one that is believed.
 _NEAR_TOKENS = 3
-_WORDS_TO_JUDGE = 8
 
 
 class Run(NamedTuple):
@@ -25,7 +27,7 @@ class Run(NamedTuple):
     end: int
 
 
-def runs_of(stretches: Sequence[Stretch], evidence: Evidence, leniency: float) -> list[Run]:
+def runs_of(stretches: Sequence[Stretch], evidence: Evidence) -> list[Run]:
     groups: list[list[Stretch]] = []
     expected = None
     for stretch in stretches:
@@ -38,19 +40,13 @@ def runs_of(stretches: Sequence[Stretch], evidence: Evidence, leniency: float) -
     return [
         Run(
             words,
-            sum(evidence.support(word.label, leniency) for word in words),
+            sum(evidence.support(word.label) for word in words) + _SUPPORT_PER_WORD * max(0, len(words) - _BY_CHANCE),
             round(group[0].label.span[0]),
             round(group[-1].label.span[1]),
         )
         for group in groups
         if (words := [stretch for stretch in group if stretch.token != SILENT])
     ]
-
-
-def leniency_of(runs: Sequence[Run], evidence: Evidence) -> float | None:
-    """The leniency that suits the words of the anchors among `runs`, if there are enough to tell."""
-    words = [word.label for run in runs if run.support >= ANCHOR_SUPPORT for word in run.words]
-    return evidence.leniency_for(words) if len(words) >= _WORDS_TO_JUDGE else None
 
 
 def _in_order(runs: Sequence[Run]) -> list[Stretch]:
@@ -84,9 +80,8 @@ def _with_silences(words: Sequence[Stretch], stretches: Sequence[Stretch]) -> li
 
 def believable(stretches: Sequence[Stretch], evidence: Evidence, tokens: int) -> list[Stretch]:
     """The stretches less the words that are out of order, or that seem chance matches amid unmatched text."""
-    leniency = leniency_of(runs_of(stretches, evidence, USUAL_LENIENCY), evidence) or USUAL_LENIENCY
-    ordered = _in_order(runs_of(stretches, evidence, leniency))
-    runs = runs_of(_with_silences(ordered, stretches), evidence, leniency)
+    ordered = _in_order(runs_of(stretches, evidence))
+    runs = runs_of(_with_silences(ordered, stretches), evidence)
     believed = [run.support >= ANCHOR_SUPPORT for run in runs]
     for step, edge in ((1, -1), (-1, tokens)):
         for index in range(len(runs))[::step]:

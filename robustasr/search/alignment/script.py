@@ -36,11 +36,12 @@ class Stretch(NamedTuple):
 
 
 class Costs(NamedTuple):
-    """In log likelihood: of a detour from the transcript, of passing over any tokens in it, and of each of those."""
+    """In log likelihood."""
 
-    leaving: float
-    jumping: float
-    skipping: float
+    leaving: float  # any detour from the transcript
+    dropping: float  # passing over one token in it
+    jumping: float  # passing over several
+    skipping: float  # each further one of those
 
 
 def counting_frames(model: Model) -> Model:
@@ -71,7 +72,9 @@ def _detours(tokens: int, first_free: int, costs: Costs) -> list[WordArc]:
         arcs += [WordArc(place, left, OTHER, -costs.leaving), WordArc(left, back), WordArc(back, place, OTHER)]
         arcs += [WordArc(lane, back)] if place else []
         if place < tokens:
-            arcs += [WordArc(left, lane + 3, None, -costs.jumping), WordArc(lane, lane + 3, None, -costs.skipping)]
+            arcs.append(WordArc(left, back + 3, None, -costs.dropping))
+            arcs.append(WordArc(left, lane + 3, None, -costs.jumping))
+            arcs.append(WordArc(lane, lane + 3, None, -costs.skipping))
     return arcs
 
 

@@ -13,6 +13,7 @@ from robustasr.compensate.vts import vts_obstacle
 from robustasr.hmm.emissions import state_log_likelihoods
 from robustasr.hmm.model import Model
 from robustasr.io.records import Record, Source
+from robustasr.search.alignment.tolerant import LONGEST_PIECE
 from robustasr.search.scores import GivenScorer, Scorer
 from robustasr.settings import AUDIO, Settings
 from robustasr.tasks.joining import through_front_end
@@ -81,8 +82,8 @@ class Listener:
 
     def scores(self, frames: Floats, scorer: Scorer) -> Iterator[Floats]:
         """Consecutive log likelihoods (frames, states)."""
-        for start in range(0, len(frames), _PIECE):
-            piece = scorer.usable(frames[start : start + _PIECE])
+        for start in range(0, len(frames), LONGEST_PIECE):
+            piece = scorer.usable(frames[start : start + LONGEST_PIECE])
             yield piece if self._are_scores else state_log_likelihoods(scorer.tables.emissions, piece)
 
     def scores_in_pieces(self, blocks: Iterable[Floats]) -> Iterator[Floats]:

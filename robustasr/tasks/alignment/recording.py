@@ -13,7 +13,7 @@ from robustasr.hmm.model import Model
 from robustasr.hmm.speller import Speller
 from robustasr.lang.labels import Label
 from robustasr.lang.prose.readings import Token
-from robustasr.search.alignment.evidence import Evidence
+from robustasr.search.alignment.evidence import USUAL_LENIENCY, Evidence
 from robustasr.search.alignment.script import SILENT, Script, counting_frames
 from robustasr.search.alignment.tolerant import TolerantAligner
 from robustasr.search.decoder import Aligner
@@ -140,6 +140,8 @@ class RecordingAligner:
             silences = [label for label in found.words_and_silences if label.name in self.model.fillers]
         silence_states = sorted(self.model.silence_states())
         evidence = Evidence.joined([Evidence.of(x, silence_states) for x in self._listener.scores(frames, scorer)])
+        if words:
+            evidence = evidence.with_leniency(min(evidence.leniency_for(words), USUAL_LENIENCY))
         return _Found(words, silences, found.units, evidence)
 
     def _search_tolerantly(self, blocks: Iterable[Floats], tokens: Sequence[Token]) -> _Found:
@@ -212,8 +214,7 @@ class RecordingAligner:
         def timed(labels: Iterable[Label]) -> list[Label]:
             return [x._replace(start=seconds_at(x.span[0]), end=seconds_at(x.span[1])) for x in labels]
 
-        confidences = found.evidence.confidences(found.words)
-        words = [word._replace(confidence=x) for word, x in zip(found.words, confidences, strict=True)]
+        words = [word._replace(confidence=found.evidence.confidence(word)) for word in found.words]
         fewest_frames, fewest_words = _REPORTED[is_tolerant]
         mismatches = [
             *found.passed_over,
