@@ -145,7 +145,7 @@ def test_no_speech_gives_no_segments(run, rng, kind):
     assert Path("segments").read_text() == ""
 
 
-@pytest.mark.parametrize("kind", ["beeps", "clicks"])
+@pytest.mark.parametrize("kind", ["tune", "beeps", "clicks"])
 def test_tones_and_clicks_are_not_speech(run, rng, kind):
     times = np.arange(12 * RATE) / RATE
     pitch = 196 * 2 ** (rng.integers(12, size=30)[(times / 0.4).astype(int)] / 12)
