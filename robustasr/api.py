@@ -3,7 +3,10 @@
 Audio is a one-dimensional array on the 16-bit scale, so multiply samples between -1 and 1 by 32768.
 """
 
-from collections.abc import Mapping, Sequence
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -12,9 +15,9 @@ import numpy as np
 from robustasr import frontend
 from robustasr.arrays import Floats, as_float32
 from robustasr.audio.mixing import add_noise
-from robustasr.audio.resample import resample
-from robustasr.errors import RobustAsrError, located
-from robustasr.features.options import CepstrumOptions, DeltaOptions, FbankOptions
+from robustasr.audio.resample import resample, resample_blocks
+from robustasr.compensate.options import MIN_CONFIDENCE
+from robustasr.errors import RobustAsrError, located, python_terms
 from robustasr.hmm import training
 from robustasr.hmm.examples import Example, Passes
 from robustasr.hmm.hmmlearn_units import from_hmmlearn, to_hmmlearn
@@ -23,26 +26,45 @@ from robustasr.hmm.options import ModelOptions, PassOptions, ScheduleOptions
 from robustasr.io.atomic import StrPath
 from robustasr.io.audio import files as audio
 from robustasr.io.options import AudioInput
-from robustasr.io.records import check_values
+from robustasr.io.records import Record, Source, check_values
 from robustasr.io.sources import open_source
-from robustasr.io.store.models import load_model, save_model
+from robustasr.io.store.models import save_model
 from robustasr.io.store.vad_models import load_vad
-from robustasr.io.text.labels import read_transcripts
-from robustasr.io.text.lexicons import read_lexicon
+from robustasr.io.text import labels, lexicons
+from robustasr.io.text.grammars import parse_grammar, read_grammar
+from robustasr.io.text.lines import legacy_encoding
+from robustasr.io.text.options import TranscriptOptions
+from robustasr.jobs.options import Work
+from robustasr.lang.grammar import WordGraph, word_loop
 from robustasr.lang.labels import Label
 from robustasr.lang.lexicon import Lexicon
+from robustasr.lang.normalise import Normaliser
 from robustasr.scoring.counts import Counts, score_utterances, total
-from robustasr.settings import AUDIO, Settings, Step
+from robustasr.scoring.options import ScoreOptions
+from robustasr.scoring.slips import warn_of_slips
+from robustasr.settings import AUDIO, Settings
 from robustasr.tasks import recognizer
+from robustasr.tasks.aligning import align_samples
+from robustasr.tasks.alignment.options import MatchOptions
+from robustasr.tasks.alignment.recording import Alignment
+from robustasr.tasks.inputs import open_model
+from robustasr.tasks.language_models import open_lm
+from robustasr.tasks.one_step.checking import HeldOut
+from robustasr.tasks.one_step.options import TrainOptions
+from robustasr.tasks.one_step.training import train_in_one_step
+from robustasr.tasks.training import warn_of_poor_fit
 from robustasr.vad.segments import speech_spans
 
 __all__ = [
+    "Alignment",
     "Counts",
+    "HeldOut",
     "Label",
     "Model",
     "Recognizer",
     "RobustAsrError",
     "add_noise",
+    "align",
     "find_speech",
     "from_hmmlearn",
     "load_model",
@@ -54,6 +76,7 @@ __all__ = [
     "score",
     "to_hmmlearn",
     "train",
+    "train_and_tune",
 ]
 
 Words = str | Sequence[str | Label]
@@ -76,16 +99,49 @@ def _mono(samples: Any) -> Floats:
     return checked
 
 
+def load_model(path: StrPath) -> Model:
+    """The model in a file, or for the name 'english' the one that ships."""
+    return open_model(path)
+
+
+def _model(model: Model | StrPath) -> Model:
+    return model if isinstance(model, Model) else open_model(model)
+
+
+@python_terms()
 def read_audio(path: StrPath, sample_rate: int | None = None) -> tuple[Floats, int]:
     """(samples (N,), rate in Hz) of an audio file, mixed down to one channel and resampled if a rate is given."""
     return audio.read_audio(path, AudioInput(sample_rate=sample_rate, channel="mix"))
 
 
+@python_terms()
 def read_archive(specifier: StrPath) -> dict[str, Floats]:
     """All the arrays, by key, of anything that a command takes as IN."""
     return {record.key: record.data for record in open_source(specifier).records()}
 
 
+@python_terms(**asdict(TranscriptOptions()))
+def read_transcripts(specifier: StrPath, *, encoding: str | None = None, **options: Any) -> dict[str, list[str]]:
+    """The words by key. `options` are the commands', such as `text_column` and `normalise_text`."""
+    with legacy_encoding(encoding):
+        return labels.read_transcripts(specifier, TranscriptOptions(**options) if options else None)
+
+
+@python_terms()
+def read_lexicon(path: StrPath, *, encoding: str | None = None) -> Lexicon:
+    with legacy_encoding(encoding):
+        return lexicons.read_lexicon(path)
+
+
+def _transcripts(transcripts: Mapping[str, Words], normalise_text: bool, lexicon: Lexicon | None) -> dict[str, Any]:
+    normaliser = Normaliser(lexicon.words if lexicon else ())
+    return {
+        key: normaliser.sentence(_words(words)) if normalise_text else _words(words)
+        for key, words in transcripts.items()
+    }
+
+
+@python_terms()
 def train(
     recordings: Mapping[str, Floats],
     transcripts: Mapping[str, Words],
@@ -94,45 +150,107 @@ def train(
     lexicon: Lexicon | None = None,
     states: int | None = None,
     gaussians: int = 3,
+    skip_bad: bool = False,
+    normalise_text: bool = False,
 ) -> Model:
     """Train a model that VTS can adapt, from clean recordings (N,) at `rate` Hz and their transcripts, joined by key.
 
     With no `lexicon` each word is a unit. Units have `states` states: by default 16 for a word and 3 for a phone.
     """
-    start = Settings(AUDIO, rate)
-    steps = [*frontend.mfcc_steps(start, FbankOptions(), CepstrumOptions()), Step.of("deltas", DeltaOptions())]
-    front_end, settings = frontend.chain(steps, start)
+    settings = frontend.default_features(Settings(AUDIO, rate))
+    front_end, said = frontend.rebuild(settings), _transcripts(transcripts, normalise_text, lexicon)
     examples = []
     for key, samples in sorted(recordings.items()):
         with located(key):
-            examples.append(
-                Example(key, _words(transcripts.get(key, ())), partial(np.asarray, front_end(_mono(samples))))
-            )
+            examples.append(Example(key, tuple(said.get(key, ())), partial(np.asarray, front_end(_mono(samples)))))
     faults = {key: "it has no transcript" for key in recordings if key not in transcripts}
-    model, examples = training.first_model(
-        training.Data(examples, settings, faults), lexicon, ModelOptions(states=states)
-    )
-    return training.train(model, Passes(examples, PassOptions()), ScheduleOptions(gaussians=gaussians).stages())
+    data = training.Data(examples, settings, faults, skip_bad)
+    model, examples = training.first_model(data, lexicon, ModelOptions(states=states))
+    model = training.train(model, Passes(examples, PassOptions()), ScheduleOptions(gaussians=gaussians).stages())
+    warn_of_poor_fit(model, examples)
+    return model
+
+
+@python_terms(**asdict(TrainOptions()))
+def train_and_tune(
+    recordings: Mapping[str, Floats],
+    transcripts: Mapping[str, Words],
+    rate: int,
+    *,
+    lexicon: Lexicon | None = None,
+    adapt: Model | StrPath | None = None,
+    skip_bad: bool = False,
+    normalise_text: bool = False,
+    **options: Any,
+) -> tuple[Model, HeldOut | None]:
+    """What the `train` command does: the model, and its held-out figures if any speech could be held out."""
+    original = None if adapt is None else _model(adapt)
+    new_rate = original.features.rate if original else rate
+    records = []
+    for key, samples in recordings.items():
+        with located(key):
+            records.append(Record(key, resample(_mono(samples), rate, new_rate)))
+    source = Source("the recordings", Settings(AUDIO, new_rate), iter(records), len(records))
+    said = _transcripts(transcripts, normalise_text or bool(original and original.dictionary), lexicon)
+    return train_in_one_step(source, said, lexicon, original, TrainOptions(**options), Work(skip_bad=skip_bad))
 
 
 class Recognizer(recognizer.Recognizer):
-    """What the `recognize` command does. Build one per model and thread, and call `recognize` for each recording."""
+    """What the `recognize` command does. Build one per model and thread, and call `recognize` for each recording.
 
-    def __init__(self, model: Model, **options: Any) -> None:
-        super().__init__(model, **{"vad": load_vad(), **options})
+    `words` is a loop over those words, `grammar` a JSGF or HParse file or its text, and `lm` an n-gram file.
+    """
 
+    @python_terms(skip_bad=False, compensate="auto", min_confidence=MIN_CONFIDENCE, lexicon=None)
+    def __init__(
+        self,
+        model: Model | StrPath,
+        *,
+        words: Words | None = None,
+        grammar: WordGraph | StrPath | None = None,
+        lm: StrPath | None = None,
+        **options: Any,
+    ) -> None:
+        if sum(choice is not None for choice in (words, grammar, lm)) > 1:
+            raise RobustAsrError("give at most one of words, grammar and lm")
+        if words is not None:
+            grammar = word_loop(dict.fromkeys(_words(words)))
+        elif isinstance(grammar, str) and not os.path.isfile(grammar) and re.search(r"[|;(\[{<]", grammar):
+            grammar = parse_grammar(grammar, "the grammar")
+        elif grammar is not None and not isinstance(grammar, WordGraph):
+            grammar = read_grammar(grammar)
+        ngrams = None if lm is None else open_lm(os.fspath(lm))
+        super().__init__(_model(model), **{"vad": load_vad(), "grammar": grammar, "ngrams": ngrams, **options})
+
+    @python_terms()
     def recognize(self, samples: Floats, rate: int) -> list[Label]:
-        """Samples (N,) at `rate` Hz -> the words, each with its `name`, and its `start` and `end` in seconds."""
+        """Samples (N,) at `rate` Hz -> the words, each with `name`, `start` and `end` in seconds, and `confidence`."""
         return super().recognize(_mono(samples), rate)
 
+    def listen(self, blocks: Iterable[Floats], rate: int) -> Iterator[list[Label]]:
+        """Consecutive pieces (N,) of a stream at `rate` Hz -> the words of each utterance, soon after it ends."""
+        return self.recognize_live(resample_blocks(map(_mono, blocks), rate, self.sample_rate))
 
+
+@python_terms(**asdict(MatchOptions()))
+def align(
+    model: Model | StrPath, samples: Floats, rate: int, text: str, *, lexicon: Lexicon | None = None, **options: Any
+) -> Alignment:
+    """Samples (N,) at `rate` Hz and their text, as prose -> its timed `words` and `phones`, and any `mismatches`."""
+    return align_samples(_model(model), _mono(samples), rate, text, MatchOptions(**options), lexicon)
+
+
+@python_terms()
 def find_speech(samples: Floats, rate: int) -> list[tuple[float, float]]:
     """(start, end) in seconds of the speech in samples (N,) at `rate` Hz, by the default detector."""
     detector = load_vad()
     return speech_spans(detector.scores([resample(_mono(samples), rate, detector.sample_rate)]))
 
 
-def score(references: Mapping[str, Words], hypotheses: Mapping[str, Words]) -> Counts:
-    """Pooled counts, with `accuracy` and `wer` in percent."""
+@python_terms(**asdict(ScoreOptions()))
+def score(references: Mapping[str, Words], hypotheses: Mapping[str, Words], **options: Any) -> Counts:
+    """Pooled counts, with `accuracy` and `wer` in percent. `options` are the command's, such as `ignore_case`."""
     said, heard = ({key: _words(words) for key, words in side.items()} for side in (references, hypotheses))
-    return total(score_utterances(said, heard))
+    scored = score_utterances(said, heard, ScoreOptions(**options))
+    warn_of_slips(scored)
+    return total(scored)

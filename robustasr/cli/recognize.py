@@ -1,28 +1,28 @@
 """The command that goes from recordings to words."""
 
+from typing import Any
+
 import click
 
-from robustasr.cli.base import FILE, command, group, paths
+from robustasr.cli.base import FILE, command, group
 from robustasr.compensate.options import MIN_CONFIDENCE, VtsOptions
 from robustasr.io.options import AudioInput
 from robustasr.jobs.options import Work
 from robustasr.search.options import SearchOptions
-from robustasr.tasks.options import GrammarOptions
+from robustasr.tasks.options import GrammarOptions, OutputOptions
 
 
-@command("--times model.h5 recording.wav")
-@paths("model", "sources=AUDIO...")
-@click.option("--times", is_flag=True, help="Print CTM lines, with each word's start and duration in seconds.")
-@click.option("--confidence", is_flag=True, help="Print CTM lines that end in each word's confidence, from 0 to 1.")
+@command('--words "yes no left right" english recording.m4a')
+@click.argument("model", type=FILE)
+@click.argument("sources", metavar="[AUDIO]...", nargs=-1, type=FILE)
+@click.option("--live", is_flag=True, help="Read a WAV or raw stream from standard input, and print each utterance.")
+@group("output", OutputOptions)
 @click.option(
     "--min-confidence",
     type=click.FloatRange(0, 1),
     default=MIN_CONFIDENCE,
     show_default=True,
     help="Drop less certain words. The default drops what is not speech, and 0 keeps all.",
-)
-@click.option(
-    "--keys/--no-keys", default=None, help="Start each line with its key.  [default: unless AUDIO is one audio file]"
 )
 @click.option(
     "--compensate",
@@ -37,27 +37,12 @@ from robustasr.tasks.options import GrammarOptions
 @group("vts", VtsOptions)
 @group("audio", AudioInput, without=["sample_rate"], channel="mix")
 @group("work", Work)
-def recognize(
-    model: str,
-    sources: tuple[str, ...],
-    times: bool,
-    confidence: bool,
-    min_confidence: float,
-    keys: bool | None,
-    compensate: str,
-    vad_model: str | None,
-    grammar: GrammarOptions,
-    search: SearchOptions,
-    vts: VtsOptions,
-    audio: AudioInput,
-    work: Work,
-) -> None:
-    """Print the words in recordings.
+def recognize(model: str, sources: tuple[str, ...], **options: Any) -> None:
+    """Print the words in recordings; with the model english, any English words.
 
     The front end is rebuilt from the model, with any enhancement it was trained for. Audio is resampled, and a long
-    recording is cut at its pauses. Digital silence is skipped, and sounds that are not speech give no words.
+    recording is cut at its pauses. With english, --words or --grammar says what may be said, and the rest is dropped.
     """
     from robustasr.tasks.transcribing import transcribe
 
-    chosen = {"search": search, "compensate": compensate, "vts": vts, "min_confidence": min_confidence}
-    transcribe(model, sources, grammar, vad_model, audio, work, times=times, confidence=confidence, keys=keys, **chosen)
+    transcribe(model, sources, **options)

@@ -1,6 +1,5 @@
 """The words of the shipped English model: CMU Sphinx's dictionary and trigram, from the `english` extra."""
 
-import logging
 import os
 from collections.abc import Collection, Iterable
 from contextlib import suppress
@@ -15,7 +14,7 @@ from robustasr.lang.ngram import NgramModel
 from robustasr.native.cache import folders
 
 NAME = "english"
-log = logging.getLogger(__name__)
+_GUESSES = 2
 
 
 def is_named(name: str | None) -> bool:
@@ -25,8 +24,18 @@ def is_named(name: str | None) -> bool:
 
 def look_up(words: Collection[str]) -> Lexicon:
     """The dictionary's entries for those of `words` that it has, in whatever case they are written."""
-    found = read_lexicon(resources.english_dictionary(), {word.lower() for word in words}).words
+    found = read_lexicon(resources.english_dictionary(), {word.lower() for word in words}).words if words else {}
     return Lexicon({word: found[word.lower()] for word in sorted(words) if word.lower() in found})
+
+
+def with_guesses(words: Collection[str]) -> Lexicon:
+    """Numerals are read aloud, and other words that the dictionary lacks are guessed and listed."""
+    found = look_up(words).words
+    if missing := sorted(set(words) - found.keys()):
+        from robustasr.tasks.lexicons import from_dictionary
+
+        found |= from_dictionary({"the words": missing}, NAME, _GUESSES).words
+    return Lexicon(found)
 
 
 @cache
@@ -42,14 +51,13 @@ def whole_lexicon(model: Model) -> Lexicon:
 def lexicon_for(model: Model, words: Iterable[str], guess: bool = True) -> Lexicon:
     """The pronunciations of `words`, in whatever case they are written. Those that the dictionary lacks are guessed."""
     wanted = set(words) - model.fillers
-    own = {word: ways for word, ways in model.lexicon.words.items() if word in wanted}
+    own = {
+        word: ways
+        for word in wanted
+        if (ways := model.lexicon.words.get(word) or model.lexicon.words.get(word.lower()))
+    }
     wanted -= own.keys()
-    found = look_up(wanted).words if wanted else {}
-    if guess and (missing := wanted - found.keys()):
-        from robustasr.tasks.pronouncing import english_guesses
-
-        found |= english_guesses(sorted(missing))
-    return Lexicon(found | own, model.lexicon.outputs)
+    return Lexicon((with_guesses if guess else look_up)(wanted).words | own, model.lexicon.outputs)
 
 
 def trigram() -> NgramModel:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from robustasr.errors import RobustAsrError
 from robustasr.hmm.model import Model
@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 # Past so many words the prefix tree is faster. Cross-word triphones make a flat graph some 30 times as large.
 _MOST_IN_A_GRAPH = 3000
 _MOST_IN_CONTEXT = 200
+_WORD_COST = -3.0
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Sayable:
     lexicon: Lexicon | None = None
 
 
-def _graph_of(options: GrammarOptions, model: Model, lexicon: Lexicon | None, separate_ends: bool) -> WordGraph | None:
+def graph_of(options: GrammarOptions, model: Model, lexicon: Lexicon | None, separate_ends: bool) -> WordGraph | None:
     listed = options.words.replace(",", " ").split() if options.words is not None else None
     if listed == []:
         raise RobustAsrError('--words names no word; give them in one argument, as in --words "yes no"')
@@ -60,12 +61,19 @@ def lexicon_of(model: Model, path: str | None, words: Iterable[str]) -> Lexicon 
     return english.lexicon_for(model, words) if model.dictionary else None
 
 
+def _with_word_costs(graph: WordGraph) -> WordGraph:
+    """Such a model's penalty is tuned beside a trigram, in which every word has a cost. A bare grammar gets one too."""
+    return replace(
+        graph, arcs=tuple(arc._replace(weight=arc.weight + _WORD_COST) if arc.word else arc for arc in graph.arcs)
+    )
+
+
 def complete(sayable: Sayable, model: Model) -> Sayable:
     """A model that takes its words from the English dictionary gets those that it needs, and by default its trigram."""
     if not model.dictionary or sayable.lexicon is not None:
         return sayable
     if sayable.graph:
-        return Sayable(sayable.graph, None, english.lexicon_for(model, sayable.graph.vocabulary()))
+        return Sayable(_with_word_costs(sayable.graph), None, english.lexicon_for(model, sayable.graph.vocabulary()))
     if sayable.ngrams:
         return Sayable(None, sayable.ngrams, english.lexicon_for(model, sayable.ngrams.vocabulary(), guess=False))
     return Sayable(None, english.trigram(), english.whole_lexicon(model))
@@ -79,7 +87,7 @@ def load_sayable(options: GrammarOptions, model: Model, separate_ends: bool = Fa
         if english.is_named(path) and lexicon is None:
             lexicon = english.whole_lexicon(model)
         return complete(Sayable(None, open_lm(path), lexicon), model)
-    return complete(Sayable(_graph_of(options, model, lexicon, separate_ends), None, lexicon), model)
+    return complete(Sayable(graph_of(options, model, lexicon, separate_ends), None, lexicon), model)
 
 
 def _fits_a_graph(model: Model, words: Collection[str]) -> bool:

@@ -102,3 +102,16 @@ class LatticeOptions(Options):
     word_penalty: float | None = option(None, "Added to the log likelihood per word.  [default: an SLF file's own]")
     lattice_beam: float = option(0.0, "Keep only the paths within this log likelihood of the best; 0 for all.", low=0)
     symbols: str | None = option(None, "Kaldi's words.txt, for lattices that hold numbers instead of words.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputOptions(Options):
+    output: str = option("-", "Write here instead of printing; x.ctm, x.jsonl, x.srt and x.TextGrid set the format.")
+    format: str | None = option(
+        None,
+        "Plain words, or words with their times. For several recordings, srt and textgrid need a folder as --output.",
+        choices=("text", "ctm", "jsonl", "srt", "textgrid"),
+    )
+    times: bool = option(False, "Print CTM lines, with each word's start and duration in seconds.")
+    confidence: bool = option(False, "Print CTM lines that end in each word's confidence, from 0 to 1.")
+    keys: bool | None = option(None, "Start each line of text with its key.  [default: unless AUDIO is one audio file]")

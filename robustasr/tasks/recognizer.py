@@ -10,6 +10,7 @@ from robustasr.audio.floor import with_noise_floor
 from robustasr.audio.resample import resample, resample_blocks
 from robustasr.audio.silence import cut_silent_samples
 from robustasr.compensate.options import MIN_CONFIDENCE, VtsOptions
+from robustasr.compensate.two_pass import TwoPasses
 from robustasr.compensate.vts import vts_obstacle
 from robustasr.compensate.vts_adapter import VtsAdapter
 from robustasr.errors import RobustAsrError, TooShortError
@@ -24,6 +25,7 @@ from robustasr.tasks.digital_silence import in_whole
 from robustasr.tasks.grammars import Sayable, build_decoder, complete
 from robustasr.vad.detector import Detector
 from robustasr.vad.features import FRAMES_PER_SECOND
+from robustasr.vad.live import live_utterances
 from robustasr.vad.options import SegmentOptions
 from robustasr.vad.segments import Span, speech_spans
 from robustasr.vad.tracking import moving_average
@@ -85,6 +87,7 @@ class Recognizer:
         use_vts = compensate == "vts" or (compensate == "auto" and not vts_obstacle(model))
         sayable = complete(Sayable(grammar, ngrams, lexicon), model)
         self._decoder = build_decoder(model, sayable, search, VtsAdapter(model, vts) if use_vts else None, skip_bad)
+        self._passes = TwoPasses(self._decoder) if model.adapted else None
 
     def _decode(self, samples: Floats, offset: float) -> list[Label]:
         if not len(samples) or samples.min() == samples.max():
@@ -92,7 +95,9 @@ class Recognizer:
         samples, cuts = cut_silent_samples(samples, self.sample_rate)
         try:
             features = self._front_end(with_noise_floor(samples, self.sample_rate))
-            heard = self._decoder.decode(features)
+            if self._passes:
+                features = self._passes.prepare(features)
+            heard = self._decoder.search(features) if self._passes else self._decoder.decode(features)
         except TooShortError:
             return []
         if not heard.words:
@@ -113,6 +118,18 @@ class Recognizer:
         scores = self._vad.scores(resample_blocks(blocks(), self.sample_rate, self._vad.sample_rate))
         pieces = _pieces(blocks(), _split_long(speech_spans(scores, _CUTTING), scores), self.sample_rate)
         return [word for offset, samples in pieces for word in self._decode(samples, offset)]
+
+    def recognize_live(self, blocks: Iterable[Floats]) -> Iterator[list[Label]]:
+        """Pieces of a stream at `sample_rate` -> the words of each utterance, soon after it ends."""
+        for offset, samples in live_utterances(blocks, self.sample_rate, self._vad, _CUTTING.threshold):
+            if words := self._decode(samples, offset):
+                yield words
+
+    def warm_up(self) -> None:
+        """Load the kernels now, so that the first utterance of a stream does not wait for them."""
+        noise = as_float32(np.random.default_rng(0).standard_normal(self.sample_rate // 2))
+        list(self.recognize_live([noise]))
+        self._decode(noise * np.linspace(1, 1000, len(noise), dtype=np.float32), 0.0)
 
     def recognize(self, samples: Floats, rate: int) -> list[Label]:
         """Samples (N,) on the 16-bit scale at `rate` Hz -> the words, with their times in seconds."""

@@ -49,8 +49,12 @@ class PenaltySweep:
         self.grid = grid
 
     def errors(self, features: Floats, reference: Sequence[str]) -> list[int]:
+        return [Counts.of(align_words(reference, words)).errors for words in self.results(features)]
+
+    def results(self, features: Floats) -> list[Sequence[str]]:
+        """The words at each penalty."""
         self.decoder.prepare(features)
-        results: dict[int, list[str]] = {}
+        results: dict[int, Sequence[str]] = {}
 
         def fill(low: int, high: int) -> None:
             """If the ends of a range have equally many words, the same path is best all the way between them."""
@@ -63,7 +67,7 @@ class PenaltySweep:
                 fill((low + high) // 2, high)
 
         fill(0, len(self.grid) - 1)
-        return [Counts.of(align_words(reference, results[index])).errors for index in range(len(self.grid))]
+        return [results[index] for index in range(len(self.grid))]
 
 
 def best_penalty(errors: Floats) -> int:

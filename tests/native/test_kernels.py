@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from support import PROGRAM, assert_same, read
+from support import PROGRAM, ROOT, assert_same, read
 
-from robustasr.native.kernel import kernel
+from robustasr.errors import RobustAsrError
+from robustasr.native.kernel import TESTED_NUMBA, kernel
 from robustasr.native.lanes import (
     LANES,
     absolute,
@@ -80,3 +81,54 @@ def test_a_cached_kernel_runs_without_numba():
     )
     outputs = [subprocess.check_output([sys.executable, "-c", code], text=True) for _ in range(2)]
     assert outputs[1].strip() == "False"
+
+
+KERNEL_SOURCE = """
+import types
+from typing import NamedTuple
+from robustasr.errors import RobustAsrError
+from robustasr.native.kernel import TESTED_NUMBA, kernel
+
+class Pair(NamedTuple):
+    {first}: float
+    {second}: float
+
+settings = types.ModuleType("settings")
+settings.gain = {gain}
+TABLE = (1.0, {entry})
+
+def helper(x, shift={shift}):
+    return x * settings.gain + shift + TABLE[1]
+
+@kernel
+def difference(pair) -> float:
+    return helper(pair.a) {operator} pair.b
+"""
+
+
+@pytest.mark.parametrize(
+    "change", [{"first": "b", "second": "a"}, {"gain": 3.0}, {"entry": 7.0}, {"shift": 9.0}, {"operator": "+"}], ids=str
+)
+def test_whatever_changes_a_kernel_changes_its_place_in_the_cache(change):
+    usual = {"first": "a", "second": "b", "gain": 2.0, "entry": 0.0, "shift": 0.0, "operator": "-"}
+    results = []
+    for values in (usual, usual | change):
+        module = {"__name__": "same"}
+        exec(KERNEL_SOURCE.format(**values), module)
+        pair = module["Pair"](10.0, 1.0)
+        results.append(module["difference"](pair))
+        assert results[-1] == module["difference"].__wrapped__(pair)
+    assert results[0] != results[1]
+
+
+def test_a_kernel_that_cannot_be_built_says_what_to_install(monkeypatch):
+    @kernel
+    def never_cached(x) -> float:
+        return x + 1
+
+    monkeypatch.setenv("ROBUSTASR_CACHE", "empty")
+    monkeypatch.setattr("numba.__version__", "0.61.2")
+    with pytest.raises(RobustAsrError, match=r"numba 0\.61\.2 is outside.*pip install"):
+        never_cached(1.0)
+    (oldest, newest), declared = TESTED_NUMBA, (ROOT / "pyproject.toml").read_text()
+    assert f'"numba>=0.{oldest[1]},<0.{newest[1] + 1}' in declared

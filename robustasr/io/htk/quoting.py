@@ -2,11 +2,23 @@
 
 import re
 
+from robustasr.errors import RobustAsrError
 from robustasr.io.text.lines import decode_text
 
 QUOTED = r'"(?:\\.|[^"\\])*"'
 SINGLE_QUOTED = r"'(?:\\.|[^'\\\s])+'(?![^\s<])"
 _FIELD = re.compile(rf"{QUOTED}(?!\S)|\S+")
+_SLF_FIELD = re.compile(rf"(\w+)=({QUOTED}|\S*)")
+_SHORT_NAMES = {
+    "NODES": "N",
+    "LINKS": "L",
+    "WORD": "W",
+    "START": "S",
+    "END": "E",
+    "time": "t",
+    "acoustic": "a",
+    "language": "l",
+}
 
 
 def unquote(field: str, single: bool = False) -> str:
@@ -34,3 +46,15 @@ def quote(name: str, always: bool = False) -> str:
     if always or re.search(r"""^['"\d.+\-/\[]|\\""", name):
         return '"' + re.sub(r'(["\\])', r"\\\1", name) + '"'
     return name
+
+
+def slf_fields(place: str, line: str) -> dict[str, str]:
+    """The fields of a line of an SLF lattice, by their short names, with the values still quoted."""
+    fields = (
+        {}
+        if line.startswith("#")
+        else {_SHORT_NAMES.get(name, name): value for name, value in _SLF_FIELD.findall(line)}
+    )
+    if "SUBLAT" in fields or ("I" in fields and "L" in fields):
+        raise RobustAsrError(f"{place}: sub-lattices are not supported; expand them with HBuild -x")
+    return fields

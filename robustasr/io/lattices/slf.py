@@ -1,39 +1,17 @@
 """HTK's standard lattice format, with words on the links or on the nodes."""
 
 import math
-import re
 from collections.abc import Iterable, Iterator
 
 from robustasr import limits
 from robustasr.errors import RobustAsrError
 from robustasr.hmm.network import NONE
-from robustasr.io.htk.quoting import QUOTED, quote, unquote
+from robustasr.io.htk.quoting import quote, slf_fields, unquote
 from robustasr.io.lattices.ordering import FINAL, Link, ordered_lattice
 from robustasr.io.text.lines import to_count, to_number
 from robustasr.search.lattice.lattice import Lattice
 
-_FIELD = re.compile(rf"(\w+)=({QUOTED}|\S*)")
-_SHORT_NAMES = {
-    "NODES": "N",
-    "LINKS": "L",
-    "WORD": "W",
-    "START": "S",
-    "END": "E",
-    "time": "t",
-    "acoustic": "a",
-    "language": "l",
-}
 _NO_WORDS = {"!NULL", "<s>", "</s>", "<sil>", "!SENT_START", "!SENT_END", "!ENTER", "!EXIT"}
-
-
-def slf_fields(place: str, line: str) -> dict[str, str]:
-    """A line's fields by their short names, with the values still quoted."""
-    fields = (
-        {} if line.startswith("#") else {_SHORT_NAMES.get(name, name): value for name, value in _FIELD.findall(line)}
-    )
-    if "SUBLAT" in fields or ("I" in fields and "L" in fields):
-        raise RobustAsrError(f"{place}: sub-lattices are not supported; expand them with HBuild -x")
-    return fields
 
 
 def slf_lines(key: str, lattice: Lattice) -> Iterator[str]:

@@ -23,10 +23,8 @@ from robustasr.lang.ebnf import parse_ebnf
 from robustasr.lang.grammar import WordArc, WordGraph
 from robustasr.lang.jsgf import is_jsgf, parse_jsgf
 
-_SLF_FIELD = re.compile(rf"(\w+)=({htk_text.QUOTED}|\S*)")
-_SLF_NAMES = {"NODES": "N", "LINKS": "L", "WORD": "W", "START": "S", "END": "E", "language": "l"}
 _OTHER_GRAMMARS = (
-    (r"(?m)^\s*\\data\\\s*$", "an ARPA language model; give it as --arpa"),
+    (r"(?m)^\s*\\data\\\s*$", "an ARPA language model; give it as --lm"),
     (r"(?m)^\s*S\s*:\s+\w", "a Julius grammar, which is not read; write it in JSGF"),
     (
         r"\A(\s*\d+[ \t]+-?\d+[ \t]+\S+.*\n){2}",
@@ -46,9 +44,7 @@ def _parse_slf(lines: Iterable[tuple[str, str]], path: StrPath) -> WordGraph:
     words: dict[int, str | None] = {}
     links: list[WordArc] = []
     for place, line in lines:
-        fields = {} if line.startswith("#") else {_SLF_NAMES.get(k, k): v for k, v in _SLF_FIELD.findall(line)}
-        if "SUBLAT" in fields or ("I" in fields and "L" in fields):
-            raise RobustAsrError(f"{place}: sub-lattices are not supported; expand them with HBuild -x")
+        fields = htk_text.slf_fields(place, line)
         if "I" in fields:
             words[to_count(fields["I"], place, limits.GRAPH_ARCS // 4)] = _slf_word(fields)
         elif "J" in fields:
@@ -97,7 +93,11 @@ def _imported_text(name: str, beside: StrPath) -> str:
 
 
 def read_grammar(path: StrPath) -> WordGraph:
-    text = _grammar_text(path)
+    return parse_grammar(_grammar_text(path), path)
+
+
+def parse_grammar(text: str, path: StrPath) -> WordGraph:
+    """JSGF, HParse notation or SLF. `path` names it in messages, and is where its imports are looked for."""
     if is_jsgf(text):
         with located(path):
             return parse_jsgf(text, partial(_imported_text, beside=path))
