@@ -19,9 +19,10 @@ _SIZE = click.IntRange(1, MOST_GAUSSIANS)
 def split_hmm(model: str, target: str, gaussians: int, silence_gaussians: int | None, add_pause: bool) -> None:
     """Split the heaviest Gaussians of each state, as train-hmm does between its stages."""
     from robustasr.hmm import editing
-    from robustasr.io.store.models import load_model, save_model
+    from robustasr.io.store.models import save_model
+    from robustasr.tasks.inputs import open_model
 
-    loaded = load_model(model)
+    loaded = open_model(model)
     loaded = editing.add_pause(loaded) if add_pause else loaded
     save_model(target, editing.split_mixtures(loaded, gaussians, silence_gaussians or gaussians))
 
@@ -36,10 +37,11 @@ def share_gaussians(model: str, target: str, pool_sizes: str, full: bool) -> Non
     The model's Gaussians are merged, or split, to the size of the pool. Re-estimate with train-hmm --init.
     """
     from robustasr.hmm import editing
-    from robustasr.io.store.models import load_model, save_model
+    from robustasr.io.store.models import save_model
+    from robustasr.tasks.inputs import open_model
 
     sizes = parse_counts(pool_sizes, "--pool-sizes", MOST_GAUSSIANS)
-    save_model(target, editing.share_gaussians(load_model(model), sizes, full))
+    save_model(target, editing.share_gaussians(open_model(model), sizes, full))
 
 
 @command("shared.h5 mora.lexicon data/train/text cloned.h5")
@@ -57,10 +59,11 @@ def clone_hmm(model: str, lexicon: str, text: str, target: str, min_count: int) 
     A clone has its own mixture weights and transitions over its phone's Gaussians. Labels that TEXT does not use back
     off to the plain phone. Re-estimate with train-hmm --init.
     """
-    from robustasr.io.store.models import load_model, save_model
+    from robustasr.io.store.models import save_model
     from robustasr.tasks.editing import clone_used_labels
+    from robustasr.tasks.inputs import open_model
 
-    save_model(target, clone_used_labels(load_model(model), lexicon, text, min_count))
+    save_model(target, clone_used_labels(open_model(model), lexicon, text, min_count))
 
 
 @command("--credits 'Trained on my corpus.' tuned.h5 shipped.h5")
@@ -69,7 +72,8 @@ def clone_hmm(model: str, lexicon: str, text: str, target: str, min_count: int) 
 @click.option("--telephone", is_flag=True, help="Let a wideband model for VTS take telephone speech too.")
 def pack_model(model: str, target: str, credit: str, telephone: bool) -> None:
     """Prepare a model for sharing: half the size, with its credits."""
-    from robustasr.io.store.models import load_model, save_model
+    from robustasr.io.store.models import save_model
     from robustasr.tasks.editing import for_sharing
+    from robustasr.tasks.inputs import open_model
 
-    save_model(target, for_sharing(load_model(model), credit, telephone), compact=True)
+    save_model(target, for_sharing(open_model(model), credit, telephone), compact=True)

@@ -15,7 +15,7 @@ from robustasr.errors import RobustAsrError, suggestion
 
 # Section of the help -> module -> its commands.
 SECTIONS: dict[str, dict[str, tuple[str, ...]]] = {
-    "Start here": {"recognize": ("recognize",), "aligning": ("align",)},
+    "Start here": {"recognize": ("recognize",), "aligning": ("align",), "train": ("train",)},
     "Audio": {"audio": ("add-noise", "make-noise", "svd-enhance", "spectral-subtract", "add-reverb", "perturb-speed")},
     "Features": {
         "features": (
@@ -77,7 +77,7 @@ class _Program(click.Group):
         for title, modules in SECTIONS.items():
             with formatter.section(title):
                 formatter.write_dl(
-                    [(name, find_command(name).get_short_help_str(90)) for names in modules.values() for name in names]
+                    [(name, find_command(name).get_short_help_str(200)) for names in modules.values() for name in names]
                 )
 
 

@@ -24,7 +24,8 @@ def combine_passes(first: str, second: str, target: str) -> None:
 
     SECOND is trained on the output of apply-fmllr, and FIRST from it on the same features without that.
     """
-    from robustasr.io.store.models import load_model, save_model
+    from robustasr.io.store.models import save_model
     from robustasr.tasks import speakers
+    from robustasr.tasks.inputs import open_model
 
-    save_model(target, speakers.combine_passes(load_model(first), load_model(second)))
+    save_model(target, speakers.combine_passes(open_model(first), open_model(second)))

@@ -91,7 +91,8 @@ def apply_lda(lda: str, source: str, target: str, work: Work) -> None:
 @group("work", Work, without=["shard"])
 def weigh_pronunciations(model: str, alignments: str, text: str, target: str, scale: float, work: Work) -> None:
     """Give the pronunciations in a model's lexicon probabilities, by how often the alignments use each."""
-    from robustasr.io.store.models import load_model, save_model
+    from robustasr.io.store.models import save_model
     from robustasr.tasks.editing import weigh_by_use
+    from robustasr.tasks.inputs import open_model
 
-    save_model(target, weigh_by_use(load_model(model), alignments, text, scale, work))
+    save_model(target, weigh_by_use(open_model(model), alignments, text, scale, work))

@@ -43,19 +43,6 @@ class DecodeOptions(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class AlignOptions(Options):
-    level: str = option(
-        "word",
-        "Write words, the units that spell them, each frame's state id, or its phone in context for training.",
-        choices=("word", "phone", "state", "context"),
-    )
-    keep_silence: bool = option(False, "Write silences and pauses too.")
-    lexicon: str | None = option(None, "Use this lexicon instead of the model's.")
-    loglikes: bool = option(False, _LOGLIKES)
-    beam: float = option(500.0, "Pruning beam, in log likelihood; 0 for none.", low=0)
-
-
-@dataclass(frozen=True, kw_only=True)
 class AdaptationOptions(Options):
     text: str | None = option(None, "The transcripts. Without them, a first decoding pass makes its own.")
     by_condition: bool = option(

@@ -4,7 +4,8 @@ import os
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from io import BufferedIOBase
+from typing import Any, cast
 
 from robustasr.errors import RobustAsrError
 from robustasr.io.audio.files import SUFFIXES
@@ -51,7 +52,8 @@ def _follow_stream(recognizer: Recognizer, output: OutputOptions, audio: AudioIn
     if _format_and_path(output) not in (("text", "-"), ("ctm", "-"), ("jsonl", "-")):
         raise RobustAsrError("--live prints text, CTM or JSON lines as they come; redirect them to keep them in a file")
     recognizer.warm_up()
-    _, blocks = live_blocks(standard_input(), replace(audio, sample_rate=recognizer.sample_rate))
+    stream = cast(BufferedIOBase, standard_input())
+    _, blocks = live_blocks(stream, replace(audio, sample_rate=recognizer.sample_rate))
     for words in recognizer.recognize_live(blocks):
         _write([("stdin", words)], output, with_keys=False)
         sys.stdout.flush()

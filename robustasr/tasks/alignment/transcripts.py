@@ -12,6 +12,7 @@ from robustasr.io.text.label_formats import split_format, split_prefix
 from robustasr.io.text.labels import read_labels, read_transcripts
 from robustasr.io.text.lines import read_text
 from robustasr.io.text.options import TranscriptOptions
+from robustasr.scoring.counts import reference_key
 
 _OTHER_FORMAT = re.compile(r'\s*(#!MLF!#|File type = "ooTextFile|\{\s*"|;;)')
 # As in utt_1 or 19-198-0000, but not 1984, 21st or 1980s.
@@ -25,6 +26,7 @@ class Transcripts:
     is_plain: bool
 
     def of(self, key: str) -> str:
+        key = reference_key(key, self.words)
         if key not in self.words:
             raise UtteranceError(
                 f"it has no transcript in {self.path}; if that is one recording's words with no key, give --plain"
