@@ -21,6 +21,7 @@ Command = Sequence[object]
 class Cost:
     seconds: float
     megabytes: float
+    cpu_seconds: float
 
 
 def timed(command: Command, repeats: int = 1) -> Cost:
@@ -32,7 +33,7 @@ def timed(command: Command, repeats: int = 1) -> Cost:
         _, status, usage = os.wait4(child.pid, 0)
         if status:
             sys.exit(f"failed: {' '.join(map(str, command))}")
-        costs.append(Cost(time.perf_counter() - started, usage.ru_maxrss / 1024))
+        costs.append(Cost(time.perf_counter() - started, usage.ru_maxrss / 1024, usage.ru_utime + usage.ru_stime))
     return min(costs, key=lambda cost: cost.seconds)
 
 

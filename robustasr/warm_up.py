@@ -1,4 +1,4 @@
-"""Tiny jobs that between them call every kernel, so that all can be compiled ahead of time."""
+"""Tiny jobs that call the kernels, so that they can be compiled ahead of time. A few small ones wait for first use."""
 
 from collections.abc import Callable
 
@@ -74,6 +74,24 @@ def _rate_search() -> None:
     MrrSearch(Decoder(_model()), ["a"], "0").errors(_noise(4, 2), ["a"])
 
 
+def _continuous_speech() -> None:
+    from robustasr.lang.ngram_training import kneser_ney
+    from robustasr.search.lattice.paths import arc_posteriors
+    from robustasr.search.lattice.rescoring import rescore
+    from robustasr.search.tree.decoder import TreeDecoder
+
+    trigram = kneser_ney([["a"], ["a", "a"]], 3)
+    decoder = TreeDecoder(_model(), trigram)
+    decoder.decode(_noise(4, 2) / 100)
+    arc_posteriors(rescore(decoder.search_lattice(_noise(4, 2) / 100, 10.0), trigram))
+
+
+def _detection() -> None:
+    from robustasr.vad.scorer.inputs import Levels
+
+    Levels().inputs(np.zeros((2, 40), np.float32))
+
+
 # The slowest first, so that parallel workers finish together.
-COMMON: tuple[Callable[[], None], ...] = (_training, _decoding, _audio, _compensation, _features)
-EVERY = (*COMMON, _rate_search)
+COMMON: tuple[Callable[[], None], ...] = (_training, _decoding, _audio, _compensation, _features, _detection)
+EVERY = (_continuous_speech, *COMMON, _rate_search)

@@ -97,8 +97,9 @@ def update_hmm(model: str, stats: tuple[str, ...], target: str, update: UpdateOp
     from robustasr.hmm.update import update_model, warn_of_starved_units
     from robustasr.io.sources import expand
     from robustasr.io.store import models
+    from robustasr.tasks.inputs import open_model
 
-    loaded = models.load_model(model)
+    loaded = open_model(model)
     total = models.sum_stats(
         [path for pattern in stats for path in expand(pattern)], "hmm-stats", loaded.fingerprint()
     )[0]

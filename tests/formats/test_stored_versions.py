@@ -8,6 +8,7 @@ import pytest
 from support import assert_same, process, read
 
 from robustasr.io.store.hdf5 import VERSIONS
+from robustasr.io.store.models import load_model
 from robustasr.io.store.mrr_tables import load_mrr
 from robustasr.io.text.labels import read_labels
 
@@ -43,3 +44,13 @@ def test_models(run, old):
     steps = [np.linalg.norm(np.diff(read(path)["u00"], axis=0), axis=1) for path in ("turned.h5", old / "features.h5")]
     np.testing.assert_allclose(*steps, atol=1e-3)
     assert sorted(load_mrr(old / "mrr.json").conditions) == ["noise/0", "noise/10", "noise/20"]
+
+
+@pytest.mark.parametrize("old", FOLDERS[1:], ids=lambda folder: folder.name)
+def test_trees_and_language_models(run, old):
+    heard = run("recognize", "--times", "--lm", old / "lm.h5", "--lm-scale", 5, old / "tied.h5", old / "audio.h5")
+    Path("sentences.ctm").write_text(heard)
+    assert read_labels("sentences.ctm") == read_labels(old / "sentences.ctm") != {}
+    run("build-tree", "--leaves", 24, old / "phones.h5", old / "tree-stats.h5", "tied.h5")
+    np.testing.assert_array_equal(load_model("tied.h5").tree.nodes, load_model(old / "tied.h5").tree.nodes)
+    run("build-lda", "--dim", 3, old / "lda-stats.h5", "lda.h5")

@@ -1,4 +1,4 @@
-"""Writes a file of every format into a new folder: python tests/formats/write_version.py tests/formats/v2
+"""Writes a file of every format into a new folder: python tests/formats/write_version.py tests/formats/v3
 
 Run it when a format's version changes. Folders that exist are never written again.
 """
@@ -29,9 +29,20 @@ robustasr recognize --times hmm.h5 audio.h5 >words.ctm
 robustasr align hmm.h5 wav text scratch.ctm
 robustasr add-noise --noise noise.wav --snr 20,10,0 --every-condition wav scratch-noisy.h5
 robustasr fit-mrr --columns 0-3 hmm.h5 wav scratch-noisy.h5 scratch.ctm mrr.json
-robustasr train-vad --components 2 wav noise.wav vad.h5
+robustasr train-vad --sample-rate 8000 --components 2 wav noise.wav scratch-vad.h5
+robustasr train-vad-scorer --updates 120 --channels 12 --generated 3 --speech wav --noise noise.wav \\
+  scratch-vad.h5 vad.h5
 robustasr vad-mce --model vad.h5 audio.h5 segments
 robustasr copy-feats features.h5 ark,t:features.txt
+printf 'ai a i\\nusa u s a\\nsee s e i\\n' >scratch-lexicon
+robustasr train-hmm --lexicon scratch-lexicon --gaussians 1 scratch.h5 text phones.h5
+robustasr align --level context phones.h5 scratch.h5 text scratch-aligned.h5
+robustasr acc-tree phones.h5 scratch.h5 scratch-aligned.h5 tree-stats.h5
+robustasr acc-lda phones.h5 scratch.h5 scratch-aligned.h5 lda-stats.h5
+robustasr build-tree --leaves 24 phones.h5 tree-stats.h5 scratch-tied.h5
+robustasr train-hmm --init scratch-tied.h5 --schedule 0x2 scratch.h5 text tied.h5
+robustasr train-lm text lm.h5
+robustasr recognize --times --lm lm.h5 --lm-scale 5 tied.h5 audio.h5 >sentences.ctm
 rm -r wav text noise.wav scratch*
 """
 

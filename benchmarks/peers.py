@@ -1,0 +1,87 @@
+"""Word errors and CPU time beside PocketSphinx, on the same WAV files of test speakers. Needs the english extra."""
+
+import json
+import sys
+from argparse import ArgumentParser
+from collections.abc import Sequence
+from pathlib import Path
+
+from common import Command, make, ours, output_of, parse_arguments, seconds_in, timed
+
+from robustasr.tasks.english import look_up
+
+SPHINX = Path(__file__).absolute().with_name("sphinx_peer.py")
+TEST_NOISES = ("train", "coffee-shop", "city", "rain")
+
+
+def lay_out(name: str, data: str, stride: int, snr: object) -> None:
+    """NAME/ has every `stride`th sentence of `data` as WAV files, and NAME.txt their words."""
+    lines = sorted(Path(data, "text").read_text().splitlines())[::stride]
+    pairs = (line.partition(" ") for line in lines)
+    Path(f"{name}.txt").write_text("".join(f"{key} {words.lower()}\n" for key, _, words in pairs))
+    mixing = ours("add-noise", "--sample-rate", 16000, "--noise", "test-noise", "--snr", snr, "-", f"wav:{name}")
+    make(name, ours("copy-feats", "--keys", f"{name}.txt", data, "-"), mixing)
+
+
+def row(name: str, system: str, commands: Sequence[Command]) -> None:
+    """The last command writes heard.txt."""
+    costs = [timed(command) for command in commands]
+    seconds, megabytes = sum(cost.cpu_seconds for cost in costs), max(cost.megabytes for cost in costs)
+    scores = json.loads(output_of(ours("score", "--json", f"{name}.txt", "heard.txt")))
+    speed = seconds_in(name) / seconds
+    print(
+        f"| {name} | {scores['words']} | {system} | {scores['wer']:.1f} | {speed:.1f} | {megabytes:.0f} |", flush=True
+    )
+
+
+def sphinx(name: str, *grammar: str) -> None:
+    row(name, "PocketSphinx", [[sys.executable, SPHINX, name, "heard.txt", *grammar]])
+
+
+def word_loop(corpora: Path) -> None:
+    make("an4", ours("prepare-data", "--corpus-dir", corpora, "an4", "an4"))
+    said = {word.lower() for line in Path("an4/train/text").read_text().splitlines() for word in line.split()[1:]}
+    Path("an4.gram").write_text(f"#JSGF V1.0;\ngrammar an4;\npublic <s> = ({' | '.join(look_up(said).words)})+;\n")
+    for snr in ("clean", 10, 5):
+        lay_out(name := f"an4-{snr}", "an4/test", 1, snr)
+        row(name, "english", [ours("recognize", "--grammar", "an4.gram", "--output", "heard.txt", "english", name)])
+        sphinx(name, "an4.gram")
+
+
+def dictation(stride: int) -> None:
+    lay_out(name := f"dictation-{stride}", "librispeech/test", 3 * stride, 10)
+    row(name, "english", [ours("recognize", "--output", "heard.txt", "english", name)])
+    sphinx(name)
+
+
+def two_passes(exp: Path, stride: int) -> None:
+    """Each sentence is adapted to by itself, since few of one speaker are left after a stride."""
+    lay_out(name := f"clean-{stride}", "librispeech/test", 3 * stride, "clean")
+    decode = ours("decode", "--lm", exp / "language/lm.h5", exp / "tune-sat/model.h5", name, "heard.txt")
+    row(name, "sat", [decode])
+    sphinx(name)
+
+
+def main() -> None:
+    parser = ArgumentParser(description=__doc__)
+    parser.add_argument("--exp", type=lambda text: Path(text).absolute(), help="a librispeech experiment, for sat")
+    parser.add_argument("--stride", type=int, default=1, help="take one in this many of the 57 LibriSpeech sentences")
+    arguments = parse_arguments(parser, ("an4", "dictation", "sat"))
+    if "sat" in arguments.only and not arguments.exp:
+        parser.error("sat needs --exp")
+    Path("test-noise").mkdir(exist_ok=True)
+    for noise in TEST_NOISES:
+        Path(f"test-noise/{noise}.ogg").write_bytes((arguments.corpus_dir / f"noise/{noise}.ogg").read_bytes())
+    print("| Set | Words | System | WER, % | Times real time, by CPU time | MB |\n|---|---:|---|---:|---:|---:|")
+    if "an4" in arguments.only:
+        word_loop(arguments.corpus_dir)
+    if {"dictation", "sat"} & set(arguments.only):
+        make("librispeech", ours("prepare-data", "--corpus-dir", arguments.corpus_dir, "librispeech", "librispeech"))
+    if "dictation" in arguments.only:
+        dictation(arguments.stride)
+    if "sat" in arguments.only:
+        two_passes(arguments.exp, arguments.stride)
+
+
+if __name__ == "__main__":
+    main()
