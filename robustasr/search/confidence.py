@@ -6,7 +6,8 @@ Both are logistic in the same evidence, which is in ratios so that it means the 
     contrast  log(1 + the same over the best state of silence), which under VTS is a model of this recording's noise
     speech    the mean and the peak of the detector's log odds within the word
 
-The weights were fitted on development digits in noise and on everyday sounds, with three different models.
+The weights are logistic regressions on development digits in noise and on everyday sounds, as four different models
+hear them. The last of `_COMPANY_WEIGHTS` is then lowered by 2, so that few sounds reach the default threshold.
 """
 
 import numpy as np
@@ -17,10 +18,10 @@ from robustasr.lang.labels import Label
 from robustasr.search.decoder import BaseDecoder, Hypothesis
 
 # Of fit, contrast, mean speech, peak speech and 1.
-_RIGHT_WEIGHTS = np.array([0.83, 0.96, 0.0, 0.0, -1.04])
-_SPEECH_WEIGHTS = np.array([0.83, 0.92, 0.94, 0.67, -2.12])
+_RIGHT_WEIGHTS = np.array([0.87, 0.96, 0.0, 0.0, -1.01])
+_SPEECH_WEIGHTS = np.array([0.99, 1.02, 1.02, 0.16, -1.31])
 # Of a word's own log odds of being speech, the best among its neighbours and itself, and 1.
-_COMPANY_WEIGHTS = np.array([0.33, 0.97, -2.07])
+_COMPANY_WEIGHTS = np.array([0.42, 0.75, -3.57])
 _NEIGHBOUR_FRAMES = 300
 # One odd frame must not decide a word.
 _WORST_FIT = -15.0
