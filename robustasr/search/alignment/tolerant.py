@@ -30,6 +30,7 @@ _LEAST_SPEECH = 60
 _FIRST_PACE = 80
 _MARGIN = 15
 _WORDS_TO_JUDGE = 8
+_MOST_WORDS = 700  # in all the readings of the tokens in one search
 # A smaller change of leniency is not worth another search.
 _STEP = 0.05
 
@@ -93,7 +94,10 @@ class _Follower:
         return Locator(self._aligner.model, self._script)
 
     def _tokens(self, first: int, end: int) -> list[int]:
-        return list(range(max(0, first), min(end, len(self._script.tokens))))
+        """Fewer if they are numerals, which have many readings and take long to say."""
+        numbers = range(max(0, first), min(end, len(self._script.tokens)))
+        sizes = np.cumsum([sum(map(len, self._script.tokens[number].readings)) for number in numbers])
+        return list(numbers[: 1 + sizes.searchsorted(_MOST_WORDS)])
 
     def _search(self, window: Window, numbers: Sequence[int]) -> WindowSearch:
         return WindowSearch(self._aligner, self._speller, self._script, window, numbers)

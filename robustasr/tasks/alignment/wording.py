@@ -34,7 +34,8 @@ class Wording:
         new = words - self.lexicon.words.keys() - self._model.fillers
         guesses = self._dictionary.guesses(new) if self._may_guess else {}
         known = self._dictionary.lexicon.words
-        stand_in = (Pronunciation((self._model.unknown,)),) if self._model.unknown else ()
+        # In prose a word that cannot be said is reported, and not hidden behind the model's unit for unknown words.
+        stand_in = (Pronunciation((self._model.unknown,)),) if self._model.unknown and not self.is_prose else ()
         for word in new:
             if usable := tuple(filter(self._can_say, known.get(word) or guesses.get(word) or stand_in)):
                 self.lexicon.words[word] = usable
