@@ -5,13 +5,15 @@ Install the peers with `bin/setup benchmark` and `.venv/bin/pip install --no-dep
 
 import importlib.util
 import json
+import os
 import sys
 from collections.abc import Callable
+from fnmatch import fnmatch
 from pathlib import Path
 from statistics import fmean
 
 import numpy as np
-from common import ours, output_of, seconds_in, timed
+from common import Command, ours, output_of, seconds_in, timed
 
 from robustasr.io.records import Record
 from robustasr.io.sinks import open_sink
@@ -20,6 +22,12 @@ from robustasr.settings import FEATURES, Settings
 
 RATE, HOP = 16000, 160
 SNRS = (15, 10, 5, 0)
+LAYOUTS = {
+    "paper": "recordings/test",
+    "dense": "varied/dense",
+    "sparse": "varied/sparse",
+    "reverberant": "varied/reverberant",
+}
 Scorer = Callable[[np.ndarray], np.ndarray]
 
 
@@ -65,36 +73,64 @@ def run_peer(name: str, source: str, target: str) -> None:
             write(Record(record.key, scores(record.data)[:, None]))
 
 
-def compare(exp: Path) -> None:
-    audio, scores = exp / "recordings/test.h5", exp / "peer-scores.h5"
-    systems = {
-        "Ours, default model": ours("vad-mce", audio, scores),
-        "Ours, adapted to each condition": ours("vad-mce", "--model", exp / "detect-mce/models", audio, scores),
-    }
+def detectors() -> dict[str, Command]:
+    """Command lines that lack only their input and output."""
+    found = {"Ours, default": ours("vad-mce"), "Ours, `--no-scorer`": ours("vad-mce", "--no-scorer")}
     for name, modules in {"webrtc": ["webrtcvad"], "silero": ["onnxruntime", "silero_vad"]}.items():
         if all(map(importlib.util.find_spec, modules)):
-            systems[name] = [sys.executable, __file__, name, audio, scores]
+            found[name] = [sys.executable, __file__, name]
         else:
             print(f"{name} is not installed, so it is left out", file=sys.stderr)
-    print(
-        "| Detector | "
-        + " | ".join(f"EER, {snr} dB" for snr in SNRS)
-        + " | Babble, 10 dB | Real time |\n"
-        + "|---" * 7
-        + "|"
+    return found
+
+
+def measure(command: Command, exp: Path) -> tuple[dict[str, dict], float]:
+    """The error rates by LAYOUT/NOISE/SNR, and how many times faster than real time the detector ran."""
+    conditions, audio_seconds, cpu_seconds = {}, 0.0, 0.0
+    for layout, stem in LAYOUTS.items():
+        audio, scores = exp / f"{stem}.h5", exp / "peer-scores.h5"
+        audio_seconds += seconds_in(str(audio))
+        before = os.times()
+        timed([*command, audio, scores])
+        after = os.times()
+        cpu_seconds += after.children_user + after.children_system - before.children_user - before.children_system
+        scored = json.loads(output_of(ours("score-vad", "--json", "--by-condition", exp / f"{stem}.segments", scores)))
+        conditions |= {f"{layout}/{name}": rates for name, rates in scored["conditions"].items()}
+    return conditions, audio_seconds / cpu_seconds
+
+
+def mean_of(conditions: dict[str, dict], pattern: str, *rates: str) -> str:
+    return f"{fmean(found[rate] for name, found in conditions.items() if fnmatch(name, pattern) for rate in rates):.2f}"
+
+
+def print_table(title: str, header: list[str], rows: list[list[str]]) -> None:
+    print(f"\n{title}\n")
+    for cells in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(cells)} |")
+
+
+def compare(exp: Path) -> None:
+    measured = {name: measure(command, exp) for name, command in detectors().items()}
+    names = list(measured["Ours, default"][0])
+    groups = {
+        **{layout: f"{layout}/*" for layout in LAYOUTS},
+        **{noise: f"*/{noise}/*" for noise in sorted({name.split("/")[1] for name in names})},
+        "all": "*",
+    }
+    for title, rates in (("Mean of FAR and FRR at the detector's own threshold", ("far", "frr")), ("EER", ("eer",))):
+        rows = [
+            [label, *(mean_of(conditions, pattern, *rates) for conditions, _ in measured.values())]
+            for label, pattern in groups.items()
+        ]
+        print_table(f"{title}, %", ["Conditions", *measured], rows)
+    print_table(
+        "EER on the paper's layout, %, and speed by CPU time",
+        ["Detector", *(f"{snr} dB" for snr in SNRS), "Real time"],
+        [
+            [name, *(mean_of(conditions, f"paper/*/{snr}", "eer") for snr in SNRS), f"{speed:,.0f}x"]
+            for name, (conditions, speed) in measured.items()
+        ],
     )
-    for name, command in systems.items():
-        speed = seconds_in(str(audio)) / timed(command).seconds
-        conditions = json.loads(
-            output_of(ours("score-vad", "--json", "--by-condition", exp / "recordings/test.segments", scores))
-        )["conditions"]
-        rates = [fmean(x["eer"] for key, x in conditions.items() if key.endswith(f"/{snr}")) for snr in SNRS]
-        print(
-            f"| {name} | "
-            + " | ".join(f"{rate:.2f}" for rate in [*rates, conditions["babble/10"]["eer"]])
-            + f" | {speed:,.0f}x |",
-            flush=True,
-        )
 
 
 if __name__ == "__main__":
