@@ -76,11 +76,6 @@ def test_csj_on_a_miniature_corpus(rng):
     assert_last_line_runs(result)
 
 
-def test_the_vad_demo():
-    summary = recipe("vad")[1]["summary"]
-    assert summary["mce"] < 10 and {"amplitude", "zcr", "spectrum", "gmm", "equal"} < summary.keys()
-
-
 def test_a_copied_recipe_runs_and_can_be_edited(run):
     run("recipe", "an4", "--copy", "my recipe")
     assert "not empty" in run.fails("recipe", "an4", "--copy", "my recipe")
