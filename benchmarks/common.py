@@ -103,7 +103,7 @@ def prepare_digits(corpora: Path) -> None:
             f"{part}.h5", ours("copy-feats", f"{part}-audio.h5", "-"), *features, ours("add-deltas", "-", f"{part}.h5")
         )
         copies_of_text(f"digits/{part}/text", f"{part}.txt", [f"s{snr}_" for snr in snrs])
-    make("digits.h5", ours("train-hmm", *preset, "train.h5", "train.txt", "digits.h5"))
+    make("digits.h5", ours("train-hmm", *preset, "--no-background", "train.h5", "train.txt", "digits.h5"))
     make("test-fbank.h5", ours("compute-fbank", *preset, "test-audio.h5", "test-fbank.h5"))
     make("gmm.h5", ours("compute-fbank", *preset, "train-audio.clean.h5", "-"), ours("train-gmm", "-", "gmm.h5"))
 

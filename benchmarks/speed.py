@@ -140,7 +140,9 @@ def herest() -> float:
 
 def digit_training(corpora: Path, repeats: int) -> None:
     prepare_digits(corpora)
-    seconds = timed(ours("train-hmm", "--config", "aurora2", "train.h5", "train.txt", "timed.h5"), repeats).seconds
+    seconds = timed(
+        ours("train-hmm", "--config", "aurora2", "--no-background", "train.h5", "train.txt", "timed.h5"), repeats
+    ).seconds
     peer, remark = (("HERest", herest()) if HAS_HTK else ()), ""
     for name, model in {"ours": "timed.h5", **({"HERest's": "stage.h5"} if HAS_HTK else {})}.items():
         output_of(ours("decode", model, "test.h5", "hyp.txt"))

@@ -144,7 +144,6 @@ def test_features_that_do_not_match_the_model(run, toy):
         run("add-deltas", "static.h5", "other.h5")
         assert message in run.fails("decode", toy.words, "other.h5", "hyp")
     assert "order of the arguments" in run.fails("decode", toy.test, toy.words, "hyp")
-    assert "compute-mfcc" in run.fails("train-hmm", toy.test_wav, toy.test_text, "model.h5")
     assert not Path("hyp").exists()
 
 

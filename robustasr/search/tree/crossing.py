@@ -22,6 +22,7 @@ from robustasr.search.tree.live import (
     enter,
     set_threshold,
     take_frame,
+    widened_beam,
 )
 from robustasr.search.tree.places import (
     FIRST_EDGE,
@@ -240,8 +241,9 @@ def advance(scores: StateScores, search: Search, frames: Floats, first: int) -> 
         if search.places.used[FULL] or not _follow_exits(search):
             return t
         stamp = begin_frame(scores, frames, t)
-        take_frame(scores, search.language.variants, search.places, live, t, stamp, search.weights.beam)
-        set_threshold(live, search.weights.beam, search.weights.max_active)
+        beam = widened_beam(live, search.weights.beam)
+        take_frame(scores, search.language.variants, search.places, live, t, stamp, beam)
+        set_threshold(live, beam, search.weights.max_active)
     return len(frames)
 
 

@@ -18,6 +18,8 @@ HMMS, EXITS, NEXT_EXIT, FRAMES = range(4)
 # Entries of `Live.levels`.
 BEST, THRESHOLD, OFFSET = range(3)
 _BINS = 128
+_FEW_HMMS = 200
+_MOST_WIDENING = 4.0
 # A beam much narrower than a transition's weight would drop even the best token.
 _FEWEST_BINS = 16
 
@@ -171,6 +173,12 @@ def take_frame(
     live.counts[FRAMES] += 1
     live.levels[OFFSET] += np.float32(live.levels[BEST])
     live.levels[BEST] = best if count else 0.0
+
+
+def widened_beam(live: Live, beam: float) -> float:
+    """With few HMMs alive a wider beam costs nothing, and a sharp model would otherwise lose whole words."""
+    shortfall = _FEW_HMMS / max(live.counts[HMMS], 1)
+    return beam * min(max(np.sqrt(shortfall), 1.0), _MOST_WIDENING)
 
 
 def set_threshold(live: Live, beam: float, max_active: int) -> None:
