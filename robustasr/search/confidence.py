@@ -8,6 +8,8 @@ Both are logistic in the same evidence, which is in ratios so that it means the 
 
 The weights are logistic regressions on development digits in noise and on everyday sounds, as four different models
 hear them. The last of `_COMPANY_WEIGHTS` is then lowered by 2, so that few sounds reach the default threshold.
+
+A model of a whole language can also tell when speech lies outside a grammar: other states then fit it better.
 """
 
 import numpy as np
@@ -23,6 +25,9 @@ _SPEECH_WEIGHTS = np.array([0.99, 1.02, 1.02, 0.16, -1.31])
 # Of a word's own log odds of being speech, the best among its neighbours and itself, and 1.
 _COMPANY_WEIGHTS = np.array([0.42, 0.75, -3.57])
 _NEIGHBOUR_FRAMES = 300
+# With `english` on development speech, nine in ten words of the grammar fit above 1.8, and most forced ones below 0.6.
+_EVEN_FIT = 2.2
+_FIT_SLOPE = 1.5
 # One odd frame must not decide a word.
 _WORST_FIT = -15.0
 _SUREST_SPEECH = 8.0
@@ -74,6 +79,14 @@ def confidences(evidence: Floats, spans: Ints) -> Floats:
     return is_speech * _logistic(evidence @ _RIGHT_WEIGHTS)
 
 
+def chance_in_grammar(fits: Floats, spans: Ints) -> Floats:
+    """(words,) from 0 to 1. A word that fits badly among words that fit well gets half the benefit of them."""
+    lengths = np.maximum(spans[:, 1] - spans[:, 0], 1)
+    is_near = np.abs(spans[:, :1] - spans[:, 0]) < _NEIGHBOUR_FRAMES
+    nearby = (is_near @ (lengths * fits)) / (is_near @ lengths)
+    return _logistic(_FIT_SLOPE * (np.maximum(fits, (fits + nearby) / 2) - _EVEN_FIT))
+
+
 def gather_evidence(
     decoder: BaseDecoder, features: Floats, heard: Hypothesis, detector_scores: Floats | None = None
 ) -> tuple[Floats, Ints]:
@@ -92,10 +105,17 @@ def gather_evidence(
 
 
 def with_confidences(
-    decoder: BaseDecoder, features: Floats, heard: Hypothesis, detector_scores: Floats | None = None
+    decoder: BaseDecoder,
+    features: Floats,
+    heard: Hypothesis,
+    detector_scores: Floats | None = None,
+    doubt_grammar: bool = False,
 ) -> list[Label]:
     """The words of `heard`, each with its confidence. The arguments are those of `gather_evidence`."""
     if not heard.words:
         return []
-    values = confidences(*gather_evidence(decoder, features, heard, detector_scores)).tolist()
-    return [word._replace(confidence=value) for word, value in zip(heard.words, values, strict=True)]
+    evidence, spans = gather_evidence(decoder, features, heard, detector_scores)
+    values = confidences(evidence, spans)
+    if doubt_grammar:
+        values = values * chance_in_grammar(evidence[:, 0], spans)
+    return [word._replace(confidence=value) for word, value in zip(heard.words, values.tolist(), strict=True)]

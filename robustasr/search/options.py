@@ -6,13 +6,15 @@ from robustasr.options import Options, option
 
 GRAPH_BEAM = 250.0
 TREE_BEAM = 140.0
+TREE_BEAM_SCALE = 12.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class SearchOptions(Options):
     beam: float | None = option(
         None,
-        f"Pruning beam, in log likelihood; 0 for no pruning.  [default: {GRAPH_BEAM:g}; {TREE_BEAM:g} for n-grams]",
+        f"Pruning beam, in log likelihood; 0 for no pruning.  [default: {GRAPH_BEAM:g}; "
+        f"for n-grams {TREE_BEAM:g}, and more with an --lm-scale above {TREE_BEAM_SCALE:g}]",
         low=0,
     )
     max_active: int = option(3000, "With n-grams or a large vocabulary, most phones alive per frame; 0 for any.", low=0)

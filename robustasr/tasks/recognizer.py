@@ -87,6 +87,7 @@ class Recognizer:
         use_vts = compensate == "vts" or (compensate == "auto" and not vts_obstacle(model))
         sayable = complete(Sayable(grammar, ngrams, lexicon), model)
         self._decoder = build_decoder(model, sayable, search, VtsAdapter(model, vts) if use_vts else None, skip_bad)
+        self._doubts_grammar = bool(grammar and model.dictionary and model.tree)
         self._passes = TwoPasses(self._decoder) if model.adapted else None
 
     def _decode(self, samples: Floats, offset: float) -> list[Label]:
@@ -103,7 +104,7 @@ class Recognizer:
         if not heard.words:
             return []
         speech = self._vad.scores([resample(samples, self.sample_rate, self._vad.sample_rate)])
-        words = with_confidences(self._decoder, features, heard, speech)
+        words = with_confidences(self._decoder, features, heard, speech, self._doubts_grammar)
         kept = [word for word in words if (word.confidence or 0.0) >= self._min_confidence]
         return [word._replace(start=word.span[0] + offset, end=word.span[1] + offset) for word in in_whole(kept, cuts)]
 

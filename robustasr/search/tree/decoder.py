@@ -17,7 +17,7 @@ from robustasr.lang.ngram import END, NgramModel, free_loop
 from robustasr.search.decoder import Adapter, BaseDecoder, Hypothesis, vocabulary, warn_of_unsayable
 from robustasr.search.lattice.lattice import Lattice, make_lattice
 from robustasr.search.lattice.rescoring import rescore
-from robustasr.search.options import TREE_BEAM, SearchOptions
+from robustasr.search.options import TREE_BEAM, TREE_BEAM_SCALE, SearchOptions
 from robustasr.search.scores import Scorer
 from robustasr.search.tree.backtrace import finishing_weights, links_within
 from robustasr.search.tree.crossing import END_FRAME, END_NODE, END_VARIANT, PREVIOUS, Weights, note_last_ends
@@ -43,7 +43,9 @@ class TreeDecoder(BaseDecoder):
         scorer: Scorer | Adapter | None = None,
     ) -> None:
         super().__init__(model, options, lexicon, scorer)
-        self.beam = TREE_BEAM if self.options.beam is None else self.options.beam
+        # A heavier language model spreads the scores, and the beam must follow.
+        default_beam = TREE_BEAM * max(1.0, self.lm_scale / TREE_BEAM_SCALE)
+        self.beam = default_beam if self.options.beam is None else self.options.beam
         self.ngrams = ngrams or free_loop(vocabulary(model, lexicon))
         tree, variants = build_tree(model, self._spellings())
         end = self.ngrams.numbers[END] if ngrams else NONE
