@@ -38,12 +38,12 @@ def sphinx(name: str, *grammar: str) -> None:
     row(name, "PocketSphinx", [[sys.executable, SPHINX, name, "heard.txt", *grammar]])
 
 
-def word_loop(corpora: Path) -> None:
+def word_loop(corpora: Path, stride: int) -> None:
     make("an4", ours("prepare-data", "--corpus-dir", corpora, "an4", "an4"))
     said = {word.lower() for line in Path("an4/train/text").read_text().splitlines() for word in line.split()[1:]}
     Path("an4.gram").write_text(f"#JSGF V1.0;\ngrammar an4;\npublic <s> = ({' | '.join(look_up(said).words)})+;\n")
     for snr in ("clean", 10, 5):
-        lay_out(name := f"an4-{snr}", "an4/test", 1, snr)
+        lay_out(name := f"an4-{snr}-{stride}", "an4/test", stride, snr)
         row(name, "english", [ours("recognize", "--grammar", "an4.gram", "--output", "heard.txt", "english", name)])
         sphinx(name, "an4.gram")
 
@@ -65,7 +65,7 @@ def two_passes(exp: Path, stride: int) -> None:
 def main() -> None:
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("--exp", type=lambda text: Path(text).absolute(), help="a librispeech experiment, for sat")
-    parser.add_argument("--stride", type=int, default=1, help="take one in this many of the 57 LibriSpeech sentences")
+    parser.add_argument("--stride", type=int, default=1, help="take one in this many of each set's sentences")
     arguments = parse_arguments(parser, ("an4", "dictation", "sat"))
     if "sat" in arguments.only and not arguments.exp:
         parser.error("sat needs --exp")
@@ -74,7 +74,7 @@ def main() -> None:
         Path(f"test-noise/{noise}.ogg").write_bytes((arguments.corpus_dir / f"noise/{noise}.ogg").read_bytes())
     print("| Set | Words | System | WER, % | Times real time, by CPU time | MB |\n|---|---:|---|---:|---:|---:|")
     if "an4" in arguments.only:
-        word_loop(arguments.corpus_dir)
+        word_loop(arguments.corpus_dir, arguments.stride)
     if {"dictation", "sat"} & set(arguments.only):
         make("librispeech", ours("prepare-data", "--corpus-dir", arguments.corpus_dir, "librispeech", "librispeech"))
     if "dictation" in arguments.only:

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from robustasr.arrays import Ints
 from robustasr.compensate.map_adaptation import map_adapt
 from robustasr.compensate.mllr import mllr_adapt
-from robustasr.compensate.vts import vts_obstacle
+from robustasr.compensate.vts import Domain, domain_of, vts_obstacle
 from robustasr.hmm.background import add_background
 from robustasr.hmm.examples import AlignedPasses, Example, Mapper, Passes
 from robustasr.hmm.initial import PHONE_STATES, WHOLE_WORD_STATES
@@ -28,6 +29,10 @@ log = logging.getLogger(__name__)
 _FRAMES_PER_GAUSSIAN = 40
 _MOST_PER_STATE = 8
 _FEWEST_STATES = 3
+# A pause lies in this lowest share of an utterance's range of log energy, and keeps so many frames at either end.
+_QUIET_RANGE = 0.08
+_PAUSE_MARGIN = 8
+_ROOM_PER_WORD = 30  # frames
 # Trees pay from about ten minutes of speech.
 _FRAMES_FOR_A_TREE = 60_000
 _FRAMES_PER_LEAF = 600
@@ -47,6 +52,18 @@ def states_per_word(examples: Sequence[Example]) -> int:
     if not len(per_word):
         return _FEWEST_STATES
     return int(np.clip(min(per_word.min(), 0.6 * np.percentile(per_word, 10)), _FEWEST_STATES, WHOLE_WORD_STATES))
+
+
+def _with_short_pauses(example: Example, domain: Domain) -> Example:
+    """Leave out the middle of each long pause. From a flat start, the words would learn it as part of themselves."""
+    features = example.features()
+    loudness = features[:, : domain.size] @ domain.to_bands.mean(axis=0)
+    floor, peak = np.quantile(loudness, (0.1, 0.95))
+    is_sound = loudness >= floor + _QUIET_RANGE * (peak - floor)
+    is_kept = maximum_filter1d(is_sound, 2 * _PAUSE_MARGIN + 1)
+    if is_kept.sum() <= _ROOM_PER_WORD * len(example.words):
+        return example
+    return Example(example.key, example.words, partial(np.asarray, features[is_kept]))
 
 
 def _with_tree(model: Model, examples: Sequence[Example], gaussians: int | None, mapper: Mapper) -> Model:
@@ -72,6 +89,7 @@ def fit_model(data: Data, lexicon: Lexicon | None, options: TrainOptions, mapper
     """Whole words, or with a lexicon phones, or with enough speech triphones. A `rough` model only has to align."""
     states = options.states or (PHONE_STATES if lexicon else states_per_word(data.examples))
     model, examples = first_model(data, lexicon, ModelOptions(states=states, unknown_words=rough))
+    examples = [_with_short_pauses(example, domain_of(model)) for example in examples]
     frames = int(_frames(examples).sum())
     has_tree = lexicon is not None and frames >= _FRAMES_FOR_A_TREE and not rough
     fitting = int(np.clip(frames // model.state_count // _FRAMES_PER_GAUSSIAN, 1, _MOST_PER_STATE))
