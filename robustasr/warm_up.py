@@ -75,15 +75,12 @@ def _rate_search() -> None:
 
 
 def _continuous_speech() -> None:
-    from robustasr.lang.ngram_training import kneser_ney
     from robustasr.search.lattice.paths import arc_posteriors
-    from robustasr.search.lattice.rescoring import rescore
     from robustasr.search.tree.decoder import TreeDecoder
 
-    trigram = kneser_ney([["a"], ["a", "a"]], 3)
-    decoder = TreeDecoder(_model(), trigram)
+    decoder = TreeDecoder(_model())
     decoder.decode(_noise(4, 2) / 100)
-    arc_posteriors(rescore(decoder.search_lattice(_noise(4, 2) / 100, 10.0), trigram))
+    arc_posteriors(decoder.search_lattice(_noise(4, 2) / 100, 10.0))
 
 
 def _detection() -> None:

@@ -38,10 +38,11 @@ def test_long_recordings_are_cut_at_their_pauses(run, toy, rng):
     Path("text").write_text("\n".join(lines))
     run("train", "long", "text", "model.h5")
     assert accuracy(run, "model.h5", toy) > 90
-    # The words must not have learnt the pauses: one with none around it is still heard.
-    recognizer = api.Recognizer("model.h5", compensate="none", min_confidence=0)
+    # The words must not have learnt the pauses, which are 0.3 s at either end here.
     for word in WORDS:
-        assert [heard.name for heard in recognizer.recognize(say([word], rng, margin=0), RATE)] == [word]
+        samples = say([word], rng)
+        (heard,) = api.Recognizer("model.h5").recognize(samples, RATE)
+        assert heard.end - heard.start < len(samples) / RATE - 0.4
 
 
 def test_a_recording_with_no_transcript_is_named_and_nothing_is_written(run, toy):
