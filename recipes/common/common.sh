@@ -74,7 +74,7 @@ begin() {
   type -P robustasr >/dev/null || die "robustasr is not on PATH; activate the environment in which it is installed"
   [[ -z $corpus_dir ]] || corpus_dir=$(absolute "$corpus_dir")
   [[ -z $corpus_dir || -d $corpus_dir ]] || die "--corpus-dir $corpus_dir is not a folder"
-  [[ -n $corpus_dir || $corpus == demo || $corpus == open ]] || die "--corpus $corpus needs --corpus-dir"
+  [[ -n $corpus_dir || $corpus == demo || $corpus == open || $corpus == open-sentences ]] || die "--corpus $corpus needs --corpus-dir"
   [[ ! -f ${cmd%% *} ]] || cmd=$(printf %q "$(absolute "${cmd%% *}")")${cmd#"${cmd%% *}"}
   local preset=$here/conf.toml
   [[ -f $preset ]] || preset=$here/../../conf/$recipe.toml
@@ -99,7 +99,7 @@ begin() {
 
   _toolkit=$(robustasr toolkit-digest)
   robustasr compile-kernels "${conf[@]}" --common --jobs "$((cores < 4 ? cores : 4))"
-  if [[ $corpus == open && -z $corpus_dir ]]; then
+  if [[ ($corpus == open || $corpus == open-sentences) && -z $corpus_dir ]]; then
     corpus_dir=$exp/corpora
     robustasr download-corpora "$corpus_dir" "$@"
   fi
