@@ -2,7 +2,7 @@
 
 import click
 
-from robustasr.cli.base import command, paths
+from robustasr.cli.base import FILE, command, paths
 from robustasr.gmm.options import MOST_GAUSSIANS
 from robustasr.hmm.options import parse_counts
 
@@ -27,21 +27,27 @@ def split_hmm(model: str, target: str, gaussians: int, silence_gaussians: int | 
     save_model(target, editing.split_mixtures(loaded, gaussians, silence_gaussians or gaussians))
 
 
-@command("--pool-sizes 256,256,32 continuous.h5 shared.h5")
+@command("--pool-sizes 256,256,32 --stats stats.h5 continuous.h5 shared.h5")
 @paths("model", "target=NEW-MODEL")
 @click.option("--pool-sizes", required=True, help="Gaussians in each stream's pool, such as 256,256,32.")
 @click.option("--full", is_flag=True, help="Turn diagonal covariances into full ones.")
-def share_gaussians(model: str, target: str, pool_sizes: str, full: bool) -> None:
+@click.option(
+    "--stats",
+    type=FILE,
+    help="MODEL's statistics from acc-hmm, or a pattern for their shards.  [default: all states count alike]",
+)
+def share_gaussians(model: str, target: str, pool_sizes: str, full: bool, stats: str | None) -> None:
     """Make a model semi-continuous: all states weight one pool of Gaussians per stream.
 
-    The model's Gaussians are merged, or split, to the size of the pool. Re-estimate with train-hmm --init.
+    The pair of Gaussians whose merger loses least likelihood is merged until the pool has its size; --stats tells how
+    many frames each explains. A model with too few is split instead. Re-estimate with train-hmm --init.
     """
-    from robustasr.hmm import editing
     from robustasr.io.store.models import save_model
+    from robustasr.tasks.editing import share_by_occupancy
     from robustasr.tasks.inputs import open_model
 
     sizes = parse_counts(pool_sizes, "--pool-sizes", MOST_GAUSSIANS)
-    save_model(target, editing.share_gaussians(open_model(model), sizes, full))
+    save_model(target, share_by_occupancy(open_model(model), sizes, full, stats))
 
 
 @command("shared.h5 mora.lexicon data/train/text cloned.h5")

@@ -90,13 +90,13 @@ def append_unit(model: Model, name: str, unit: Unit) -> Model:
     return replace(model, units={**model.units, name: unit}, tree=tree, unknown=name, adapted=())
 
 
-def _shared_stream(stream: Stream, size: int, full: bool) -> Stream:
+def _shared_stream(stream: Stream, size: int, full: bool, occupancy: Floats | None) -> Stream:
     states, pool = len(stream.first), stream.pool.as_full() if full else stream.pool
     limits.check("the number of Gaussians to merge", len(pool), _MOST_TO_MERGE)
     weights = np.zeros((states, len(pool)))
     weights[np.repeat(np.arange(states), stream.count), stream.gaussian_of_weight] = stream.weights
     if size < len(pool):
-        pool, cluster = merge_pool(pool, weights.sum(axis=0) + 1e-6, size)
+        pool, cluster = merge_pool(pool, (weights.sum(axis=0) if occupancy is None else occupancy) + 1e-6, size)
         weights = weights @ (cluster[:, None] == np.arange(size))
     else:
         pool, weights = split_heaviest(pool, weights, size)
@@ -106,13 +106,20 @@ def _shared_stream(stream: Stream, size: int, full: bool) -> Stream:
     )
 
 
-def share_gaussians(model: Model, sizes: Sequence[int], full: bool = False) -> Model:
-    """A semi-continuous model: in each stream, all states weight one pool of the given size."""
+def share_gaussians(
+    model: Model, sizes: Sequence[int], full: bool = False, occupancies: Sequence[Floats] | None = None
+) -> Model:
+    """A semi-continuous model: in each stream, all states weight one pool of the given size.
+
+    `occupancies` has the frames (G,) that each stream's Gaussians saw. Without it, all states count alike.
+    """
     if len(sizes) != len(model.streams):
         raise RobustAsrError(f"--pool-sizes needs one size for each of the model's {len(model.streams)} streams")
-    return replace(
-        model, streams=tuple(_shared_stream(s, size, full) for s, size in zip(model.streams, sizes, strict=True))
+    streams = tuple(
+        _shared_stream(stream, sizes[number], full, occupancies[number] if occupancies else None)
+        for number, stream in enumerate(model.streams)
     )
+    return replace(model, streams=streams)
 
 
 def clone_units(model: Model, lexicon: Lexicon, labels: Iterable[str]) -> Model:

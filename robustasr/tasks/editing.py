@@ -1,22 +1,30 @@
 """Changes to a model that need other files than its own."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from robustasr.errors import UtteranceError
 from robustasr.hmm.alignments import checked_alignment
-from robustasr.hmm.editing import clone_units
+from robustasr.hmm.editing import clone_units, share_gaussians
 from robustasr.hmm.model import Model
 from robustasr.hmm.pronunciations import Spoken, spoken_words, weighted_lexicon
 from robustasr.io.records import Record
-from robustasr.io.sources import open_source
+from robustasr.io.sources import expand, open_source
+from robustasr.io.store.models import sum_stats
 from robustasr.io.text.labels import read_transcripts
 from robustasr.io.text.lexicons import read_lexicon
 from robustasr.jobs.options import Work
 from robustasr.scoring.counts import reference_key
 from robustasr.settings import FEATURES, Step
 from robustasr.tasks.runner import each_record
+
+
+def share_by_occupancy(model: Model, sizes: Sequence[int], full: bool, stats: str | None) -> Model:
+    if stats is None:
+        return share_gaussians(model, sizes, full)
+    total = sum_stats(list(expand(stats)), "hmm-stats", model.fingerprint())[0]
+    return share_gaussians(model, sizes, full, [moments[:, 0] for moments, _ in total.of_streams(model)])
 
 
 def clone_used_labels(model: Model, lexicon: str, text: str, min_count: int) -> Model:

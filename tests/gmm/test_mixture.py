@@ -2,13 +2,14 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from scipy.stats import multivariate_normal
 from sklearn.mixture import GaussianMixture
 from support import random_pool, write_archive
 
 from robustasr.gmm.merging import merge_pool
 from robustasr.gmm.mixture import Gmm, train_gmm
 from robustasr.gmm.options import GmmOptions
-from robustasr.gmm.pool import frame_moments, update_pool
+from robustasr.gmm.pool import frame_moments, pool_from_moments, update_pool
 from robustasr.io.store.models import load_gmm
 
 
@@ -59,14 +60,17 @@ def test_merging_keeps_the_moments_of_the_mixture(rng):
     np.testing.assert_allclose(*second)
 
 
-def test_merging_joins_the_pair_that_loses_least_likelihood(rng):
-    """Against a search over every pair at every step, with each cluster's variances worked out afresh."""
-    pool, weights = random_pool(rng, 10, 3), rng.dirichlet(np.ones(10))
+@pytest.mark.parametrize("full", [False, True])
+def test_merging_joins_the_pair_that_loses_least_likelihood(rng, full):
+    """Against a search over every pair at every step, by the likelihood of frames under a Gaussian fitted to them."""
+    frames = [rng.normal(size=(size, 3)) @ rng.normal(size=(3, 3)) + rng.normal(size=3) for size in range(8, 108, 10)]
+    weights = np.array([len(part) for part in frames], float)
+    pool = pool_from_moments(np.array([frame_moments(part, full) for part in frames]), 3, full)
 
     def cost(members):
-        mean = np.average(pool.means[members], 0, weights[members])
-        variances = np.average(pool.covariances[members] + (pool.means[members] - mean) ** 2, 0, weights[members])
-        return weights[members].sum() * np.log(variances).sum()
+        together = np.vstack([frames[member] for member in members])
+        spread = np.cov(together.T, bias=True) if full else together.var(axis=0)
+        return -multivariate_normal(together.mean(axis=0), spread).logpdf(together).sum()
 
     clusters = [[number] for number in range(10)]
     while len(clusters) > 2:

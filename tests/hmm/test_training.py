@@ -149,7 +149,11 @@ def test_the_three_steps_to_a_semi_continuous_context_model(run, toy, covariance
         *data,
         "a.h5",
     )
-    run("share-gaussians", "--pool-sizes", "24,48,8", "a.h5", "b.h5")
+    run("acc-hmm", "a.h5", *data, "a.stats.h5")
+    run("share-gaussians", "--pool-sizes", "24,48,8", "--stats", "a.stats.h5", "a.h5", "b.h5")
+    assert "another model" in run.fails(
+        "share-gaussians", "--pool-sizes", "8,8,8", "--stats", "a.stats.h5", "b.h5", "x"
+    )
     run("relabel-phones", "--scheme", scheme, toy.lexicon, "context.lexicon")
     Path("some").write_text("u00 ai usa\n")
     run("clone-hmm", "b.h5", "context.lexicon", "some", "c.h5")
@@ -160,6 +164,20 @@ def test_the_three_steps_to_a_semi_continuous_context_model(run, toy, covariance
     )
     assert {"mora": "2a1", "triphone": "u-s+a"}[scheme] in model.units and not {"2e1", "s-e+i"} & model.units.keys()
     assert accuracy(run, toy, "d.h5", "--word-penalty", -50) == 100
+
+
+def test_sharing_weighs_each_gaussian_by_its_frames(run, toy):
+    """So one Gaussian for everything is that of the training frames, however unevenly the states divide them."""
+    for shard in (1, 2):
+        run("acc-hmm", "--shard", f"{shard}/2", toy.phones, toy.train, toy.train_text, f"{shard}.stats.h5")
+    run("share-gaussians", "--pool-sizes", 1, "--stats", "*.stats.h5", toy.phones, "weighed.h5")
+    run("share-gaussians", "--pool-sizes", 1, toy.phones, "even.h5")
+    frames = np.vstack(list(read(toy.train).values()))
+    weighed, even = (
+        np.abs((load_model(name).streams[0].pool.means[0] - frames.mean(axis=0)) / frames.std(axis=0)).max()
+        for name in ("weighed.h5", "even.h5")
+    )
+    assert weighed < 0.02 and even > 0.1
 
 
 def test_splitting_sharing_and_cloning_keep_the_densities(rng):
