@@ -47,21 +47,33 @@ def _run_on_features(step: Step, source: str, target: str, work: Work) -> None:
 @command("--num-bins 24 wav.scp fbank.h5")
 @paths("source=IN", "target=OUT")
 @_HTK_CONFIG
+@click.option("--remove-level", is_flag=True, help="Divide each frame's bands by their mean power. Log energy stays.")
 @group("options", FbankOptions)
 @group("audio", AudioInput)
 @group("work", Work)
 def compute_fbank(
-    source: str, target: str, htk_config: str | None, options: FbankOptions, audio: AudioInput, work: Work
+    source: str,
+    target: str,
+    htk_config: str | None,
+    remove_level: bool,
+    options: FbankOptions,
+    audio: AudioInput,
+    work: Work,
 ) -> None:
     """Compute log mel filter banks."""
     from robustasr.frontend import fbank_step
     from robustasr.io.sources import open_source
     from robustasr.tasks.runner import run_steps
 
+    if htk_config and remove_level:
+        raise RobustAsrError("--htk-config sets everything itself; leave out --remove-level")
     if htk_config:
         _run_htk_config(htk_config, "FBANK", source, target, audio, work)
-    else:
-        run_steps(open_source(source, AUDIO, audio), [fbank_step(options)], target, work)
+        return
+    steps = [fbank_step(options)]
+    if remove_level:
+        steps.append(Step("remove-level", {"style": options.style, "energy": bool(options.energy)}))
+    run_steps(open_source(source, AUDIO, audio), steps, target, work)
 
 
 @command("--config aurora2 audio/ mfcc.h5")
@@ -132,12 +144,21 @@ def compute_plp(
 
 @command("audio.h5 - | robustasr apply-pca --dim 50 pca.h5 - hog.h5")
 @paths("source=IN", "target=OUT")
+@click.option("--linear", is_flag=True, help="Work on --num-bins bands of equal width in Hz instead of on mel bands.")
+@click.option("--sqrt", is_flag=True, help="Write the square roots of the histograms, which suit Gaussians better.")
 @group("options", HogOptions)
 @group("fbank", FbankOptions, num_bins=64)
 @group("audio", AudioInput)
 @group("work", Work)
 def compute_hog(
-    source: str, target: str, options: HogOptions, fbank: FbankOptions, audio: AudioInput, work: Work
+    source: str,
+    target: str,
+    linear: bool,
+    sqrt: bool,
+    options: HogOptions,
+    fbank: FbankOptions,
+    audio: AudioInput,
+    work: Work,
 ) -> None:
     """Compute gradient histograms from audio, or from log filter banks."""
     from robustasr.frontend import fbank_layout, fbank_step
@@ -148,7 +169,11 @@ def compute_hog(
     _refuse_fbank_flags(opened.settings)
     steps = [fbank_step(fbank)] if opened.settings.kind == AUDIO else []
     layout = fbank_layout(opened.settings.then(steps[0]) if steps else opened.settings, fbank.energy)
-    run_steps(opened, [*steps, Step.of("hog", options, **layout)], target, work)
+    if linear and not steps:
+        raise RobustAsrError("--linear needs audio, and the input is filter banks already")
+    if linear:
+        steps = [Step("linear-spectrum", steps[0].options)]
+    run_steps(opened, [*steps, Step.of("hog", options, **layout), *[Step("sqrt")] * sqrt], target, work)
 
 
 @command("mfcc.h5 feats.h5")

@@ -10,7 +10,7 @@ from robustasr import limits
 from robustasr.arrays import Floats, Ints, as_float32
 from robustasr.errors import TooShortError, UtteranceError
 from robustasr.features.fft import FftPlan, plan_fft, power_spectrum
-from robustasr.features.mel import mel_filters
+from robustasr.features.mel import linear_filters, mel_filters
 from robustasr.features.options import FbankOptions
 from robustasr.native.kernel import kernel
 from robustasr.native.lanes import LANES, Lanes, aligned_zeros, load, load_at, log, maximum, splat, sqrt, store
@@ -97,10 +97,10 @@ def frame_samples(rate: int, options: FbankOptions) -> tuple[int, int]:
 
 
 @lru_cache(maxsize=8)
-def _plan(rate: int, options: FbankOptions, _thread: int) -> _Plan:
+def _plan(rate: int, options: FbankOptions, linear: bool, _thread: int) -> _Plan:
     length, shift = frame_samples(rate, options)
     size = 1 << (length - 1).bit_length()
-    filters = mel_filters(size, rate, options)
+    filters = (linear_filters if linear else mel_filters)(size, rate, options)
     width = LANES + (length - 1) // shift
     return _Plan(
         shift=shift,
@@ -121,12 +121,15 @@ def _plan(rate: int, options: FbankOptions, _thread: int) -> _Plan:
     )
 
 
-def compute_fbank(samples: Floats, rate: int, options: FbankOptions | None = None) -> Floats:
-    """Samples (N,) on the 16-bit scale at `rate` Hz -> natural-log energies (frames, bands [+ 1])."""
+def compute_fbank(samples: Floats, rate: int, options: FbankOptions | None = None, *, linear: bool = False) -> Floats:
+    """Samples (N,) on the 16-bit scale at `rate` Hz -> natural-log energies (frames, bands [+ 1]).
+
+    With `linear`, the bands are evenly spaced in Hz instead of in mels.
+    """
     from threading import get_ident
 
     options = options or FbankOptions()
-    plan = _plan(rate, options, get_ident())  # a plan holds scratch space, so threads cannot share one
+    plan = _plan(rate, options, linear, get_ident())  # a plan holds scratch space, so threads cannot share one
     if samples.ndim != 1:
         raise UtteranceError(f"audio must have one channel, and this has shape {samples.shape}")
     if len(samples) < len(plan.window):

@@ -1,4 +1,4 @@
-"""Triangular mel filters."""
+"""Triangular mel filters, and bands of equal width."""
 
 import numpy as np
 
@@ -63,3 +63,15 @@ def mel_filters(fft_size: int, sample_rate: int, options: FbankOptions) -> Float
     if not filters.any(axis=1).all():
         raise RobustAsrError("some mel filters hold no FFT bin; use fewer --num-bins or a longer --frame-length")
     return filters
+
+
+def linear_filters(fft_size: int, sample_rate: int, options: FbankOptions) -> Floats:
+    """Like `mel_filters`, but the bands have one width in Hz, and each FFT bin is wholly in one of them."""
+    if options.warp != 1:
+        raise RobustAsrError("--warp is for mel filters, not for a linear spectrum")
+    rate, low, high = _band_limits(sample_rate, options)
+    places = (np.arange(fft_size // 2) * rate / fft_size - low) * options.num_bins / (high - low)
+    filters = np.floor(places) == np.arange(options.num_bins)[:, None]
+    if not filters.any(axis=1).all():
+        raise RobustAsrError("some bands hold no FFT bin; use fewer --num-bins or a longer --frame-length")
+    return filters.astype(np.float64)

@@ -34,6 +34,17 @@ def apply_cmvn(features: Floats, options: CmvnOptions | None = None, statistics:
     return as_float32((features - mean) * scale)
 
 
+def remove_level(fbank: Floats, bands: slice) -> Floats:
+    """Subtract from the log powers in the columns `bands` of (frames, D) the log of their frame's mean power.
+
+    Subtracting the mean of the logs would leave them summing to zero, and so make full covariances singular.
+    """
+    result, logs = as_float32(fbank).copy(), fbank[:, bands].astype(np.float64)
+    logs -= logs.max(axis=1, keepdims=True)
+    result[:, bands] = logs - np.log(np.exp(logs).mean(axis=1, keepdims=True))
+    return result
+
+
 def sum_moments(named: Iterable[tuple[str, Floats]]) -> dict[str, Floats]:
     """Add up the `moments` that have the same name, such as a speaker's."""
     sums: dict[str, Floats] = {}

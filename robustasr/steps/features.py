@@ -27,6 +27,21 @@ def _fbank(stored: Stored, rate: int) -> Transform:
     return partial(compute_fbank, rate=rate, options=FbankOptions.from_stored(stored))
 
 
+@step("linear-spectrum", AUDIO, FEATURES, frame_shift=_fbank_shift)
+def _linear_spectrum(stored: Stored, rate: int) -> Transform:
+    from robustasr.features.fbank import compute_fbank
+
+    return partial(compute_fbank, rate=rate, options=FbankOptions.from_stored(stored), linear=True)
+
+
+@step("remove-level")
+def _remove_level(stored: Stored, _rate: int) -> Transform:
+    from robustasr.features.cepstrum import band_columns
+    from robustasr.features.normalise import remove_level
+
+    return partial(remove_level, bands=band_columns(stored["style"], stored["energy"]))
+
+
 @step("paste", AUDIO, FEATURES)
 def _paste(stored: Stored, rate: int) -> Transform:
     from robustasr.frontend import side_by_side

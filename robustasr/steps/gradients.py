@@ -1,4 +1,4 @@
-"""The step that makes gradient histograms."""
+"""The steps that make gradient histograms."""
 
 from robustasr.features.options import HogOptions
 from robustasr.steps.definition import Stored, Transform, step
@@ -12,3 +12,10 @@ def _hog(stored: Stored, _rate: int) -> Transform:
     bands = band_columns(stored.pop("style"), stored.pop("energy"))
     options = HogOptions.from_stored(stored)
     return lambda fbank: compute_hog(fbank[:, bands], options)
+
+
+@step("sqrt")
+def _sqrt(_stored: Stored, _rate: int) -> Transform:
+    import numpy as np
+
+    return np.sqrt

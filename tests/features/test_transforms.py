@@ -53,6 +53,34 @@ def test_a_ramp_falls_in_the_bin_of_its_direction(direction, off_centre):
     assert (inner[..., direction] > 0.5).all() and not np.delete(inner, direction, axis=3).any()
 
 
+def test_hog_on_a_linear_spectrum_and_its_square_root(run, rng):
+    samples = (1000 * rng.normal(size=4000)).astype(np.float32)
+    write_archive("in.h5", {"u": samples}, 16000)
+    frames = np.lib.stride_tricks.sliding_window_view(samples, 400)[::160] * np.hamming(400)
+    spectrum = np.log((np.abs(np.fft.rfft(frames, 512)[:, :256]) ** 2).reshape(-1, 128, 2).sum(axis=2))
+    linear = ("compute-hog", "--linear", "--preemphasis", 0, "--num-bins", 128)
+    run(*linear, "in.h5", "hog.h5")
+    run(*linear, "--sqrt", "in.h5", "roots.h5")
+    np.testing.assert_allclose(read("hog.h5")["u"], compute_hog(spectrum), atol=0.01)
+    np.testing.assert_allclose(read("roots.h5")["u"] ** 2, read("hog.h5")["u"], rtol=1e-5)
+    run("train-pca", "hog.h5", "pca.h5")
+    assert "do not match" in run.fails("apply-pca", "pca.h5", "roots.h5", "bad.h5")
+    assert "hold no FFT bin" in run.fails("compute-hog", "--linear", "--num-bins", 300, "in.h5", "bad.h5")
+    run("compute-fbank", "in.h5", "fbank.h5")
+    assert "needs audio" in run.fails("compute-hog", "--linear", "fbank.h5", "bad.h5")
+
+
+@pytest.mark.parametrize(("style", "bands", "energy"), [("htk", slice(0, 23), 23), ("kaldi", slice(1, 24), 0)])
+def test_removing_the_level_keeps_the_shape_and_the_energy(run, rng, style, bands, energy):
+    write_archive("in.h5", {"u": np.linspace(100, 3000, 4000) * rng.normal(size=4000)}, 16000)
+    run("compute-fbank", "--style", style, "--energy", "in.h5", "plain.h5")
+    run("compute-fbank", "--style", style, "--energy", "--remove-level", "in.h5", "level.h5")
+    plain, level = read("plain.h5")["u"], read("level.h5")["u"]
+    powers = np.exp(plain[:, bands].astype(float))
+    np.testing.assert_allclose(np.exp(level[:, bands]), powers / powers.mean(axis=1, keepdims=True), rtol=1e-4)
+    np.testing.assert_array_equal(level[:, energy], plain[:, energy])
+
+
 def test_deltas_of_a_parabola():
     times = np.arange(20.0)[:, None]
     np.testing.assert_allclose(
