@@ -2,10 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from robustasr.arrays import Floats, keyed_rng
+from robustasr.audio.pitch import median_pitch
 from robustasr.corpora import espeak
 from robustasr.corpora.joining import with_quiet
 from robustasr.corpora.options import CorpusOptions
@@ -20,9 +22,20 @@ from robustasr.lang.kana import kana_lexicon
 from robustasr.lang.lexicon import Lexicon
 
 RATE = 16000
+_VOICE_BOUNDARY = 165.0  # Hz
 _DEMO_SYLLABLES = "あ い う え お か き く こ さ し す た ち と な に の ま み も ら り る"
 _DEMO_ENDINGS = ("", "", "", "", "ん", "ー")
 _DEMO_WORDS = {"train": 240, "test": 60}
+
+
+def _by_voice(utterances: Iterable[Utterance]) -> dict[str, Iterable[Utterance]]:
+    voices: dict[str, list[Utterance]] = {"female": [], "male": []}
+    for utterance in utterances:
+        pitch = median_pitch(utterance.samples, RATE)
+        # A whispered word goes to the commoner voice.
+        voice = "male" if pitch is not None and pitch < _VOICE_BOUNDARY else "female"
+        voices[voice].append(replace(utterance, speaker=voice))
+    return {voice: spoken for voice, spoken in voices.items() if spoken}
 
 
 def _write(
@@ -39,17 +52,24 @@ def _write(
     names = {spoken: kana for kana, spoken in reversed(lexicon.words.items())}
     word_of = {key: names[lexicon.words[kana]] for key, kana in readings.items()}
     if options.development:
-        parts = {"test": parts["train"][::4], "train": [key for index, key in enumerate(parts["train"]) if index % 4]}
+        parts = {"train": [key for index, key in enumerate(parts["train"]) if index % 4], "test": parts["train"][::4]}
+    phones: dict[str, set[str]] = {}
     for part, keys in parts.items():
         audio = parallel_map(samples_of, keys, jobs)
-        write_data_dir(
-            target / part,
-            (Utterance(key, samples, (word_of[key],)) for key, samples in zip(keys, audio, strict=True)),
-            RATE,
-        )
-        words = sorted({word_of[key] for key in keys})
-        write_lines(target / part / "words", words)
-        write_lexicon(target / part / "lexicon", Lexicon({word: lexicon.words[word] for word in words}))
+        utterances = (Utterance(key, samples, (word_of[key],)) for key, samples in zip(keys, audio, strict=True))
+        for voice, spoken in (_by_voice(utterances) if options.by_voice else {"": utterances}).items():
+            folder = target / voice / part
+            said = write_data_dir(folder, spoken, RATE)
+            words = sorted({word_of[key] for key in said})
+            if voice and part == "train":
+                phones[voice] = lexicon.units(words)
+            elif voice:
+                # So that the task is as hard for both, a voice gets all the test words that its phones can spell.
+                words = sorted(
+                    x for x in {word_of[key] for key in keys} if lexicon.units([x]) <= phones.get(voice, set())
+                )
+            write_lines(folder / "words", words)
+            write_lexicon(folder / "lexicon", Lexicon({word: lexicon.words[word] for word in words}))
 
 
 def prepare_ja_words(target: Path, options: CorpusOptions, jobs: int) -> None:

@@ -11,7 +11,12 @@ class CorpusOptions(Options):
         None, "Root of the corpus. For the open ones, the folder that download-corpora fills."
     )
     draw: int = option(0, "FSDD: which random joining of the training recordings into strings.", low=0)
-    development: bool = option(False, "Japanese words: test on every fourth training word, and train on the rest.")
+    development: bool = option(
+        False,
+        "Japanese words: test on every fourth training word, and train on the rest. "
+        "librispeech-readers: test on spare sentences.",
+    )
+    by_voice: bool = option(False, "ja-words: a folder for each voice, female and male, as told by median pitch.")
     long_vowels: str = option(
         "double", "Japanese: write a long vowel as 'a a' or as 'a:'.", choices=("double", "colon")
     )

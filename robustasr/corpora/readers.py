@@ -21,6 +21,7 @@ READERS = {
     "an4": "an4",
     "demo-librispeech": "librispeech",
     "librispeech": "librispeech",
+    "librispeech-readers": "librispeech_readers",
 }
 
 
