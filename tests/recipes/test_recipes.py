@@ -14,6 +14,7 @@ from miniatures import make_atr, make_csj
 from recipe_support import assert_last_line_runs, recipe
 from support import ROOT, process, shell, write_wav
 
+from robustasr.io.store.models import load_model
 from robustasr.report.document import Report
 from robustasr.report.plots import line_chart
 from robustasr.resources import recipes
@@ -31,19 +32,41 @@ def test_atr_on_a_miniature_corpus(rng):
         path.unlink()
     write_wav("noises/hiss.wav", 900 * rng.standard_normal(20000))
     settings = '[share-gaussians]\npool-sizes = "16,16,4"\n'
-    result, results = recipe(
-        "atr", "--corpus", "atr", "--corpus-dir", "atr", "--noise-dir", "noises", settings=settings
-    )
-    words = [
-        f"{kind}-{form}{mora}" for kind in ("fbank", "mfcc") for form in ("diag", "full") for mora in ("", "-mora")
-    ]
+    # One system of each kind.
+    words = ["fbank-diag-unshared", "fbank-diag", "fbank-diag-longer", "fbank-diag-mora", "triphone-full"]
+    words += ["mfcc-full-mora", "nolevel-diag", "continuous-full-mora"]
+    phones = ["mfcc", "delta", "mfcc-delta", "hog", "hog-mfcc", "hog-mfcc-delta", "sqrt-hog-cms"]
+    others = ["mfcc-matched", "mfcc-matched0", "hog-8k", "hog-matched8k", "hog-mfcc-own", "hog-13-mfcc", "linear-hog"]
+    options = ("--corpus", "atr", "--corpus-dir", "atr", "--noise-dir", "noises")
+    result, results = recipe("atr", *options, "--systems", ",".join(words + phones + others), settings=settings)
     summary = results["summary"]
-    assert all(summary[system] > 90 for system in [*words, "triphone-full", "continuous-full-mora"])
-    for system in ("mfcc", "delta", "mfcc-delta", "hog", "hog-mfcc", "hog-mfcc-delta"):
+    assert list(summary) == words + phones and all(summary[system] > 90 for system in words)
+    for system in [*phones, "hog-mfcc-own"]:
         white = accuracies(results, system, "white")
-        assert white["clean"] > 90 and white["clean"] > white[0] and summary[system] == white[10]
+        assert white["clean"] > 90 and white["clean"] > white[0] and summary.get(system, white[10]) == white[10]
     assert summary["hog"] > summary["mfcc"] + 15
+    for system, snr in (("mfcc-matched", 10), ("mfcc-matched0", 0)):
+        assert accuracies(results, system, "white")[snr] > accuracies(results, "mfcc", "white")[snr] + 15
+    assert accuracies(results, "hog-matched8k", "hiss")["mixed"] > accuracies(results, "hog-8k", "hiss")["mixed"]
+    assert all(accuracies(results, system, None)["clean"] > 90 for system in ("hog-13-mfcc", "linear-hog"))
+    names = ("hog-8k", "hog-13-mfcc", "sqrt-hog-cms", "linear-hog")
+    narrow, small, rooted, linear = (load_model(f"exp/classify-{name}/model.h5") for name in names)
+    assert (narrow.features.rate, small.dimension, rooted.dimension) == (8000, 26, 63)
+    assert '"sqrt"' in rooted.features.to_json() and '"linear-spectrum"' in linear.features.to_json()
     assert_last_line_runs(result)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (("--corpus", "open-sentences", "--part", "words"), "no isolated words"),
+        (("--corpus", "open-sentences", "--systems", "fbank-full"), "not 'fbank-full'"),
+        (("--part", "words", "--systems", "hog"), "not 'hog'"),
+    ],
+)
+def test_atr_refuses_what_its_corpus_or_part_lacks(options, message):
+    result = process("recipe", "atr", *options, text=True)
+    assert result.returncode == 1 and message in result.stderr and not os.listdir()
 
 
 def test_csj_on_a_miniature_corpus(rng):
