@@ -2,9 +2,11 @@
 # The paper on mora labels: isolated words. Each folder of data/ is one speaker, or all of them pooled.
 
 word_systems=(
-  {fbank,mfcc}-{diag,full}{-unshared,,-longer,-mora} triphone-full
+  {fbank,mfcc}-{diag,full}{-unshared,-unshared-longer,,-longer,-mora} triphone-full
   nolevel-{diag,full}{,-mora} continuous-diag continuous-full{,-longer,-mora}
 )
+
+shared_passes=8
 
 # The columns that add-deltas writes: statics, log power, the statics' deltas, and delta power.
 fbank_statics=0-23
@@ -55,14 +57,17 @@ train_shared() {
     name=${data#*/}
     whole acc-hmm --skip-bad "model-$2/$name.h5" "$1/$name.*.h5" "$data/train/text" "$out/$name.stats.h5"
     tool share-gaussians ${size[@]+"${size[@]}"} --stats "$out/$name.stats.h5" "model-$2/$name.h5" "$out/$name.shared.h5"
-    training train-hmm --init "$out/$name.shared.h5" --final-passes 8 --skip-bad "$1/$name.*.h5" "$data/train/text" "$out/$name.h5"
+    training train-hmm --init "$out/$name.shared.h5" --final-passes "$shared_passes" --skip-bad \
+      "$1/$name.*.h5" "$data/train/text" "$out/$name.h5"
   done
 }
 
-# Step (c): train_further FEATURES PLAIN-SYSTEM mora|triphone|longer. The last is the control, with the passes alone.
+# Step (c): train_further FEATURES PLAIN-SYSTEM mora|triphone|longer. The last is a control: the passes of the
+# next step, with the model left as it is.
 train_further() {
   local data name start passes=4
   [[ $1 != plain ]] || passes=2
+  [[ $2 != *-unshared ]] || passes=$shared_passes
   [[ $3 != longer ]] || keep_lexicons "$2"
   for data in data/*; do
     name=${data#*/}

@@ -45,6 +45,7 @@ def _pairs() -> Iterator[tuple[str, str, str]]:
     yield "Mora labels or triphones", "fbank-full-mora", "triphone-full"
     for name in plain:
         yield "Sharing the Gaussians", name, f"{name}-unshared"
+        yield "Sharing the Gaussians, at equal passes", name, f"{name}-unshared-longer"
     for kind in ("fbank", "mfcc"):
         for ending in ("diag", "diag-mora", "full", "full-mora"):
             yield "Removing the level", f"nolevel-{ending}", f"{kind}-{ending}"

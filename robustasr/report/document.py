@@ -60,7 +60,7 @@ class Report:
                 "a method does.",
                 headline=True,
             )
-        elif self.corpus == "open":
+        elif self.corpus in ("open", "open-sentences"):
             self.text("Data: " + "; ".join(CORPORA[name].credit for name in corpora) + ".")
 
     def heading(self, text: str, level: int = 2) -> None:
