@@ -36,8 +36,16 @@ english_data() {
 train_english() {
   cp sat/alignments.*.h5 english-data/alignments.*.h5 "$out/"
   tool add-deltas 'english-data/plain.*.h5' "$out/feats.h5"
-  tie sat/model.h5 "$out/feats.h5" 2500 24000 english-data/text
-  tool pack-model --telephone --credits "$english_credits" "$out/model.h5" "$out/packed.h5"
-  mv "$out/packed.h5" "$out/model.h5"
+  tie sat/model.h5 "$out/feats.h5" 2000 24000 english-data/text
   rm "$out/feats.h5"
+}
+
+# The language weight and word penalty come from the development sentences, half of them in noise.
+tune_english() {
+  local model=english-training/model.h5 lattices=slf:$out/lattices
+  tool add-noise --noise data/noise/dev --snr clean,10 data/dev "$out/audio.h5"
+  sharded decode --compensate vts --lm english --lm-scale 11 --word-penalty -10 --lattices "$lattices" \
+    "$model" "$out/audio.h5" "$out/hyp.JOB.txt"
+  whole tune-lattices --model "$model" "$lattices" data/dev/text "$out/tuned.h5"
+  tool pack-model --telephone --credits "$english_credits" "$out/tuned.h5" "$out/model.h5"
 }

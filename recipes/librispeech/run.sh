@@ -41,7 +41,7 @@ if [[ $english == yes ]]; then begin librispeech noise an4; else begin librispee
 if [[ $corpus == demo ]]; then
   tri_size=(150 400) lda_size=(150 400) full_size=(150 600) plain_size=(150 600)
 else
-  tri_size=(1500 8000) lda_size=(2000 12000) full_size=(3000 30000) plain_size=(2500 20000)
+  tri_size=(1500 8000) lda_size=(2000 12000) full_size=(2000 28000) plain_size=(1800 20000)
 fi
 
 prepare() {
@@ -115,9 +115,10 @@ train_mono() {
   [[ ! -f language/lexicon ]] || dictionary=language/lexicon
   [[ $corpus != demo ]] || stride=1
   tool add-deltas features/own.h5 "$out/feats.h5"
-  tool copy-feats --shard "1/$stride" "$out/feats.h5" "$out/some.h5"
+  LC_ALL=C sort data/train/text | awk -v stride="$stride" '(NR - 1) % stride == 0' >"$out/text"
+  tool copy-feats --keys "$out/text" "$out/feats.h5" "$out/some.h5"
   training train-hmm --lexicon "$dictionary" --unknown-words --skip-bad --schedule 1x4,1/2x4,2/4x2,4/8x2,8/16x3 \
-    "$out/some.h5" data/train/text "$out/model.h5"
+    "$out/some.h5" "$out/text" "$out/model.h5"
 }
 
 # Alignments leave the transitions as they are, so Baum-Welch passes follow.
@@ -185,7 +186,7 @@ test_features() {
 decode_set() {
   local data=data/$3 decode=(decode --lm language/lm.h5 "${@:4}")
   [[ $1 != *-noisy ]] || data=noisy/$3
-  [[ $1 != vts-noisy ]] || decode+=(--compensate vts)
+  [[ $1 != vts-noisy ]] || decode+=(--compensate vts --max-active 2500)
   [[ $1 != sat && $1 != *-noisy ]] || decode+=(--utt2spk "$data/utt2spk")
   test_features "$1" "$data" "$out/feats.h5"
   sharded "${decode[@]}" "$2" "$out/feats.h5" "$out/hyp.JOB.txt"
@@ -197,8 +198,8 @@ decode_set() {
 # tune SYSTEM MODEL: the language weight and word penalty, from lattices of the development speakers.
 tune() {
   local scale=12
-  [[ $1 != mono ]] || scale=8
-  decode_set "$1" "$2/model.h5" dev --lm-scale "$scale" --lattices "slf:$out/lattices"
+  [[ $1 != mono && $1 != vts-noisy ]] || scale=9
+  decode_set "$1" "$2/model.h5" dev --lm-scale "$scale" --word-penalty -10 --lattices "slf:$out/lattices"
   whole tune-lattices --model "$2/model.h5" "slf:$out/lattices" "$out/text" "$out/model.h5"
 }
 
@@ -234,7 +235,8 @@ if [[ $english == yes ]]; then
   step 4 lda-mllt tri train_lda_mllt
   step 5 sat lda-mllt train_sat
   step 9 english-data sat english_data
-  step 10 english english-data train_english
+  step 10 english-training english-data train_english
+  step 11 english english-training tune_english
 fi
 
 finish "${chosen[@]}"

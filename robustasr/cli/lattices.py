@@ -42,7 +42,7 @@ def decode_lattices(
 @command("--model tri.h5 slf:dev-lattices data/dev/text tuned.h5")
 @paths("source=LATTICES", "text", "target=OUT")
 @click.option("--scales", default="6:20:1", show_default=True, metavar="FIRST:LAST:STEP", help="The scales to try.")
-@click.option("--penalties", default="-15:5:5", show_default=True, metavar="FIRST:LAST:STEP", help="The penalties.")
+@click.option("--penalties", default="-30:5:5", show_default=True, metavar="FIRST:LAST:STEP", help="The penalties.")
 @click.option("--model", type=FILE, help="Write this model with the best values as its defaults, instead of a config.")
 @group("options", LatticeOptions, without=["lm_scale", "word_penalty"])
 @group("reading", TranscriptOptions)

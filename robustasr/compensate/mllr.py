@@ -21,22 +21,35 @@ _NARROWED = 0.75
 _PRIOR_FRAMES = 5.0
 
 
-def transformed_means(pool: Pool, moments: Floats, blocks: Floats) -> Floats:
-    """The means (G, D) under the affine map that best explains `moments`. `blocks` (D,) numbers each column's block."""
-    counts, sums = moments[:, 0], moments[:, 1 : 1 + pool.dimension]
+def _regressors(pool: Pool) -> Floats:
+    """(G, 1 + D): a 1, and each mean in standard units, so that one prior suits every column."""
     spread = np.sqrt(pool.means.var(axis=0) + pool.covariances.mean(axis=0))
-    standard = (pool.means - pool.means.mean(axis=0)) / spread
-    adapted = pool.means.copy()
+    return np.column_stack([np.ones(len(pool)), (pool.means - pool.means.mean(axis=0)) / spread])
+
+
+def mean_map(pool: Pool, moments: Floats, blocks: Floats, prior_frames: float = _PRIOR_FRAMES) -> Floats:
+    """The affine change (D, 1 + D) of the means that best explains `moments`. `blocks` (D,) numbers columns' blocks."""
+    counts, sums = moments[:, 0], moments[:, 1 : 1 + pool.dimension]
+    regressors = _regressors(pool)
+    change = np.zeros((pool.dimension, 1 + pool.dimension))
     for column in range(pool.dimension):
-        inputs = np.column_stack([np.ones(len(pool)), standard[:, blocks == blocks[column]]])
+        used = np.append(True, blocks == blocks[column])
+        inputs = regressors[:, used]
         precisions = 1 / pool.covariances[:, column]
-        normal = inputs.T @ (inputs * (counts * precisions)[:, None]) + _PRIOR_FRAMES * precisions.mean() * np.eye(
-            inputs.shape[1]
-        )
-        adapted[:, column] += inputs @ np.linalg.solve(
-            normal, inputs.T @ ((sums[:, column] - counts * pool.means[:, column]) * precisions)
-        )
-    return adapted
+        prior = prior_frames * precisions.mean() * np.eye(inputs.shape[1])
+        normal = inputs.T @ (inputs * (counts * precisions)[:, None]) + prior
+        residuals = sums[:, column] - counts * pool.means[:, column]
+        change[column, used] = np.linalg.solve(normal, inputs.T @ (residuals * precisions))
+    return change
+
+
+def mapped_means(pool: Pool, change: Floats) -> Floats:
+    """The means (G, D) after a `mean_map` of this pool."""
+    return pool.means + _regressors(pool) @ change.T
+
+
+def transformed_means(pool: Pool, moments: Floats, blocks: Floats) -> Floats:
+    return mapped_means(pool, mean_map(pool, moments, blocks))
 
 
 def scaled_variances(pool: Pool, moments: Floats) -> Floats:

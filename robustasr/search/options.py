@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from robustasr.options import Options, option
 
 GRAPH_BEAM = 250.0
-TREE_BEAM = 140.0
+TREE_BEAM = 145.0
 TREE_BEAM_SCALE = 12.0
+MAX_ACTIVE = 3000
+# Noise flattens the scores, so the beam drops little and this limit sets the speed.
+MAX_ACTIVE_IN_NOISE = 1200
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,7 +20,12 @@ class SearchOptions(Options):
         f"for n-grams {TREE_BEAM:g}, and more with an --lm-scale above {TREE_BEAM_SCALE:g}]",
         low=0,
     )
-    max_active: int = option(3000, "With n-grams or a large vocabulary, most phones alive per frame; 0 for any.", low=0)
+    max_active: int | None = option(
+        None,
+        "With n-grams or a large vocabulary, most phones alive per frame; 0 for any.  "
+        f"[default: {MAX_ACTIVE}; with VTS {MAX_ACTIVE_IN_NOISE}]",
+        low=0,
+    )
     word_penalty: float | None = option(
         None,
         "Added to the log likelihood per word; negative means fewer words.  [default: the model's, 0 until tuned]",

@@ -9,12 +9,14 @@ from robustasr import resources
 from robustasr.errors import RobustAsrError
 from robustasr.hmm.model import Model
 from robustasr.io.text.lexicons import read_lexicon
-from robustasr.lang.lexicon import Lexicon
+from robustasr.lang.lexicon import Lexicon, Pronunciation
 from robustasr.lang.ngram import NgramModel
 from robustasr.native.cache import folders
 
 NAME = "english"
 _GUESSES = 2
+# The one word of the trigram that the dictionary lacks.
+_SUPPLEMENT = {"ngo's": (Pronunciation(("EH", "N", "JH", "IY", "OW", "Z")),)}
 
 
 def is_named(name: str | None) -> bool:
@@ -45,7 +47,7 @@ def dictionary() -> Lexicon:
 
 def whole_lexicon(model: Model) -> Lexicon:
     """The model's own words, if it has any, come before the dictionary's."""
-    return Lexicon(dictionary().words | model.lexicon.words, model.lexicon.outputs)
+    return Lexicon(_SUPPLEMENT | dictionary().words | model.lexicon.words, model.lexicon.outputs)
 
 
 def lexicon_for(model: Model, words: Iterable[str], guess: bool = True) -> Lexicon:

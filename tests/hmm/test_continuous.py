@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -13,9 +14,13 @@ from support import needs_tool, read
 from tied_models import tied_model
 
 from robustasr.cli.main import execute
+from robustasr.compensate.class_mllr import ClassMllr
 from robustasr.compensate.fmllr import Fmllr, apply_transform
 from robustasr.features.lda import LdaStats, estimate_lda, mllt
+from robustasr.gmm.densities import whitening_rows
+from robustasr.gmm.pool import Pool
 from robustasr.hmm.forward_backward import Accumulator
+from robustasr.hmm.model import continuous_stream
 from robustasr.hmm.options import PassOptions, TreeOptions
 from robustasr.hmm.tree_building import build_tree
 from robustasr.hmm.tree_stats import TreeStats
@@ -74,6 +79,20 @@ def test_fmllr_undoes_a_speakers_distortion_and_stays_put_on_no_speech(rng):
     np.testing.assert_allclose(estimator.estimate([]), estimator.identity, atol=1e-4)
 
 
+def test_regression_classes_follow_groups_of_gaussians_that_move_apart(rng):
+    """No single affine map shrinks one cloud of means and turns the other."""
+    centres = np.repeat([[-20.0, 0, 0], [20.0, 0, 0]], 1000, axis=0)
+    offsets = rng.normal(size=(2000, 3))
+    pool = Pool(centres + offsets, np.ones((2000, 3)))
+    stream = continuous_stream(pool, np.ones(2000, np.int64), np.ones(2000), np.ones(3))
+    mllr = ClassMllr(replace(tied_model(rng, tree=False), streams=(stream,)))
+    moved = centres + np.vstack([0.5 * offsets[:1000], offsets[1000:, ::-1]])
+    states = np.tile(np.arange(2000), 20)
+    maps = mllr.estimate([(moved[states] + rng.normal(size=(len(states), 3)), states)])
+    np.testing.assert_allclose(mllr.parameters(maps), whitening_rows(Pool(moved, pool.covariances)).ravel(), atol=0.1)
+    np.testing.assert_array_equal(mllr.parameters(None), whitening_rows(pool).ravel())
+
+
 @pytest.fixture(scope="module")
 def tied(toy, tmp_path_factory):
     """The toy speech, taken through every stage."""
@@ -117,7 +136,10 @@ def test_every_stage_recognises_the_test_speech(run, toy, tied):
     assert run("recognize", "--min-confidence", 0, tied.sat, toy.test_wav) == toy.test_text.read_text()
 
 
-def test_two_passes_do_not_depend_on_shards_or_jobs(run, toy, tied):
+@pytest.mark.parametrize("opening_seconds", [90, 1], ids=["fmllr", "with-mllr"])
+def test_two_passes_do_not_depend_on_shards_or_jobs(run, toy, tied, monkeypatch, opening_seconds):
+    monkeypatch.setattr("robustasr.compensate.two_pass._OPENING_SECONDS", opening_seconds)
+
     def scores(*options):
         run("decode", "--utt2spk", tied.test_utt2spk, "--scores", "scores", *options, tied.sat, toy.test_wav, "hyp")
         return read_transcripts("scores")

@@ -9,6 +9,7 @@ from robustasr.hmm.network import NONE
 from robustasr.native.kernel import kernel, signed
 from robustasr.search.scores import StateScores, begin_frame
 from robustasr.search.tree.live import (
+    BEST,
     EXITS,
     FRAMES,
     HMMS,
@@ -45,6 +46,8 @@ from robustasr.search.tree.variants import CLOSING, OPENING, PAUSE, SIZE
 
 # Columns of `WordEnds.table`. Silences and pauses end at the ROOT, and their variants tell them apart.
 END_NODE, END_VARIANT, END_STATE, END_FRAME, PREVIOUS = range(5)
+# The share of the beam within which a word may end. An end has paid for its word already, and opens many new phones.
+_WORD_BEAM = 0.72
 
 
 class WordEnds(NamedTuple):
@@ -214,11 +217,13 @@ def _follow_exits(search: Search) -> bool:
     if search.ends.used[0] + live.counts[EXITS] > len(search.ends.table):
         search.places.used[FULL] = 1
         return False
+    word_threshold = live.levels[BEST] - _WORD_BEAM * (live.levels[BEST] - live.levels[THRESHOLD])
     for index in range(live.counts[NEXT_EXIT], live.counts[EXITS]):
         if live.exit_scores[index] < live.levels[THRESHOLD]:
             continue
         if _ends_something(search, index):
-            _go_on_from(search, _end_word(search, index))
+            if live.exit_scores[index] >= word_threshold:
+                _go_on_from(search, _end_word(search, index))
         else:
             place = signed(live.about[live.exits[index, 0], PLACE])
             history = signed(live.exits[index, 1])

@@ -17,7 +17,7 @@ from robustasr.lang.ngram import END, NgramModel, free_loop
 from robustasr.search.decoder import Adapter, BaseDecoder, Hypothesis, vocabulary, warn_of_unsayable
 from robustasr.search.lattice.lattice import Lattice, make_lattice
 from robustasr.search.lattice.rescoring import rescore
-from robustasr.search.options import TREE_BEAM, TREE_BEAM_SCALE, SearchOptions
+from robustasr.search.options import MAX_ACTIVE, MAX_ACTIVE_IN_NOISE, TREE_BEAM, TREE_BEAM_SCALE, SearchOptions
 from robustasr.search.scores import Scorer
 from robustasr.search.tree.backtrace import finishing_weights, links_within
 from robustasr.search.tree.crossing import END_FRAME, END_NODE, END_VARIANT, PREVIOUS, Weights, note_last_ends
@@ -46,6 +46,8 @@ class TreeDecoder(BaseDecoder):
         # A heavier language model spreads the scores, and the beam must follow.
         default_beam = TREE_BEAM * max(1.0, self.lm_scale / TREE_BEAM_SCALE)
         self.beam = default_beam if self.options.beam is None else self.options.beam
+        default_active = MAX_ACTIVE_IN_NOISE if self.adapter else MAX_ACTIVE
+        self.max_active = default_active if self.options.max_active is None else self.options.max_active
         self.ngrams = ngrams or free_loop(vocabulary(model, lexicon))
         tree, variants = build_tree(model, self._spellings())
         end = self.ngrams.numbers[END] if ngrams else NONE
@@ -62,7 +64,7 @@ class TreeDecoder(BaseDecoder):
         penalty = self.word_penalty if penalty is None else penalty
         # A path must not fall out of the beam just for having paid the penalty.
         beam = effort * self.beam + abs(penalty) if self.beam else math.inf
-        max_active = math.ceil(effort**4 * self.options.max_active) if self.beam else 0
+        max_active = math.ceil(effort**4 * self.max_active) if self.beam else 0
         self.stream.begin(Weights(float(self.lm_scale), float(penalty), float(beam), max_active), for_lattice)
 
     def feed(self, features: Floats) -> None:
