@@ -3,25 +3,28 @@
 #
 #   --corpus NAME      demo (synthetic) or open (AN4 and field recordings) [demo]
 #   --split NAME       test, or dev for the speakers held out of AN4's training set [test]
+#   --detectors NAME   all, or paper for the paper's systems alone, without training the default model [all]
 set -euo pipefail
 
 recipe=vad
 here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 split="test"
-options=(split)
+detectors=all
+options=(split detectors)
 # shellcheck source=recipes/common/common.sh
 if [[ -f $here/common.sh ]]; then source "$here/common.sh"; else source "$here/../common/common.sh"; fi
 
 parse_options "$@"
 one_of --corpus "$corpus" demo open
 one_of --split "$split" test dev
-begin an4 noise ja-words fsdd librispeech esc-10
+one_of --detectors "$detectors" all paper
+if [[ $detectors == all ]]; then begin an4 noise ja-words fsdd librispeech esc-10; else begin an4 noise ja-words; fi
 
 # LibriSpeech and ESC-10 train the scorer, and give two more test noises.
 broad=false
 if [[ $corpus == open && -d $corpus_dir/librispeech && -d $corpus_dir/esc-10 ]]; then
   broad=true
-elif [[ $corpus == open ]]; then
+elif [[ $corpus == open && $detectors == all ]]; then
   echo "$recipe: $corpus_dir lacks librispeech or esc-10, so the scorer is not retrained, and the conditions with everyday" \
     "sounds and English babble are left out" >&2
 fi
@@ -187,24 +190,29 @@ step 4 detect-mce "recordings detector" adapt_and_detect detector adapt10
 step 4 detect-mce-closed "recordings detector" adapt_and_detect detector test
 step 4 detect-mce-unsmoothed "recordings unsmoothed" adapt_and_detect unsmoothed adapt10
 
-# Each of these is a step that makes the model, or nothing for the model that ships.
-four_features=
-with_scorer=
-if [[ $corpus == open ]]; then
-  four_features=default-model
-  step 5 default-model labels train_default_model
-fi
-step 5 detect-default "recordings $four_features" detect --no-scorer ${four_features:+--model "$four_features/default-model.h5"}
-if [[ $broad == true ]]; then
-  with_scorer=scorer
-  step 6 scorer default-model train_scorer
-fi
-step 7 detect-default-scorer "recordings $with_scorer" detect ${with_scorer:+--model "$with_scorer/default-model.h5"}
-step 7 varied recordings vary_recordings "$broad"
-step 7 varied-default "varied $four_features" detect_varied --no-scorer ${four_features:+--model "$four_features/default-model.h5"}
-step 7 varied-default-scorer "varied $with_scorer" detect_varied ${with_scorer:+--model "$with_scorer/default-model.h5"}
+systems=(amplitude zcr spectrum gmm equal mce-1 mce-5 mce mce-closed mce-unsmoothed)
 
-finish amplitude zcr spectrum gmm equal mce-1 mce-5 mce mce-closed mce-unsmoothed default default-scorer
+if [[ $detectors == all ]]; then
+  # Each of these is a step that makes the model, or nothing for the model that ships.
+  four_features=
+  with_scorer=
+  if [[ $corpus == open ]]; then
+    four_features=default-model
+    step 5 default-model labels train_default_model
+  fi
+  step 5 detect-default "recordings $four_features" detect --no-scorer ${four_features:+--model "$four_features/default-model.h5"}
+  if [[ $broad == true ]]; then
+    with_scorer=scorer
+    step 6 scorer default-model train_scorer
+  fi
+  step 7 detect-default-scorer "recordings $with_scorer" detect ${with_scorer:+--model "$with_scorer/default-model.h5"}
+  step 7 varied recordings vary_recordings "$broad"
+  step 7 varied-default "varied $four_features" detect_varied --no-scorer ${four_features:+--model "$four_features/default-model.h5"}
+  step 7 varied-default-scorer "varied $with_scorer" detect_varied ${with_scorer:+--model "$with_scorer/default-model.h5"}
+  systems+=(default default-scorer)
+fi
+
+finish "${systems[@]}"
 adapted=(detect-mce/models/*10.h5)
 suggest vad-mce --model "$exp/${adapted[0]}" recording.wav -
 suggest recognize "$exp/labels/aligner.h5" recording.wav
