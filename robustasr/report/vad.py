@@ -32,7 +32,11 @@ _SYSTEMS = {
 }
 _FEATURES = ("amplitude", "zcr", "spectrum", "gmm")
 _CURVES = (*_FEATURES, "equal", "mce", "mce-closed")
-_DIFFERENCES = (("mce", "equal"), ("mce-1", "equal"), ("mce-1", "mce"), ("mce-5", "mce"), ("mce-closed", "mce"))
+_DIFFERENCES = (
+    *(("mce", other) for other in (*_FEATURES, "equal")),
+    ("mce-1", "equal"),
+    *((other, "mce") for other in ("mce-1", "mce-5", "mce-closed", "mce-unsmoothed")),
+)
 _GENERAL = ("default", "default-scorer")
 _LAYOUTS = ("dense", "sparse", "reverberant")
 
@@ -67,6 +71,13 @@ def _claims(report: Report, scores: Scores, snrs: Sequence[float], noises: Seque
 
     report.heading("mce minus the best single feature, points of equal error rate")
     report.table(["SNR", *noises], ([snr_name(snr), *(against_best(noise, snr) for noise in noises)] for snr in snrs))
+
+    def lead(noise: str, snr: float) -> str:
+        best, second = sorted(_FEATURES, key=lambda feature: eers(feature, noise, snr)[0])[:2]
+        return f"{best} over {second}: {_with_interval(eers(second, noise, snr) - eers(best, noise, snr))}"
+
+    report.heading("The best single feature's lead over the next, points of equal error rate")
+    report.table(["SNR", *noises], ([snr_name(snr), *(lead(noise, snr) for noise in noises)] for snr in snrs))
 
 
 def _draw_curves(report: Report, scores: Scores, names: Sequence[str], columns: int, caption: str) -> None:
@@ -136,11 +147,10 @@ def fill(report: Report, systems: Sequence[str]) -> None:
     }
 
     is_broad = (report.folder / "varied/noise/sounds.wav").exists()
-    report.title(
-        "Voice activity detection", ["an4", "noise", "ja-words", "fsdd", *["librispeech", "esc-10"] * is_broad]
-    )
+    of_defaults = ["fsdd", *["librispeech", "esc-10"] * is_broad] if general else []
+    report.title("Voice activity detection", ["an4", "noise", "ja-words", *of_defaults])
     report.text("The reference is model-labelled, by aligning the clean speech.")
-    if report.corpus == "open" and not is_broad:
+    if report.corpus == "open" and general and not is_broad:
         report.text(
             "Without LibriSpeech and ESC-10, default-scorer is the model that ships and was not retrained, and the "
             "conditions with everyday sounds and English babble are left out.",
