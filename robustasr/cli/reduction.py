@@ -83,6 +83,9 @@ def crr_adapt(
 
     FEATS is features or audio. It needs no transcript and no clean version: with neither --ctm nor --text, the phones
     come from a first decoding pass.
+
+    Every tied state of a phone takes that phone's rate. For triphones, run fit-mrr on monophones with the same features
+    and name them with --fitted-to; they then find the phones too, so the grammar options and --text are for them.
     """
     from robustasr.tasks.reduction_adapting import adapt_by_reduction
 

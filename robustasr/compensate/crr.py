@@ -1,19 +1,19 @@
 """Cepstral reduction (Beppu, Shinoda and Furui): how phones shrink in noise, and shrinking a model to match."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from robustasr.arrays import Floats, offsets_of
+from robustasr.arrays import Floats, concatenated_ranges, offsets_of
 from robustasr.compensate.reduction_options import CrrOptions
 from robustasr.errors import RobustAsrError, UtteranceError, some
 from robustasr.features.options import parse_columns
 from robustasr.gmm.pool import Pool
 from robustasr.hmm.model import Model
-from robustasr.lang.context import SILENCES
+from robustasr.lang.context import SILENCES, back_off
 from robustasr.lang.labels import Label
 
 MRR_GRID = np.round(np.arange(0.2, 1.2001, 0.05), 2)
@@ -105,6 +105,14 @@ class MrrTable:
     clean_means: dict[str, Floats]
     conditions: dict[str, Measured]
 
+    def at_snrs(self, snrs: Collection[float]) -> "MrrTable":
+        """The table of the conditions at those SNRs, each of which it must have."""
+        names = {f"{snr:g}" for snr in snrs}
+        if absent := sorted(names - {name.rpartition("/")[2] for name in self.conditions}):
+            raise RobustAsrError(f"it has no condition at {some(absent)} dB")
+        kept = {name: measured for name, measured in self.conditions.items() if name.rpartition("/")[2] in names}
+        return replace(self, conditions=kept)
+
     def lines(self, without_noise: str | None = None, first_pass: bool = False) -> dict[str, Line]:
         """Each phone's regression of MRR on CRR, over all conditions but those of one noise."""
         kept = [measured for name, measured in self.conditions.items() if noise_of(name) != without_noise]
@@ -135,23 +143,36 @@ def check_reducible(model: Model) -> None:
         )
 
 
-def reduce_means(model: Model, rates: Mapping[str, float], columns: str) -> Model:
-    """Multiply the static means of each phone in `rates` by its rate."""
-    if unknown := sorted(rates.keys() - model.units.keys()):
+def states_by_phone(model: Model, phones: Collection[str]) -> dict[str, list[int]]:
+    """The state ids of each phone in all its contexts: the leaves of its trees, or the states of its triphones.
+
+    The model's other units are listed too, under their own names.
+    """
+    found: dict[str, set[int]] = {}
+    for number, (name, unit) in enumerate(model.units.items()):
+        phone = back_off(name, phones) or name
+        found.setdefault(phone, set()).update(model.tree.states_of(number) if model.tree else unit.states)
+    if unknown := sorted(set(phones) - found.keys()):
         raise RobustAsrError(f"the model has no units for {some(unknown)}")
+    return {phone: sorted(states) for phone, states in found.items()}
+
+
+def reduce_means(model: Model, rates: Mapping[str, float], columns: str) -> Model:
+    """Multiply the static means of each phone in `rates` by its rate, in every state that the phone can have."""
+    states_of = states_by_phone(model, rates)
     is_static = np.isin(np.arange(model.dimension), parse_columns(columns, model.dimension))
     streams = []
     for stream, start in zip(model.streams, offsets_of([s.pool.dimension for s in model.streams]), strict=False):
-        factors, owners = np.ones(len(stream.pool)), np.full(len(stream.pool), -1)
-        for number, (name, unit) in enumerate(model.units.items()):
-            for state in unit.states:
-                own = slice(stream.first[state], stream.first[state] + stream.count[state])
-                if ((owners[own] >= 0) & (owners[own] != number) & (factors[own] != rates.get(name, 1.0))).any():
-                    raise RobustAsrError(
-                        f"'{name}' shares Gaussians with another unit; cepstral reduction needs a continuous, "
-                        "untied model"
-                    )
-                factors[own], owners[own] = rates.get(name, 1.0), number
+        factors, is_taken = np.ones(len(stream.pool)), np.zeros(len(stream.pool), bool)
+        for phone, states in states_of.items():
+            own, rate = concatenated_ranges(stream.first[states], stream.count[states]), rates.get(phone, 1.0)
+            if (is_taken[own] & (factors[own] != rate)).any():
+                raise RobustAsrError(
+                    f"'{phone}' shares Gaussians with another phone; cepstral reduction needs a continuous model "
+                    "whose states are tied only within a phone"
+                )
+            factors[own], is_taken[own] = rate, True
         scaled = stream.pool.means * np.where(is_static[start : start + stream.pool.dimension], factors[:, None], 1)
         streams.append(replace(stream, pool=Pool(scaled, stream.pool.covariances)))
-    return replace(model, streams=tuple(streams))
+    # A second pass would search Gaussians that were not reduced.
+    return replace(model, streams=tuple(streams), adapted=() if rates else model.adapted)

@@ -15,7 +15,7 @@ import numpy as np
 
 from robustasr import limits
 from robustasr.arrays import Floats, Ints
-from robustasr.compensate.crr import MRR_GRID, reduce_means
+from robustasr.compensate.crr import MRR_GRID, reduce_means, states_by_phone
 from robustasr.gmm.pool import join_pools
 from robustasr.hmm.active import DEAD
 from robustasr.hmm.emissions import build_emissions, state_log_likelihoods
@@ -165,16 +165,15 @@ class MrrSearch:
         model, self.decoder, self.phones = decoder.model, decoder, phones
         self._plain = build_emissions(model)
         self._varied = build_emissions(_all_rates(model, phones, columns))
-        states = [state for phone in phones for state in model.units[phone].states]
+        states_of = states_by_phone(model, phones)
+        states = [state for phone in phones for state in states_of[phone]]
         # The last few columns are there only so that a whole vector can be loaded at the end of a row.
         self._columns = np.pad(
             np.add.outer(states, model.state_count * np.arange(len(MRR_GRID))).reshape(-1), (0, LANES)
         )
         self._places = np.full((len(phones), model.state_count), NONE)
         for row, phone in zip(self._places, phones, strict=True):
-            row[list(model.units[phone].states)] = [
-                len(MRR_GRID) * states.index(state) for state in model.units[phone].states
-            ]
+            row[states_of[phone]] = [len(MRR_GRID) * states.index(state) for state in states_of[phone]]
         self._word_numbers = {
             word: number for number, word in enumerate(decoder.network.labels) if word not in model.fillers
         }

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from robustasr.errors import RobustAsrError
 from robustasr.options import Options, option
 
 
@@ -22,6 +23,9 @@ class MrrOptions(Options):
     smoothing: float = option(
         0.1, "Width over which the errors at neighbouring rates are averaged; 0 for none.", low=0, high=1
     )
+    search_seconds: float | None = option(
+        None, "Try the rates on only about this much of each condition. The CRRs come from all of it.", low=1e-9
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +34,25 @@ class ReductionOptions(Options):
     gate: float | None = option(None, "Adapt only if the mean CRR is below this; the paper suggests 0.6.", low=0)
     leave_noise_out: bool = option(False, "With --by-condition, fit each condition's regression without its own noise.")
     oracle: bool = option(False, "With --by-condition, use the rates that fit-mrr found in that very condition.")
+    direct: bool = option(False, "Use every phone's CRR itself as its rate, with no regression: the paper's control.")
+    fit_snrs: str | None = option(
+        None, "Fit the regressions on the conditions at these SNRs alone, such as 30,20,10.  [default: all]"
+    )
+    fitted_to: str | None = option(
+        None, "The phone model that fit-mrr was given, if MODEL is another on the same features, such as triphones."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.oracle and self.direct:
+            raise RobustAsrError("give --oracle or --direct, not both")
+        self.snrs()
+
+    def snrs(self) -> list[float]:
+        try:
+            return [] if self.fit_snrs is None else [float(word) for word in self.fit_snrs.split(",")]
+        except ValueError:
+            raise RobustAsrError(f"--fit-snrs takes decibels with commas between, not '{self.fit_snrs}'") from None
 
 
 @dataclass(frozen=True, kw_only=True)

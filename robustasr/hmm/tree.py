@@ -37,6 +37,19 @@ class ContextTree:
             reached[going] = np.where(self.questions[question, facts[about, going]], yes, no)
         return np.where(reached >= 0, self.nodes[reached, YES], -1).reshape(-1, self.roots.shape[1]).astype(np.int32)
 
+    def states_of(self, unit: int) -> list[int]:
+        """The ids of all the states that a unit can have, whatever its neighbours."""
+        waiting, states = {int(root) for root in self.roots[unit] if root >= 0}, set()
+        while waiting:
+            # Children come after their parents, so in this order no node is met twice.
+            waiting.remove(node := min(waiting))
+            about, _, yes, no = self.nodes[node].tolist()
+            if about == LEAF:
+                states.add(yes)
+            else:
+                waiting |= {yes, no}
+        return sorted(states)
+
     def with_unit(self, states: Sequence[int]) -> "ContextTree":
         """With one more unit, which has these states in every context."""
         roots = np.full((len(self.roots) + 1, max(self.roots.shape[1], len(states))), -1)

@@ -1,7 +1,9 @@
 """Measuring cepstral reduction rates, and learning from them how far to shrink a model."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
 from statistics import fmean
 from typing import Any
 
@@ -19,6 +21,7 @@ from robustasr.compensate.mrr_search import MrrSearch, best_rates
 from robustasr.compensate.reduction_options import CrrOptions, MrrOptions
 from robustasr.errors import RobustAsrError, located, some
 from robustasr.io.records import Record, Source
+from robustasr.io.sinks import rereadable
 from robustasr.io.sources import open_source
 from robustasr.io.text.labels import read_timed_labels
 from robustasr.jobs.options import Work
@@ -27,7 +30,8 @@ from robustasr.lang.labels import Label
 from robustasr.search.decoder import Decoder
 from robustasr.search.options import SearchOptions
 from robustasr.settings import FEATURES, mismatch
-from robustasr.tasks.conditions import look_up, required_condition
+from robustasr.tasks.adaptation import within
+from robustasr.tasks.conditions import group_entries, look_up, required_condition
 from robustasr.tasks.decoding import make_flat_decoder
 from robustasr.tasks.inputs import open_for_model
 from robustasr.tasks.options import GrammarOptions
@@ -74,6 +78,13 @@ def rates_against(
     return rates
 
 
+def keys_within(source: Source, seconds: float) -> set[str]:
+    """About `seconds` of each condition: the utterances that an adaptation with --max-seconds takes."""
+    shift = source.settings.seconds_per_frame
+    groups = group_entries(source, by_condition=True).values()
+    return {record.key for entries in groups for record in within(entries, seconds, shift)}
+
+
 def search_conditions(
     decoder: Decoder,
     source: Source,
@@ -81,9 +92,11 @@ def search_conditions(
     labels: Labels,
     path: str,
     options: CrrOptions,
+    searched: Container[str] | None,
     smoothing: float,
     work: Work,
 ) -> dict[str, Measured]:
+    """Each condition's rates. The search and the first pass take the keys in `searched`, or all."""
     if strangers := sorted(clean.keys() - (decoder.model.units.keys() & set(decoder.network.labels))):
         raise RobustAsrError(
             f"the phones of {path} must be both units and words of the model, and these are not: {some(strangers)}"
@@ -92,11 +105,12 @@ def search_conditions(
 
     def examine(record: Record) -> tuple[Any, ...]:
         aligned = look_up(labels, record.key, path)
-        middles = [
-            middle_frames(record.data, phones, shift, options)
-            for phones in (aligned, decoder.decode(record.data).units)
-        ]
-        return *middles, search.errors(record.data, [label.name for label in aligned if label.name not in SILENCES])
+        middles = middle_frames(record.data, aligned, shift, options)
+        if searched is not None and record.key not in searched:
+            return middles, [], 0
+        recognised = middle_frames(record.data, decoder.decode(record.data).units, shift, options)
+        spoken = [label.name for label in aligned if label.name not in SILENCES]
+        return middles, recognised, search.errors(record.data, spoken)
 
     means: dict[str, tuple[PhoneMeans, PhoneMeans]] = {}
     errors: dict[str, Any] = {}
@@ -147,8 +161,14 @@ def fit_table(
     check_reducible(loaded)
     means = clean_means(reference, labels, ctm, options, work)
     decoder = make_flat_decoder(loaded, grammar, search)
-    source = open_for_model(model, noisy)[1]
-    conditions = search_conditions(decoder, source, means, labels, ctm, options, fitting.smoothing, work)
+    source, searched = open_for_model(model, noisy)[1], None
+    with ExitStack() as stack:
+        if fitting.search_seconds:
+            source = stack.enter_context(rereadable(source))
+            entries = list(source.entries)
+            searched = keys_within(replace(source, entries=iter(entries)), fitting.search_seconds)
+            source = replace(source, entries=iter(entries))
+        conditions = search_conditions(decoder, source, means, labels, ctm, options, searched, fitting.smoothing, work)
     table = MrrTable(loaded.fingerprint(), options, fitting.min_correlation, means, conditions)
     if selected := table.selected():
         log.info("%d of %d phones are selected: %s", len(selected), len(means), some(selected))
