@@ -67,6 +67,7 @@ def make_atr(root, rate=20000, dtype=">i2", htk_labels=False):
 def make_csj(root, layout="usb"):
     rng = np.random.default_rng(0)
     readings = {"ai": "(F アイ)", "usa": "(W ウサ<H>;ウシャ)", "see": "(笑 セイ)"}
+    spellings = {"ai": "愛", "usa": "宇佐", "see": "背"}
     for talk in ("A01M0001", "S00F0002", "D01F0003", "D01M0019", "R00M0001", "A01M0097", "A01M0056", "S00F0019"):
         folders = {
             "dvd": (f"dvd3/{talk}",) * 2,
@@ -82,8 +83,8 @@ def make_csj(root, layout="usb"):
                 pieces += [say([word], rng, 16000, margin=0.1), np.zeros(1600 if word == "ai" else 9600)]
                 heading = f"{number + 1:04d} {start:09.3f}-{start + len(pieces[-2]) / 16000:09.3f} {channel}:"
                 reading = "(R ××)" if number == 2 else readings[word]
-                columns = ["1", "2", talk, heading + "-001-001", "", "語", "", "", "", "語", reading, "名詞"]
-                lines += [heading, f"語 & {reading}"] if layout == "trn" else ["\t".join(columns)]
+                columns = ["1", "2", talk, heading + "-001-001", "", "語", "", "", "", spellings[word], reading, "名詞"]
+                lines += [heading, f"(F {spellings[word]}) & {reading}"] if layout == "trn" else ["\t".join(columns)]
             write_wav(
                 root / audio_folder / f"{talk}{f'-{channel}' if talk[0] == 'D' else ''}.wav",
                 np.concatenate(pieces),

@@ -1,9 +1,12 @@
-"""The Corpus of Spontaneous Japanese, as Kaldi data directories of phone transcripts that point at its own audio."""
+"""The Corpus of Spontaneous Japanese, as Kaldi data directories of phones and words that point at its own audio."""
 
 import logging
+import math
 import re
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 from robustasr.corpora.csj_tags import MASKED, resolve_tags
@@ -15,7 +18,7 @@ from robustasr.io.text.lexicons import write_lexicon
 from robustasr.io.text.lines import read_lines
 from robustasr.io.text.tables import write_table
 from robustasr.lang.kana import kana_to_phones
-from robustasr.lang.lexicon import Lexicon
+from robustasr.lang.lexicon import Lexicon, Pronunciation
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +31,7 @@ EVAL_SETS = {
 NOT_FOR_TRAINING = "D01M0019 D02M0028 D03M0017 D04M0056 R00M0187 S05M0613"
 _ENCODING = "cp932"
 _UNIT = re.compile(r"(\d+) (\d+\.\d+)-(\d+\.\d+) ([LR]):(.*)")
-_UNIT_COLUMN, _PRONUNCIATION_COLUMN = 3, 10
+_UNIT_COLUMN, _SPELLING_COLUMN, _PRONUNCIATION_COLUMN = 3, 9, 10
 _LONGEST_GAP, _LONGEST_UTTERANCE = 0.5, 10.0
 
 
@@ -37,7 +40,18 @@ class _Unit:
     channel: str
     start: float
     end: float
-    text: str
+    spellings: list[str] = field(default_factory=list)
+    readings: list[str] = field(default_factory=list)
+
+
+@dataclass
+class _Utterance:
+    """`words` pairs each word with its phones. It is None if one of them cannot be read apart from its neighbours."""
+
+    start: float
+    end: float
+    phones: list[str]
+    words: list[tuple[str, tuple[str, ...]]] | None
 
 
 def _sdb_units(path: Path) -> list[_Unit]:
@@ -46,8 +60,9 @@ def _sdb_units(path: Path) -> list[_Unit]:
         fields = line.split("\t")
         if not (match := _UNIT.fullmatch(fields[_UNIT_COLUMN]) if len(fields) > _UNIT_COLUMN else None):
             raise RobustAsrError(f"{place}: column 4 should read like '0099 00280.998-00284.221 L:-001-001'")
-        unit = units.setdefault((match[1], match[4]), _Unit(match[4], float(match[2]), float(match[3]), ""))
-        unit.text += " " + "".join(fields[_PRONUNCIATION_COLUMN : _PRONUNCIATION_COLUMN + 1])
+        unit = units.setdefault((match[1], match[4]), _Unit(match[4], float(match[2]), float(match[3])))
+        unit.spellings.append("".join(fields[_SPELLING_COLUMN : _SPELLING_COLUMN + 1]))
+        unit.readings.append("".join(fields[_PRONUNCIATION_COLUMN : _PRONUNCIATION_COLUMN + 1]))
     return list(units.values())
 
 
@@ -56,25 +71,43 @@ def _trn_units(path: Path) -> list[_Unit]:
     units = []
     for place, line in read_lines(path, _ENCODING):
         if match := _UNIT.fullmatch(line):
-            units.append(_Unit(match[4], float(match[2]), float(match[3]), ""))
+            units.append(_Unit(match[4], float(match[2]), float(match[3])))
         elif not line.startswith("%"):
             if not units:
                 raise RobustAsrError(f"{place}: expected a unit heading such as '0001 00000.314-00001.592 L:'")
-            units[-1].text += " " + line.partition("&")[2]
+            spelling, _, reading = line.partition("&")
+            units[-1].spellings.append(spelling)
+            units[-1].readings.append(reading)
     return units
 
 
-def _utterances(units: list[_Unit], long_vowels: str, dropped: list[str], talk: str) -> Iterator[_Unit]:
-    """Join units as Kaldi does. The text of the results is phones."""
+def _without_tags(columns: list[list[str]]) -> list[list[str]]:
+    """The spellings, or the readings, of each unit's words. Tags run on from one word or unit to the next."""
+    plain = (text.replace(" ", "") for text in resolve_tags([text for column in columns for text in column]))
+    return [list(islice(plain, len(column))) for column in columns]
+
+
+def _phones(kana: str, long_vowels: str) -> list[str]:
+    """Pronunciations mark long vowels themselves, so they are read just as they are written."""
+    return kana_to_phones(kana, long_vowels, as_written=True) if kana and MASKED not in kana else []
+
+
+def _words(spellings: list[str], readings: list[str], long_vowels: str) -> list[tuple[str, tuple[str, ...]]] | None:
+    """A word goes by its spelling, or without one by its kana. One with no kana, such as a cough, is no word."""
+    pairs = zip(spellings, readings, strict=True)
+    try:
+        return [(spelling or kana, tuple(_phones(kana, long_vowels))) for spelling, kana in pairs if kana]
+    except RobustAsrError:
+        return None
+
+
+def _utterances(units: list[_Unit], long_vowels: str, dropped: list[str], talk: str) -> Iterator[_Utterance]:
+    """Join units as Kaldi does."""
     current = None
-    for unit, text in zip(units, resolve_tags([unit.text for unit in units]), strict=True):
+    columns = _without_tags([unit.spellings for unit in units]), _without_tags([unit.readings for unit in units])
+    for unit, spellings, readings in zip(units, *columns, strict=True):
         try:
-            # Pronunciations mark long vowels themselves, so each word is read just as it is written.
-            phones = (
-                kana_to_phones(text.replace(" ", ""), long_vowels, as_written=True)
-                if text and MASKED not in text
-                else []
-            )
+            phones = _phones("".join(readings), long_vowels)
         except RobustAsrError as error:
             phones = []
             dropped.append(f"{talk} at {unit.start:g} s ({error})")
@@ -84,10 +117,23 @@ def _utterances(units: list[_Unit], long_vowels: str, dropped: list[str], talk: 
             yield current
             current = None
         if phones:
-            text = " ".join([*([current.text] if current else []), *phones])
-            current = _Unit(unit.channel, current.start if current else unit.start, unit.end, text)
+            current = current or _Utterance(unit.start, unit.end, [], [])
+            words = _words(spellings, readings, long_vowels)
+            current.end = unit.end
+            current.phones += phones
+            current.words = None if current.words is None or words is None else current.words + words
     if current:
         yield current
+
+
+def _word_lexicon(heard: dict[str, Counter[tuple[str, ...]]]) -> Lexicon:
+    """Every way that each word was said, commonest first, weighted by its count over that of the commonest."""
+    return Lexicon(
+        {
+            word: tuple(Pronunciation(phones, math.log(n / max(ways.values()))) for phones, n in ways.most_common())
+            for word, ways in sorted(heard.items())
+        }
+    )
 
 
 def _part_of(talk: str, options: CorpusOptions) -> str | None:
@@ -98,7 +144,10 @@ def _part_of(talk: str, options: CorpusOptions) -> str | None:
 
 
 def prepare_csj(target: Path, options: CorpusOptions, _jobs: int) -> None:
-    """Writes train, eval1 to eval3, and test, which is the three together. Files are found by name in any layout."""
+    """Writes train, eval1 to eval3, and test, which is the three together. Files are found by name in any layout.
+
+    Each has phones in `text` and words in `word-text`. Beside them, `word-lexicon` spells the training words.
+    """
     root = corpus_folder(options).absolute()
     found = files_under(root, {".sdb", ".trn", ".wav"})
     audio = {path.stem.upper(): path for path in found if path.suffix.lower() == ".wav"}
@@ -110,6 +159,7 @@ def prepare_csj(target: Path, options: CorpusOptions, _jobs: int) -> None:
     transcripts |= {path.stem.upper(): path for path in found if path.suffix.lower() == ".sdb"}
     tables: dict[str, dict[str, dict[str, str]]] = {}
     dropped: list[str] = []
+    heard: dict[str, Counter[tuple[str, ...]]] = {}
     for talk, path in sorted(transcripts.items()):
         if not (part := _part_of(talk, options)):
             continue
@@ -124,9 +174,14 @@ def prepare_csj(target: Path, options: CorpusOptions, _jobs: int) -> None:
                 key = f"{recording}-{round(utterance.start * 1000):08d}"
                 rows = {
                     "segments": f"{recording} {utterance.start:.3f} {utterance.end:.3f}",
-                    "text": utterance.text,
+                    "text": " ".join(utterance.phones),
                     "utt2spk": recording,
                 }
+                if utterance.words:
+                    rows["word-text"] = " ".join(word for word, _ in utterance.words)
+                if utterance.words and part == "train":
+                    for word, phones in utterance.words:
+                        heard.setdefault(word, Counter())[phones] += 1
                 for name in [part] if part == "train" else [part, "test"]:
                     tables.setdefault(name, {}).setdefault("wav.scp", {})[recording] = str(audio[recording])
                     for table, row in rows.items():
@@ -145,3 +200,6 @@ def prepare_csj(target: Path, options: CorpusOptions, _jobs: int) -> None:
             target / name / "lexicon",
             Lexicon.whole_words(p for text in part_tables["text"].values() for p in text.split()),
         )
+    write_lexicon(target / "word-lexicon", _word_lexicon(heard))
+    if wordless := sum(len(tables[p]["text"]) - len(tables[p].get("word-text", ())) for p in ("train", "test")):
+        log.warning("%d utterances have no word-text, since a word of each cannot be read alone", wordless)

@@ -96,6 +96,9 @@ def test_csj_layouts(run, layout):
         first[0] == list("aiusa") and sum(map(len, first)) == 8 * 8 - 3
     )  # close units join, and the masked one is dropped
     assert "is valid" in run("validate-data", "--lexicon", "data/test/lexicon", "data/test")
+    words = read_transcripts("data/train/word-text")
+    assert words.keys() == train.keys() and words[min(words)] == ["愛", "宇佐"]
+    assert Path("data/word-lexicon").read_text(encoding="utf-8") == "宇佐 u s a\n愛 a i\n背 s e i\n"
 
 
 @needs_shared
