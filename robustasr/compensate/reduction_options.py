@@ -38,6 +38,9 @@ class ReductionOptions(Options):
     fit_snrs: str | None = option(
         None, "Fit the regressions on the conditions at these SNRs alone, such as 30,20,10.  [default: all]"
     )
+    min_correlation: float | None = option(
+        None, "Adapt the phones whose CRR and MRR correlate more than this.  [default: fit-mrr's]", low=-1, high=1
+    )
     fitted_to: str | None = option(
         None, "The phone model that fit-mrr was given, if MODEL is another on the same features, such as triphones."
     )

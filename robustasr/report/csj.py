@@ -1,139 +1,74 @@
 """The report of the cepstral-reduction recipe, with the paper's six figures."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from statistics import fmean
 from typing import Any
 
-import numpy as np
-
-from robustasr.compensate.crr import fit_line, noise_of
-from robustasr.io.store.mrr_tables import load_mrr
 from robustasr.report.conditions import condition_rows, mean_of, snr_name
+from robustasr.report.csj_analysis import describe_correlations, describe_rates
+from robustasr.report.csj_draws import PAPER_SNRS, accuracy_by_condition, pooled_accuracy, with_interval
+from robustasr.report.csj_gains import describe_gains
 from robustasr.report.document import Report
-from robustasr.report.plots import bar_chart, line_chart
 
+_SNRS = (*PAPER_SNRS, 0)
 _HEADLINE_SNRS = (10, 0)
-_GROUPS = 4
-_AMOUNTS = {"crr-30s": "30 s", "crr-90s": "90 s", "crr": "all the analysis speech"}
 
 
-def _phone_accuracies(pairs: Sequence[Mapping[str, Any]]) -> dict[str, float]:
-    """Each phone's correct recognitions less its insertions, as a percentage of its occurrences."""
-    said, net = Counter[str](), Counter[str]()
-    for pair in pairs:
-        said[pair["reference"]] += pair["count"]
-        net[pair["hypothesis"]] += pair["count"] * (
-            (pair["reference"] == pair["hypothesis"]) - (pair["reference"] is None)
-        )
-    return {phone: 100 * net[phone] / count for phone, count in said.items() if phone}
-
-
-def _analysis(report: Report, crr: Mapping[str, Any], unadapted: Mapping[str, Any], snrs: Sequence[float]) -> None:
-    noisy = [name for name in crr if name != "clean"]
-    phones, noises = sorted(crr["clean"]["crr"]), sorted({noise_of(name) for name in noisy})
-    at_snr = {snr: [name for name in noisy if name.endswith(f"/{snr:g}")] for snr in snrs}
-    report.heading("Cepstral reduction rates")
-    by_phone = {
-        snr_name(snr): [fmean(crr[name]["crr"][phone] for name in names) for phone in phones]
-        for snr, names in at_snr.items()
-    }
-    report.figure(
-        bar_chart(phones, by_phone, "Phone", "CRR"),
-        "Figure 1. CRR of each phone, averaged over the noises. Clean speech is 1.",
-    )
-    by_snr = {
-        "clean": crr["clean"]["mean"],
-        **{snr_name(snr): fmean(crr[name]["mean"] for name in names) for snr, names in at_snr.items()},
-    }
-    report.table(["SNR", *by_snr], [["Mean CRR", *by_snr.values()]], headline=True)
-    report.figure(
-        line_chart(list(by_snr), {"CRR": list(by_snr.values())}, "SNR", "CRR"),
-        "Figure 2. CRR by SNR, averaged over phones and noises.",
-    )
-    noises.sort(key=lambda noise: -fmean(crr[f"{noise}/{snr:g}"]["mean"] for snr in snrs))
-    by_noise = {snr_name(snr): [crr[f"{noise}/{snr:g}"]["mean"] for noise in noises] for snr in snrs}
-    report.figure(bar_chart(noises, by_noise, "Noise", "CRR"), "Figure 3. CRR by noise, averaged over the phones.")
-    accuracies = {name: _phone_accuracies(unadapted[name]["confusions"]) for name in noisy}
-    correlations = [
-        fit_line([(crr[n]["crr"][phone], accuracies[n][phone]) for n in noisy if phone in accuracies[n]]).correlation
-        for phone in phones
-    ]
-    report.figure(
-        bar_chart(phones, {"r": correlations}, "Phone", "Correlation"),
-        "Figure 4. Correlation of each phone's CRR with its accuracy, over the conditions.",
-    )
+def _phones(report: Report, systems: Sequence[str]) -> None:
+    report.heading("Phone accuracy by SNR, %")
     report.text(
-        f"CRR and accuracy correlate above 0.8 for {sum(r > 0.8 for r in correlations)} of {len(phones)} phones; "
-        "in the paper, 17 of 27."
+        "Models have one Gaussian per state unless marked mixture. crr takes its rates from a regression that leaves "
+        "the test noise out, and crr-oracle from a search in that very condition, on the analysis speech. Phone "
+        "boundaries are model-labelled."
     )
-    for size in ("single", "mixture"):
-        selected = load_mrr(report.folder / f"mrr-{size}/mrr.json").selected()
-        report.text(
-            f"Phones whose CRR predicts their best rate, with {size} Gaussians: {' '.join(selected) or 'none'}."
-        )
-
-
-def _gains(report: Report, crr: Mapping[str, Any], scores: Mapping[str, Any]) -> None:
-    ordered = sorted((name for name in crr if name != "clean"), key=lambda name: crr[name]["mean"])
-    groups = {
-        f"{crr[g[0]]['mean']:.2f} to {crr[g[-1]]['mean']:.2f}": g for g in np.array_split(ordered, _GROUPS) if len(g)
-    }
-
-    def gain(system: str) -> list[float]:
-        base = scores["unadapted-mixture" if system.endswith("-mixture") else "unadapted"]
-        return [
-            fmean(scores[system][name]["accuracy"] - base[name]["accuracy"] for name in group)
-            for group in groups.values()
-        ]
-
-    report.heading("Gain over the unadapted model by CRR group, points")
+    columns = ("clean", *_SNRS, PAPER_SNRS, _HEADLINE_SNRS)
     report.table(
-        ["System", *groups], ([system, *gain(system)] for system in scores if not system.startswith("unadapted"))
+        ["System", "clean", *map(snr_name, _SNRS), "30 to 10 dB, as in the paper", "10 and 0 dB"],
+        ([s, *(mean_of(report.rows, "accuracy", system=s, snr=snr) for snr in columns)] for s in systems),
+        headline=True,
     )
-    chosen = {
-        system: gain(system)
-        for system in ("crr", "crr-oracle", "crr-mixture", "crr-oracle-mixture")
-        if system in scores
-    }
-    report.figure(
-        bar_chart(list(groups), chosen, "Mean CRR of the condition", "Gain, points"),
-        "Figure 5. Gain by CRR group, with estimated and with oracle rates.",
-    )
-    amounts = {name: gain(system) for system, name in _AMOUNTS.items() if system in scores}
-    report.figure(
-        bar_chart(list(groups), amounts, "Mean CRR of the condition", "Gain, points"),
-        "Figure 6. Gain by amount of adaptation speech.",
+
+
+def _words(report: Report, scores: Mapping[str, Any]) -> None:
+    accuracies = {system: pooled_accuracy(score["speakers"]) for system, score in scores.items()}
+    base = accuracies.get("unadapted-words")
+    report.heading("Word accuracy at 10 dB with triphones and a trigram, %")
+    report.text("Each test utterance is heard once, in one of the noises. The intervals draw the utterances.")
+    report.table(
+        ["System", "Word accuracy at 10 dB", "Gain"],
+        (
+            [system, with_interval(figure), None if base is None or figure is base else with_interval(figure - base)]
+            for system, figure in accuracies.items()
+        ),
+        headline=True,
     )
 
 
 def fill(report: Report, systems: Sequence[str]) -> None:
-    scores = {system: report.read(f"decode-{system}/score.json")["conditions"] for system in systems}
+    scores = {system: report.read(f"decode-{system}/score.json") for system in systems}
+    words = {system: score for system, score in scores.items() if system.endswith("-words")}
+    phones = {system: score for system, score in scores.items() if system not in words}
     crr = report.read("crr/crr.json")["conditions"]
-    for system, conditions in scores.items():
+    for system, score in scores.items():
         report.rows += condition_rows(
-            system, {name: {**counts, "crr": crr[name]["mean"]} for name, counts in conditions.items()}
+            system, {name: {**counts, "crr": crr[name]["mean"]} for name, counts in score["conditions"].items()}
         )
-    snrs = sorted({row["snr"] for row in report.rows if row["noise"]}, reverse=True)
-    report.summary = {
-        system: mean_of(report.rows, "accuracy", system=system, snr=_HEADLINE_SNRS) or 0.0 for system in systems
-    }
+    report.summary = {s: mean_of(report.rows, "accuracy", system=s, snr=_HEADLINE_SNRS) or 0.0 for s in phones}
+    report.summary |= {system: score["accuracy"] for system, score in words.items()}
 
-    report.title("Cepstral-reduction adaptation", ["ja-words", "noise", "an4"])
-    report.heading("Phone accuracy by SNR, %")
+    speech = "librispeech" if report.corpus == "open-sentences" else "ja-words"
+    report.title("Cepstral-reduction adaptation", [speech, "noise", "an4"])
     report.text(
-        "Models have one Gaussian per state unless marked mixture. crr takes its rates from a regression that "
-        "leaves the test "
-        "noise out, and crr-oracle from a search in that very condition, on the analysis speech. Phone "
-        "boundaries are model-labelled."
+        "In brackets are 95% intervals, from drawing the noises and the test utterances with replacement, the same way "
+        "for every system. They do not cover the choice of speakers or of analysis speech."
     )
-    report.table(
-        ["System", "clean", *map(snr_name, snrs), "Mean of 10 and 0 dB"],
-        (
-            [s, *(mean_of(report.rows, "accuracy", system=s, snr=snr) for snr in ("clean", *snrs)), report.summary[s]]
-            for s in systems
-        ),
-        headline=True,
+    if phones:
+        _phones(report, list(phones))
+    describe_rates(report, crr, _SNRS)
+    describe_correlations(report, crr, phones.get("unadapted", {}).get("conditions"))
+    describe_gains(
+        report,
+        {name: found["mean"] for name, found in crr.items() if name != "clean"},
+        {system: accuracy_by_condition(score["speakers"]) for system, score in phones.items()},
     )
-    _analysis(report, crr, scores["unadapted"], snrs)
-    _gains(report, crr, scores)
+    if words:
+        _words(report, words)

@@ -103,6 +103,8 @@ def adapt_by_reduction(
     fitted = model_of_table(table, mrr, loaded, model, options.fitted_to)
     with located(mrr):
         regressed = table.at_snrs(options.snrs()) if options.fit_snrs else table
+    if options.min_correlation is not None:
+        regressed = replace(regressed, min_correlation=options.min_correlation)
     if (options.leave_noise_out or options.oracle) and not adaptation.by_condition:
         raise RobustAsrError("--leave-noise-out and --oracle need --by-condition")
     labels_of = phone_labeller(lambda: make_flat_decoder(fitted, grammar, search), options.ctm, adaptation.text)

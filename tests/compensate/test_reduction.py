@@ -236,6 +236,8 @@ def test_the_regressions_keep_to_the_snrs_given(run, fitted):
     inputs = fitted / "model.h5", fitted / "mrr.json", fitted / "noisy.h5", "out.h5"
     run("crr-adapt", "--fit-snrs", "20,10", *inputs)  # two points make no regression
     assert load_model("out.h5").fingerprint() == load_model(inputs[0]).fingerprint()
+    run("crr-adapt", "--fit-snrs", "20,10", "--min-correlation", -1, *inputs)
+    assert load_model("out.h5").fingerprint() != load_model(inputs[0]).fingerprint()
     assert "no condition at 30 dB" in run.fails("crr-adapt", "--fit-snrs", "30,20", *inputs)
     assert "decibels" in run.fails("crr-adapt", "--fit-snrs", "loud", *inputs)
     assert "not both" in run.fails("crr-adapt", "--by-condition", "--oracle", "--direct", *inputs)

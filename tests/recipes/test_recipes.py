@@ -84,12 +84,20 @@ def test_csj_on_a_miniature_corpus(rng):
         "--test-size",
         6,
     )
-    result, results = recipe("csj", *options, "--gaussians", 2, settings="")
+    systems = [f"{method}{size}" for method in ("unadapted", "crr", "crr-oracle", "mllr") for size in ("", "-mixture")]
+    systems += ["crr-untranscribed", "crr-direct", "crr-5min", "fmllr", "vts", "crr-loose-bigram"]
+    systems += ["unadapted-words", "crr-oracle-words"]
+    sizes = "--gaussians", 2, "--aligner-gaussians", 4
+    result, results = recipe("csj", *options, *sizes, "--systems", ",".join(systems), settings="")
     summary = results["summary"]
     for size in ("", "-mixture"):
         unadapted = summary[f"unadapted{size}"]
         assert summary[f"crr-oracle{size}"] > unadapted + 5 and summary[f"mllr{size}"] > unadapted + 5
         assert summary[f"crr{size}"] > unadapted - 3
+    assert summary["crr-direct"] < summary["crr"] < summary["vts"] - 10
+    assert all(accuracies(results, system, "hiss")[30] > 75 for system in systems[:-2])
+    assert summary["crr-oracle-words"] > summary["unadapted-words"] > 70
+    assert "宇佐" in Path("exp/decode-crr-oracle-words/hyp.txt").read_text(encoding="utf-8")
     hiss = accuracies(results, "unadapted", "hiss")
     assert 90 < hiss["clean"] > hiss[10] > hiss[0]
     # Cepstra shrink as the noise grows.
