@@ -95,7 +95,8 @@ def test_csj_on_a_miniature_corpus(rng):
         assert summary[f"crr-oracle{size}"] > unadapted + 5 and summary[f"mllr{size}"] > unadapted + 5
         assert summary[f"crr{size}"] > unadapted - 3
     assert summary["crr-direct"] < summary["crr"] < summary["vts"] - 10
-    assert all(accuracies(results, system, "hiss")[30] > 75 for system in systems[:-2])
+    for system in systems[:-2]:
+        assert np.mean([row["accuracy"] for row in results["rows"] if (row["system"], row["snr"]) == (system, 30)]) > 80
     assert summary["crr-oracle-words"] > summary["unadapted-words"] > 70
     assert "宇佐" in Path("exp/decode-crr-oracle-words/hyp.txt").read_text(encoding="utf-8")
     hiss = accuracies(results, "unadapted", "hiss")
