@@ -23,19 +23,17 @@ def lay_out(name: str, data: str, stride: int, snr: object) -> None:
     make(name, ours("copy-feats", "--keys", f"{name}.txt", data, "-"), mixing)
 
 
-def row(name: str, system: str, commands: Sequence[Command]) -> None:
-    """The last command writes heard.txt."""
-    costs = [timed(command) for command in commands]
-    seconds, megabytes = sum(cost.cpu_seconds for cost in costs), max(cost.megabytes for cost in costs)
+def row(name: str, system: str, command: Command) -> None:
+    """The command writes heard.txt."""
+    cost = timed(command)
     scores = json.loads(output_of(ours("score", "--json", f"{name}.txt", "heard.txt")))
-    speed = seconds_in(name) / seconds
-    print(
-        f"| {name} | {scores['words']} | {system} | {scores['wer']:.1f} | {speed:.1f} | {megabytes:.0f} |", flush=True
-    )
+    speed = seconds_in(name) / cost.cpu_seconds
+    cells = name, scores["words"], system, f"{scores['wer']:.1f}", f"{speed:.1f}", f"{cost.megabytes:.0f}"
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 def sphinx(name: str, *grammar: str) -> None:
-    row(name, "PocketSphinx", [[sys.executable, SPHINX, name, "heard.txt", *grammar]])
+    row(name, "PocketSphinx", [sys.executable, SPHINX, name, "heard.txt", *grammar])
 
 
 def word_loop(corpora: Path, stride: int) -> None:
@@ -44,21 +42,20 @@ def word_loop(corpora: Path, stride: int) -> None:
     Path("an4.gram").write_text(f"#JSGF V1.0;\ngrammar an4;\npublic <s> = ({' | '.join(look_up(said).words)})+;\n")
     for snr in ("clean", 10, 5):
         lay_out(name := f"an4-{snr}-{stride}", "an4/test", stride, snr)
-        row(name, "english", [ours("recognize", "--grammar", "an4.gram", "--output", "heard.txt", "english", name)])
+        row(name, "english", ours("recognize", "--grammar", "an4.gram", "--output", "heard.txt", "english", name))
         sphinx(name, "an4.gram")
 
 
 def dictation(stride: int) -> None:
     lay_out(name := f"dictation-{stride}", "librispeech/test", 3 * stride, 10)
-    row(name, "english", [ours("recognize", "--output", "heard.txt", "english", name)])
+    row(name, "english", ours("recognize", "--output", "heard.txt", "english", name))
     sphinx(name)
 
 
 def two_passes(exp: Path, stride: int) -> None:
-    """Each sentence is adapted to by itself, since few of one speaker are left after a stride."""
     lay_out(name := f"clean-{stride}", "librispeech/test", 3 * stride, "clean")
-    decode = ours("decode", "--lm", exp / "language/lm.h5", exp / "tune-sat/model.h5", name, "heard.txt")
-    row(name, "sat", [decode])
+    options = ("--lm", exp / "language/lm.h5", "--utt2spk", "librispeech/test/utt2spk")
+    row(name, "sat", ours("decode", *options, exp / "tune-sat/model.h5", name, "heard.txt"))
     sphinx(name)
 
 
