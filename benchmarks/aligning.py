@@ -7,11 +7,14 @@ import subprocess
 import zlib
 from collections.abc import Iterator, Sequence
 from difflib import SequenceMatcher
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import soundfile
 from common import ONE_THREAD, ours, parse_arguments
+from scipy.ndimage import uniform_filter1d
+from scipy.signal import butter, sosfiltfilt
 
 from robustasr import api, resources
 from robustasr.lang.guessing.guesser import Guesser, learn
@@ -25,6 +28,14 @@ RATE = 16000
 SPEAKERS = {"test": ("1867", "1898", "3664", "5789"), "dev": ("1970", "6848")}
 DIGITS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
 NEAR = 0.1
+REACH = 1100  # samples to each side of a boundary
+PHONE_KINDS = {
+    "vowel": "AA AE AH AO AW AY EH ER EY IH IY OW OY UH UW",
+    "sibilant": "S SH",
+    "stop": "P T K",
+    "pause": "sp sil",
+}
+LANDMARKS = [("vowel", "stop"), ("vowel", "sibilant"), ("sibilant", "vowel"), ("pause", "vowel"), ("vowel", "pause")]
 
 # A transcript, with the place in the true transcript of each word that belongs there.
 Damaged = list[tuple[int | None, str]]
@@ -167,6 +178,39 @@ def offsets(arguments: argparse.Namespace) -> None:
         )
 
 
+def _band_level(samples: np.ndarray, band: tuple[float, float]) -> np.ndarray:
+    """dB at each sample, over 10 ms, with no delay."""
+    filtered = sosfiltfilt(butter(4, band, "bandpass", fs=RATE, output="sos"), samples)
+    return 10 * np.log10(uniform_filter1d(filtered**2, RATE // 100) + 1)
+
+
+def _step_in(curve: np.ndarray) -> int:
+    """Where two constant levels fit a curve best."""
+    before = np.arange(1, len(curve))
+    return int(np.argmax(np.cumsum(curve - curve.mean())[:-1] ** 2 / (before * (len(curve) - before))))
+
+
+def landmarks(arguments: argparse.Namespace) -> None:
+    """Boundaries in read sentences against the step in level near each, which no model has a part in."""
+    samples, words = joined(sentences(arguments.corpus_dir, SPEAKERS[arguments.speakers]), 600)
+    samples = samples.astype(np.float32)
+    low, high = _band_level(samples, (100, 1200)), _band_level(samples, (3500, 7900))
+    options = MatchOptions(keep_silence=True)
+    phones = align_samples(open_model(arguments.model), samples, RATE, " ".join(words), options).phones
+    kinds = {phone: kind for kind, members in PHONE_KINDS.items() for phone in members.split()}
+    errors: dict[tuple, list[float]] = {pair: [] for pair in LANDMARKS}
+    for before, after in pairwise(phones):
+        pair = kinds.get(before.name), kinds.get(after.name)
+        if pair in errors:
+            edge = round(after.start * RATE)
+            first = max(edge - REACH, round(np.mean(before.span) * RATE) - REACH // 4, 0)
+            last = min(edge + REACH, round(np.mean(after.span) * RATE) + REACH // 4)
+            curve = low[first:last] - high[first:last] * ("sibilant" in pair)
+            errors[pair].append(1000 * (edge - first - _step_in(curve)) / RATE)
+    for pair, values in errors.items():
+        print(f"{' to '.join(pair):18} {len(values):4} boundaries: median {np.median(values):+.1f} ms")
+
+
 def guesses(arguments: argparse.Namespace) -> None:
     """One word in 25 of CMUdict is held out, by its checksum."""
     entries = api.read_lexicon(resources.english_dictionary()).words
@@ -190,7 +234,7 @@ def guesses(arguments: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    jobs = {job.__name__: job for job in (hour, damaged, offsets, guesses)}
+    jobs = {job.__name__: job for job in (hour, damaged, offsets, landmarks, guesses)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "--model", default="english", help="english, or the whole path of a model that uses its dictionary"

@@ -1,7 +1,9 @@
 """The model that ships, on AN4's development speakers."""
 
+from itertools import product
 from pathlib import Path
 
+import numpy as np
 from support import CORPORA, needs_shared, write_wav
 
 from robustasr import api, resources
@@ -39,3 +41,23 @@ def test_it_takes_any_words_at_either_rate_and_aligns_prose(run):
     Path("take.txt").write_text(", ".join(words).capitalize() + ".")
     aligned = [line.split()[4].lower() for line in run("align", "english", "take.wav", "take.txt", "-").splitlines()]
     assert aligned == words
+
+
+@needs_shared
+def test_words_do_not_reach_into_the_pauses_beside_them():
+    """Digits are cut out of their own silence and set between pauses, so their edges are known to the sample."""
+    rng, pause = np.random.default_rng(0), np.zeros(4000, np.float32)
+    digits = {1: "one", 3: "three", 8: "eight", 9: "nine"}
+    parts, spans, words = [pause], [], []
+    for speaker, digit in product(("jackson", "nicolas", "theo"), digits):
+        samples = api.read_audio(CORPORA / f"fsdd/recordings/{digit}_{speaker}_15.wav")[0]
+        power = np.convolve(samples**2, np.ones(80), "same")
+        first, *_, last = np.flatnonzero(power > power.max() / 1000)
+        start = sum(map(len, parts))
+        parts += [samples[first:last] * 3000 / samples.std(), pause]
+        spans.append((start / 8000, (start + last - first) / 8000))
+        words.append(digits[digit])
+    joined = np.concatenate(parts)
+    found = api.align("english", joined + 20 * rng.standard_normal(len(joined)), 8000, " ".join(words)).words
+    errors = np.subtract([word.span for word in found], spans)
+    assert np.abs(np.median(errors, axis=0)).max() < 0.018

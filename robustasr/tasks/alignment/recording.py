@@ -19,6 +19,7 @@ from robustasr.search.alignment.tolerant import TolerantAligner
 from robustasr.search.decoder import Aligner
 from robustasr.search.scores import Scorer
 from robustasr.settings import Settings
+from robustasr.tasks.alignment.edges import moved_edges
 from robustasr.tasks.alignment.listening import Listener, window_delay
 from robustasr.tasks.alignment.mismatches import Mismatch, doubtful_text, unmatched_audio, unmatched_text
 from robustasr.tasks.alignment.options import LONG_SECONDS, MatchOptions
@@ -201,7 +202,12 @@ class RecordingAligner:
         delay = window_delay(self.model.features) if is_centred else 0.0
         shift = self.model.features.seconds_per_frame
         duration = max(sum(sizes) / self._listener.rows_per_second, len(found.evidence.best) * shift + delay)
-        return self._timed(found, tokens, is_tolerant, lambda frame: frame and frame * shift + delay, duration)
+        edges = moved_edges(self.model, found.units) if is_centred else {}
+
+        def seconds_at(frame: float) -> float:
+            return frame and edges.get(frame, frame) * shift + delay
+
+        return self._timed(found, tokens, is_tolerant, seconds_at, duration)
 
     def _timed(
         self,
