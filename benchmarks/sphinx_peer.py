@@ -8,7 +8,8 @@ from pocketsphinx import Decoder
 
 
 def main(folder: str, target: str, grammar: str | None = None) -> None:
-    decoder = Decoder(loglevel="FATAL", **({"jsgf": grammar} if grammar else {}))
+    # On a loop of words, its last pass through the lattice takes minutes for some sentences.
+    decoder = Decoder(loglevel="FATAL", **({"jsgf": grammar, "bestpath": False} if grammar else {}))
     with open(target, "w", encoding="utf-8") as output:
         for path in sorted(Path(folder).glob("*.wav")):
             samples = soundfile.read(path)[0] * 32768
