@@ -1,6 +1,7 @@
 """Word errors and CPU time beside PocketSphinx, on the same WAV files of test speakers. Needs the english extra."""
 
 import json
+import math
 import sys
 from argparse import ArgumentParser
 from collections.abc import Sequence
@@ -32,18 +33,22 @@ def row(name: str, system: str, command: Command) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def sphinx(name: str, *grammar: str) -> None:
-    row(name, "PocketSphinx", [sys.executable, SPHINX, name, "heard.txt", *grammar])
+def sphinx(name: str, *lm: str) -> None:
+    row(name, "PocketSphinx", [sys.executable, SPHINX, name, "heard.txt", *lm])
 
 
 def word_loop(corpora: Path, stride: int) -> None:
     make("an4", ours("prepare-data", "--corpus-dir", corpora, "an4", "an4"))
     said = {word.lower() for line in Path("an4/train/text").read_text().splitlines() for word in line.split()[1:]}
-    Path("an4.gram").write_text(f"#JSGF V1.0;\ngrammar an4;\npublic <s> = ({' | '.join(look_up(said).words)})+;\n")
+    words = list(look_up(said).words)
+    Path("an4.gram").write_text(f"#JSGF V1.0;\ngrammar an4;\npublic <s> = ({' | '.join(words)})+;\n")
+    # PocketSphinx does far better with the loop as a flat unigram than as a grammar.
+    unigrams = "".join(f"{-math.log10(len(words) + 1)} {word}\n" for word in ["</s>", *words])
+    Path("an4.arpa").write_text(f"\\data\\\nngram 1={len(words) + 2}\n\n\\1-grams:\n-99 <s>\n{unigrams}\n\\end\\\n")
     for snr in ("clean", 10, 5):
         lay_out(name := f"an4-{snr}-{stride}", "an4/test", stride, snr)
         row(name, "english", ours("recognize", "--grammar", "an4.gram", "--output", "heard.txt", "english", name))
-        sphinx(name, "an4.gram")
+        sphinx(name, "an4.arpa")
 
 
 def dictation(stride: int) -> None:

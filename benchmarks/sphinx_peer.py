@@ -1,4 +1,4 @@
-"""PocketSphinx with its own model and defaults: sphinx_peer.py WAV-FOLDER OUT [GRAMMAR]"""
+"""PocketSphinx with its own model and defaults: sphinx_peer.py WAV-FOLDER OUT [ARPA]"""
 
 import sys
 from pathlib import Path
@@ -7,9 +7,8 @@ import soundfile
 from pocketsphinx import Decoder
 
 
-def main(folder: str, target: str, grammar: str | None = None) -> None:
-    # On a loop of words, its last pass through the lattice takes minutes for some sentences.
-    decoder = Decoder(loglevel="FATAL", **({"jsgf": grammar, "bestpath": False} if grammar else {}))
+def main(folder: str, target: str, lm: str | None = None) -> None:
+    decoder = Decoder(loglevel="FATAL", **({"lm": lm} if lm else {}))
     with open(target, "w", encoding="utf-8") as output:
         for path in sorted(Path(folder).glob("*.wav")):
             samples = soundfile.read(path)[0] * 32768

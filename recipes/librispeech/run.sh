@@ -186,7 +186,7 @@ test_features() {
 decode_set() {
   local data=data/$3 decode=(decode --lm language/lm.h5 "${@:4}")
   [[ $1 != *-noisy ]] || data=noisy/$3
-  [[ $1 != vts-noisy ]] || decode+=(--compensate vts --max-active 2500)
+  [[ $1 != vts-noisy ]] || decode+=(--compensate vts --max-active 5000)
   [[ $1 != sat && $1 != *-noisy ]] || decode+=(--utt2spk "$data/utt2spk")
   test_features "$1" "$data" "$out/feats.h5"
   sharded "${decode[@]}" "$2" "$out/feats.h5" "$out/hyp.JOB.txt"

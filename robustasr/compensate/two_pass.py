@@ -1,6 +1,6 @@
 """Decoding in two passes: the first finds what a speaker said well enough to adapt to them."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -9,12 +9,13 @@ from robustasr.arrays import Floats, Ints
 from robustasr.compensate.class_mllr import ClassMllr
 from robustasr.compensate.fmllr import Fmllr, FmllrStats, apply_transform
 from robustasr.errors import UtteranceError
-from robustasr.search.decoder import BaseDecoder
+from robustasr.search.decoder import Adapter, BaseDecoder
 from robustasr.search.scores import Scorer
 
 _FIRST_PASS_EFFORT = 0.8
 _ESTIMATES = 3
-# Enough for a good fMLLR. A speaker who says more is heard again through it, and gets new means too.
+_NOISE_REFITS = 2
+# Enough for a good fMLLR. A speaker who says more is heard again through it, and fitted more closely.
 _OPENING_SECONDS = 90.0
 
 Utterance = tuple[str, Callable[[], Floats]]  # a key, and a way to load its features
@@ -32,6 +33,7 @@ class Speaker:
 class _Heard(NamedTuple):
     key: str
     load: Callable[[], Floats]
+    words: Sequence[str]
     states: Ints
 
 
@@ -55,14 +57,14 @@ class TwoPasses:
             try:
                 features = ready(key, load())
                 words = self.decoder.search(features, effort=_FIRST_PASS_EFFORT).spoken
-                yield _Heard(key, load, self.decoder.align_states(features, words))
+                yield _Heard(key, load, words, self.decoder.align_states(features, words))
             except UtteranceError:
                 continue
 
     def _fit_transform(self, speaker: Speaker, heard: list[_Heard]) -> None:
         for _ in range(_ESTIMATES):
             parts: list[FmllrStats] = []
-            for key, load, states in heard:
+            for key, load, _, states in heard:
                 self._restore(speaker, key)
                 parts = [sum(parts, self._fmllr.accumulate(load(), states, speaker.transform))]
             speaker.transform = self._fmllr.solve(parts, speaker.transform)
@@ -83,16 +85,29 @@ class TwoPasses:
                 break
         return heard
 
+    def _refit_noises(self, adapter: Adapter, speaker: Speaker, heard: list[_Heard]) -> None:
+        """Each utterance's noise and the speaker's transform, in turns."""
+        for _ in range(_NOISE_REFITS):
+            for index, (key, load, words, _) in enumerate(heard):
+                features = self.prepare(load(), speaker, key)
+                speaker.fits[key] = adapter.refine(speaker.fits[key], features, self.decoder.speller.transcript(words))
+                heard[index] = _Heard(key, load, words, self.decoder.align_states(features, words))
+            self._fit_transform(speaker, heard)
+
     def listen(self, utterances: Iterable[Utterance]) -> Speaker:
         """The first pass over one speaker's utterances."""
         listed, speaker = list(utterances), Speaker(self._fmllr.identity)
         heard = self._opening(listed, speaker)
         self._fit_transform(speaker, heard)
         seconds = sum(len(utterance.states) for utterance in heard) * self.decoder.seconds_per_frame
-        if seconds >= _OPENING_SECONDS and not self.decoder.adapter:
-            heard = list(self._hear(listed, lambda key, features: self.prepare(features, speaker, key)))
+        if seconds < _OPENING_SECONDS:
+            return speaker
+        heard = list(self._hear(listed, lambda key, features: self.prepare(features, speaker, key)))
+        if self.decoder.adapter:
+            self._refit_noises(self.decoder.adapter, speaker, heard)
+        else:
             self._fit_transform(speaker, heard)
-            transformed = ((apply_transform(speaker.transform, load()), states) for _, load, states in heard)
+            transformed = ((apply_transform(speaker.transform, load()), states) for _, load, _, states in heard)
             speaker.maps = self._mllr.estimate(transformed)
         return speaker
 

@@ -10,7 +10,7 @@ from robustasr.compensate.environment import Fitter
 from robustasr.compensate.options import VtsOptions
 from robustasr.compensate.vts import Environment, domain_of
 from robustasr.hmm.model import Model
-from robustasr.hmm.network import UNIT
+from robustasr.hmm.network import UNIT, Network
 from robustasr.search.decoder import BaseDecoder
 from robustasr.search.scores import Scorer
 
@@ -57,3 +57,9 @@ class VtsAdapter:
 
     def restore(self, fit: Environment) -> None:
         self._fitter.adapt(fit)
+
+    def refine(self, fit: Environment, features: Floats, transcript: Network) -> Environment:
+        first = self._fitter.first_guess(features)
+        better = self._fitter.improve(features, transcript, fit, first, self._fit_voice)
+        self._fitter.adapt(better)
+        return better

@@ -148,6 +148,9 @@ class Adapter(Protocol):
 
     def restore(self, fit: Any) -> None: ...
 
+    def refine(self, fit: Any, features: Floats, transcript: Network) -> object:
+        """A better fit, now that the words are known. `fit` must be in use, and the result then is."""
+
 
 class BaseDecoder(Aligner, ABC):
     """What the searches over a flat graph and over a prefix tree have in common."""

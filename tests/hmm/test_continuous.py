@@ -147,6 +147,18 @@ def test_two_passes_do_not_depend_on_shards_or_jobs(run, toy, tied, monkeypatch,
     assert scores() == scores("--jobs", 2) == scores("--shard", "1/2") | scores("--shard", "2/2")
 
 
+def test_hearing_a_speaker_again_raises_the_likelihood(run, toy, tied, monkeypatch):
+    def total(*arguments):
+        said = run("decode", "--utt2spk", tied.test_utt2spk, "--scores", "scores", *arguments, toy.test_wav, "-")
+        assert said == toy.test_text.read_text()
+        return sum(float(score) for (score,) in read_transcripts("scores").values())
+
+    systems = [tied.sat], ["--compensate", "vts", tied.tri]
+    once = [total(*system) for system in systems]
+    monkeypatch.setattr("robustasr.compensate.two_pass._OPENING_SECONDS", 1)
+    assert all(total(*system) > score for system, score in zip(systems, once, strict=True))
+
+
 def test_passes_from_alignments_are_the_same_as_job_arrays(run, toy, tied):
     training = (
         "train-hmm",
