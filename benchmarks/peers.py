@@ -4,7 +4,6 @@ import json
 import math
 import sys
 from argparse import ArgumentParser
-from collections.abc import Sequence
 from pathlib import Path
 
 from common import Command, make, ours, output_of, parse_arguments, seconds_in, timed

@@ -11,6 +11,7 @@ from robustasr.io.sources import open_source
 from robustasr.io.store.models import load_model
 from robustasr.io.text.labels import read_transcripts
 from robustasr.io.text.lines import read_text
+from robustasr.report.aurora2_claims import add_gains
 from robustasr.report.conditions import mean_of
 from robustasr.report.document import Report
 from robustasr.report.plots import draw_features, line_chart, panels
@@ -171,6 +172,7 @@ def fill(report: Report, systems: Sequence[str]) -> None:
             report.text(f"Set {missing.name} is left out: it needs {' and '.join(missing.corpora)}.", headline=True)
     _headline(report, systems, extras)
     _main_sets(report, systems)
+    add_gains(report, systems, HEADLINE_SNRS)
     for extra in extras:
         _extra_set(report, systems, _EXTRAS[extra])
     if "hard" in extras and (adapting := [system for system in systems if system.startswith("vts")]):
