@@ -186,7 +186,7 @@ align_analysis() {
 
 # in_turn TABLE SNRS: a key NOISE/SNR/KEY for each key of the table, going through the conditions in turn.
 in_turn() {
-  (cd noise && printf '%s\n' *) | sed 's/\.[^.]*$//' | LC_ALL=C sort | awk -v snrs="$2" '
+  tool info --keys --sample-rate 16000 --channel mix noise | awk '$2 ~ /^shape=/ { print $1 }' | LC_ALL=C sort | awk -v snrs="$2" '
     NR == FNR { for (i = split(snrs, snr, ","); i; i--) condition[count++] = $0 "/" snr[i]; next }
     { print condition[(FNR - 1) % count] "/" $1 }' - "$1"
 }

@@ -19,29 +19,30 @@ train_triphones() {
 
 # Each test utterance once, at 10 dB, with the noises in turn.
 corrupt_words() {
-  local path name
   evenly_spaced "data/$test_set/word-text" "$word_test_size" >"$out/word-text"
   in_turn "$out/word-text" 10 >"$out/keys"
-  for path in noise/*; do
-    name=$(basename "${path%.*}")
-    awk -F / -v name="$name" '$1 == name { print $3 }' "$out/keys" >"$out/own"
-    [[ -s $out/own ]] || continue
-    tool copy-feats --keys "$out/own" "data/$test_set" - |
-      tool add-noise --noise "$path" --snr 10 --every-condition - "$out/audio.$name.h5"
-  done
-  front_end "$test_set" noisy compute-mfcc "$out/audio.*.h5"
-  rm "$out"/audio.*.h5
+  tool copy-feats --keys "$out/word-text" "data/$test_set" - |
+    tool add-noise --noise noise --snr 10 --every-condition - - | tool copy-feats --keys "$out/keys" - "$out/audio.h5"
+  front_end "$test_set" noisy compute-mfcc "$out/audio.h5"
+  rm "$out/audio.h5"
 }
 
 # decode_words METHOD. The rates are those of the mixture monophones. No system has its language weight tuned.
 decode_words() {
-  local model=triphones/model.h5 lm=trigram/lm.h5
+  local noise noises number=0 model=triphones/model.h5 lm=trigram/lm.h5
   # Four hours of LibriSpeech hold too few words for a trigram of their own.
   [[ $corpus == csj ]] || lm=english
   if [[ $1 != unadapted ]]; then
     adapt "$1" "$model" mrr-mixture/mrr.json --fitted-to tuned-mixture/model.h5
     model=$out/models
   fi
-  sharded decode --no-japanese-phones --lm "$lm" "$model" 'word-test/noisy.*.h5' "$out/hyp.JOB.txt"
+  # One noise at a time: each condition's model has a decoder of its own, and all of them together take gigabytes.
+  noises=$(cut -d / -f 1 word-test/keys | LC_ALL=C sort -u)
+  for noise in $noises; do
+    awk -F / -v noise="$noise" '$1 == noise' word-test/keys >"$out/keys"
+    tool copy-feats --keys "$out/keys" 'word-test/noisy.*.h5' "$out/feats.h5"
+    number=$((number + 1))
+    whole decode --no-japanese-phones --lm "$lm" "$model" "$out/feats.h5" "$out/hyp.$number.txt"
+  done
   score_results word-test/word-text --missing skip
 }
