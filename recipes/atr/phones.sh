@@ -3,9 +3,9 @@
 
 paper_features=(mfcc delta mfcc-delta hog hog-mfcc hog-mfcc-delta)
 phone_systems=(
-  "${paper_features[@]}" "${paper_features[@]/%/-matched}" {mfcc,delta,mfcc-delta,hog,hog-mfcc}-matched0
-  "${paper_features[@]/%/-8k}" "${paper_features[@]/%/-matched8k}" {mfcc-delta,hog-mfcc}-own
-  hog-{13,26,39,100} hog-{13,26,39}-mfcc linear-hog sqrt-hog{,-mfcc,-cms} cms{,-delta}
+  "${paper_features[@]}" {mfcc,delta,mfcc-delta,hog,hog-mfcc}-matched{,0}
+  "${paper_features[@]/%/-8k}" {mfcc-delta,hog-mfcc}-{matched8k,own}
+  hog-{13,26,39,100} hog-{13,26,39}-mfcc linear-hog sqrt-hog-{mfcc,cms} cms{,-delta}
 )
 
 # The columns of a segment's frames. The systems use only the leading principal components.

@@ -12,7 +12,7 @@ from robustasr.report.document import Report
 from robustasr.report.plots import line_chart
 
 _FEATURES = ("mfcc", "delta", "mfcc-delta", "hog", "hog-mfcc", "hog-mfcc-delta")
-_BEYOND = ("cms", "cms-delta", "sqrt-hog", "sqrt-hog-mfcc", "sqrt-hog-cms")
+_BEYOND = ("cms", "cms-delta", "sqrt-hog-mfcc", "sqrt-hog-cms")
 _HEADLINE = "white/10"
 _WHITE = ("clean", _HEADLINE, "white/0")
 _PCA_SIZES = (13, 26, 39, 50, 100)
@@ -146,7 +146,7 @@ def _pairs() -> Iterator[tuple[str, str]]:
             yield system + ending, other + ending
     yield from (("hog-13", "mfcc"), ("hog-13", "delta"), ("hog-100", "hog"), ("hog", "linear-hog"))
     yield from ((_sized(size, "-mfcc"), "mfcc-delta") for size in (13, 26, 39))
-    yield from (("cms", "mfcc"), ("cms-delta", "mfcc-delta"), ("sqrt-hog", "hog"), ("sqrt-hog-mfcc", "hog-mfcc"))
+    yield from (("cms", "mfcc"), ("cms-delta", "mfcc-delta"), ("sqrt-hog-mfcc", "hog-mfcc"))
     yield from (("sqrt-hog-mfcc", "mfcc-delta"), ("sqrt-hog-cms", "sqrt-hog-mfcc"), ("sqrt-hog-cms", "cms-delta"))
 
 

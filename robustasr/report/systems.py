@@ -45,9 +45,8 @@ _LINES = {
         "hog-mfcc-delta": "Phone classification on those histograms, cepstra and deltas.",
         "cms": "Phone classification on cepstra less their mean over the utterance.",
         "cms-delta": "Phone classification on cms and its deltas.",
-        "sqrt-hog": "hog, with the square roots of the histograms taken before PCA.",
-        "sqrt-hog-mfcc": "Phone classification on sqrt-hog and cepstra.",
-        "sqrt-hog-cms": "Phone classification on sqrt-hog and cms.",
+        "sqrt-hog-mfcc": "hog-mfcc, with the square roots of the histograms taken before PCA.",
+        "sqrt-hog-cms": "sqrt-hog-mfcc, with cms for its cepstra.",
     },
     "csj": {
         "unadapted.*": "The models of clean speech, as they are.",

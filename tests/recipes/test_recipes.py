@@ -36,7 +36,8 @@ def test_atr_on_a_miniature_corpus(rng):
     words = ["fbank-diag-unshared", "fbank-diag", "fbank-diag-longer", "fbank-diag-mora", "triphone-full"]
     words += ["mfcc-full-mora", "nolevel-diag", "continuous-full-mora"]
     phones = ["mfcc", "delta", "mfcc-delta", "hog", "hog-mfcc", "hog-mfcc-delta", "sqrt-hog-cms"]
-    others = ["mfcc-matched", "mfcc-matched0", "hog-8k", "hog-matched8k", "hog-mfcc-own", "hog-13-mfcc", "linear-hog"]
+    others = ["mfcc-matched", "mfcc-matched0", "hog-8k", "hog-mfcc-matched8k", "hog-mfcc-own"]
+    others += ["hog-13-mfcc", "linear-hog"]
     options = ("--corpus", "atr", "--corpus-dir", "atr", "--noise-dir", "noises")
     result, results = recipe("atr", *options, "--systems", ",".join(words + phones + others), settings=settings)
     summary = results["summary"]
@@ -47,7 +48,7 @@ def test_atr_on_a_miniature_corpus(rng):
     assert summary["hog"] > summary["mfcc"] + 15
     for system, snr in (("mfcc-matched", 10), ("mfcc-matched0", 0)):
         assert accuracies(results, system, "white")[snr] > accuracies(results, "mfcc", "white")[snr] + 15
-    assert accuracies(results, "hog-matched8k", "hiss")["mixed"] > accuracies(results, "hog-8k", "hiss")["mixed"]
+    assert accuracies(results, "hog-mfcc-matched8k", "hiss")["mixed"] > accuracies(results, "hog-8k", "hiss")["mixed"]
     assert all(accuracies(results, system, None)["clean"] > 90 for system in ("hog-13-mfcc", "linear-hog"))
     names = ("hog-8k", "hog-13-mfcc", "sqrt-hog-cms", "linear-hog")
     narrow, small, rooted, linear = (load_model(f"exp/classify-{name}/model.h5") for name in names)
