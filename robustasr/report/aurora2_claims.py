@@ -6,6 +6,7 @@ from functools import cache
 from robustasr.io.text.labels import read_transcripts
 from robustasr.report.document import Report
 from robustasr.scoring.counts import Scored, score_utterances
+from robustasr.scoring.options import ScoreOptions
 from robustasr.scoring.significance import compare
 
 # What is added, the system without it, and the system with it.
@@ -33,7 +34,8 @@ def add_gains(report: Report, systems: Sequence[str], snrs: Sequence[object]) ->
     @cache
     def scored(system: str) -> list[Scored]:
         heard = read_transcripts(report.folder / f"decode-{system}/hyp.txt")
-        return score_utterances(references, {key: heard[key] for key in heard if key.split("/")[-2] in wanted})
+        kept = {key: words for key, words in heard.items() if key.split("/")[-2] in wanted}
+        return score_utterances(references, kept, ScoreOptions(by_condition=True))
 
     def row(title: str, without: str, with_it: str) -> list[object]:
         gain = compare(scored(with_it), scored(without))

@@ -35,6 +35,9 @@ def test_the_demo_ranks_every_system_and_reruns_only_what_changed():
     page = Path(exp, "report.html").read_text(encoding="utf-8")
     assert page.count("data:image/png") == 2 and "http" not in re.sub('base64,[^"]*', "", page)
     assert all(f"<p>{system}: " in page for system in summary)
+    step = re.search(r"cms *\| *method5 *\| *(\S+) *\| *(\S+) to (\S+)", Path(exp, "RESULTS.md").read_text())
+    gain, low, high = map(float, step.groups())
+    assert gain == pytest.approx(summary["method5"] - summary["cms"], abs=0.01) and 0 < low < gain < high
     assert_last_line_runs(result)
 
     again = recipe("aurora2", "--systems", "cms", exp=exp, settings=QUICK + "[decode]\nbeam = 400\n")[0]
