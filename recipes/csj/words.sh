@@ -36,7 +36,7 @@ decode_words() {
     adapt "$1" "$model" mrr-mixture/mrr.json --fitted-to tuned-mixture/model.h5
     model=$out/models
   fi
-  # One noise at a time: each condition's model has a decoder of its own, and all of them together take gigabytes.
+  # One noise at a time, so that each condition's decoder is built once.
   noises=$(cut -d / -f 1 word-test/keys | LC_ALL=C sort -u)
   for noise in $noises; do
     awk -F / -v noise="$noise" '$1 == noise' word-test/keys >"$out/keys"

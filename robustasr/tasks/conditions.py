@@ -55,9 +55,9 @@ def model_path(folder: str, condition: str) -> Path:
     return Path(folder, file_name(condition, ".h5"))
 
 
-def models_by_key(model: str, load: Callable[[str], T]) -> Callable[[str], T]:
+def models_by_key(model: str, load: Callable[[str], T], kept: int = 256) -> Callable[[str], T]:
     """A function from a key to its model: the one in the file `model`, or that of the key's condition in a folder."""
-    loaded, is_folder = lru_cache(maxsize=256)(load), os.path.isdir(model)
+    loaded, is_folder = lru_cache(maxsize=kept)(load), os.path.isdir(model)
     loaded(model_paths(model)[0])
     return lambda key: loaded(str(model_path(model, condition_of(key))) if is_folder else model)
 

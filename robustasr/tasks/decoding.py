@@ -183,7 +183,9 @@ def decode_utterances(
         if paths == [model]:
             ready, source, work = stack.enter_context(readying(decoder_in(model), source, options.utt2spk, work))
         else:
-            ready = partial(_in_one_pass, models_by_key(model, decoder_in))
+            # A decoder with n-grams or trees can take hundreds of megabytes.
+            kept = 2 if grammar.lm or loaded.tree else 256
+            ready = partial(_in_one_pass, models_by_key(model, decoder_in, kept))
         from_list = bool(grammar.isolated or grammar.word_list)
 
         def results_of(record: Record) -> _Results:
