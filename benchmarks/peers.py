@@ -46,7 +46,8 @@ def word_loop(corpora: Path, stride: int) -> None:
     Path("an4.arpa").write_text(f"\\data\\\nngram 1={len(words) + 2}\n\n\\1-grams:\n-99 <s>\n{unigrams}\n\\end\\\n")
     for snr in ("clean", 10, 5):
         lay_out(name := f"an4-{snr}-{stride}", "an4/test", stride, snr)
-        row(name, "english", ours("recognize", "--grammar", "an4.gram", "--output", "heard.txt", "english", name))
+        arguments = ("--grammar", "an4.gram", "--output", "heard.txt", "english", name)
+        row(name, "english", ours("recognize", *arguments))
         sphinx(name, "an4.arpa")
 
 

@@ -6,6 +6,7 @@ from robustasr.options import Options, option
 
 # Below this, `recognize` takes a word for a sound that is not speech.
 MIN_CONFIDENCE = 0.1
+_WHERE_CHEAP = "[default: up to 4,000 Gaussians, and when recognize has english and a grammar]"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,9 +21,7 @@ class EstimationOptions(Options):
 class VtsOptions(Options):
     phase_factor: float = option(1.0, "VTS: weight of the cross term between speech and noise.", low=0, high=10)
     vts_passes: int = option(1, "VTS: times that noise and channel are re-estimated from a decoding.", low=0, high=20)
-    bursts: bool | None = option(
-        None, "VTS: add a second noise, for sounds that come and go.  [default: up to 4,000 Gaussians]"
-    )
+    bursts: bool | None = option(None, f"VTS: add a second noise, for sounds that come and go.  {_WHERE_CHEAP}")
     fit_voice: bool | None = option(
-        None, "VTS: fit the vocal tract's length and the speech's variance too.  [default: up to 4,000 Gaussians]"
+        None, f"VTS: fit the vocal tract's length and the speech's variance too.  {_WHERE_CHEAP}"
     )

@@ -17,16 +17,16 @@ from robustasr.search.scores import Scorer
 # The passes that fit the noise have their own mild penalty, so that the fit does not depend on the one being tuned.
 _FITTING_PENALTY = -20.0
 _FITTING_EFFORT = 0.5
-# Larger models have heard many voices, and their search is too costly to double.
+# Larger models have heard many voices, and their search of a large vocabulary is too costly to double.
 _SMALL_MODEL_GAUSSIANS = 4000
 
 
 class VtsAdapter:
     """Keeps the Gaussians behind `scorer` adapted to the utterance in hand. Any decoder can search with it."""
 
-    def __init__(self, model: Model, options: VtsOptions | None = None) -> None:
+    def __init__(self, model: Model, options: VtsOptions | None = None, is_small_search: bool = False) -> None:
         self.options = options or VtsOptions()
-        is_small = sum(len(stream.pool) for stream in model.streams) <= _SMALL_MODEL_GAUSSIANS
+        is_small = is_small_search or sum(len(stream.pool) for stream in model.streams) <= _SMALL_MODEL_GAUSSIANS
         bursts = is_small if self.options.bursts is None else self.options.bursts
         self._fit_voice = is_small if self.options.fit_voice is None else self.options.fit_voice
         make_fitter = partial(Fitter, model, domain_of(model), self.options.phase_factor)

@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 # Past so many words the prefix tree is faster. Cross-word triphones make a flat graph some 30 times as large.
 _MOST_IN_A_GRAPH = 3000
 _MOST_IN_CONTEXT = 200
-_WORD_COST = -5.0  # chosen on a loop of AN4's words, with its development speakers
+_WORD_COST = -3.0  # chosen on a loop of AN4's words, with its development speakers, clean and in noise
 
 
 @dataclass(frozen=True)

@@ -86,8 +86,9 @@ class Recognizer:
         self._front_end, self.sample_rate, self._vad = frontend.rebuild(model.features), model.features.rate, vad
         use_vts = compensate == "vts" or (compensate == "auto" and not vts_obstacle(model))
         sayable = complete(Sayable(grammar, ngrams, lexicon), model)
-        self._decoder = build_decoder(model, sayable, search, VtsAdapter(model, vts) if use_vts else None, skip_bad)
         self._doubts_grammar = bool(grammar and model.dictionary and model.tree)
+        adapter = VtsAdapter(model, vts, is_small_search=self._doubts_grammar) if use_vts else None
+        self._decoder = build_decoder(model, sayable, search, adapter, skip_bad)
         self._passes = TwoPasses(self._decoder) if model.adapted else None
 
     def _decode(self, samples: Floats, offset: float) -> list[Label]:
