@@ -25,8 +25,8 @@ _SPEECH_WEIGHTS = np.array([0.99, 1.02, 1.02, 0.16, -1.31])
 # Of a word's own log odds of being speech, the best among its neighbours and itself, and 1.
 _COMPANY_WEIGHTS = np.array([0.42, 0.75, -3.57])
 _NEIGHBOUR_FRAMES = 300
-# With `english` on development speech, nine in ten words of the grammar fit above 1.8, and most forced ones below 0.6.
-_EVEN_FIT = 2.2
+# Chosen with `english` on development speech. Higher, it begins to drop words of the grammar in loud noise.
+_EVEN_FIT = 2.6
 _FIT_SLOPE = 1.5
 # One odd frame must not decide a word.
 _WORST_FIT = -15.0
