@@ -69,6 +69,10 @@ class TwoPasses:
                 parts = [sum(parts, self._fmllr.accumulate(load(), states, speaker.transform))]
             speaker.transform = self._fmllr.solve(parts, speaker.transform)
 
+    def _is_plenty(self, heard: list[_Heard]) -> bool:
+        frames = sum(len(utterance.states) for utterance in heard)
+        return frames * self.decoder.seconds_per_frame >= _OPENING_SECONDS
+
     def _opening(self, utterances: list[Utterance], speaker: Speaker) -> list[_Heard]:
         """What the speaker-independent Gaussians hear. An adapter must meet every utterance."""
 
@@ -77,11 +81,10 @@ class TwoPasses:
             return features
 
         self.decoder.searcher.scorer = self._first
-        heard, seconds = [], 0.0
+        heard = []
         for utterance in self._hear(utterances, unadapted):
             heard.append(utterance)
-            seconds += len(utterance.states) * self.decoder.seconds_per_frame
-            if seconds >= _OPENING_SECONDS and not self.decoder.adapter:
+            if not self.decoder.adapter and self._is_plenty(heard):
                 break
         return heard
 
@@ -99,8 +102,7 @@ class TwoPasses:
         listed, speaker = list(utterances), Speaker(self._fmllr.identity)
         heard = self._opening(listed, speaker)
         self._fit_transform(speaker, heard)
-        seconds = sum(len(utterance.states) for utterance in heard) * self.decoder.seconds_per_frame
-        if seconds < _OPENING_SECONDS:
+        if not self._is_plenty(heard):
             return speaker
         heard = list(self._hear(listed, lambda key, features: self.prepare(features, speaker, key)))
         if self.decoder.adapter:

@@ -10,9 +10,9 @@ import numpy as np
 
 from robustasr.arrays import Floats, keyed_rng
 from robustasr.compensate.crr import noise_of
+from robustasr.report.draws import DRAWS, draw_counts
 
 PAPER_SNRS = (30, 20, 10)
-_DRAWS = 2000
 _ERRORS = ("substitutions", "deletions", "insertions")
 
 # The counts that `score` gives for each result, keyed CONDITION/KEY.
@@ -20,9 +20,8 @@ Results = Mapping[str, Mapping[str, Any]]
 
 
 def times_drawn(count: int, what: str) -> Floats:
-    """(1 + draws, count) how often each of `count` things is taken. The first row takes each once."""
-    drawn = keyed_rng(0, what).multinomial(count, np.full(count, 1 / count), _DRAWS)
-    return np.vstack([np.ones(count), drawn])
+    """`draw_counts`, the same each time for the same `what`."""
+    return draw_counts(count, keyed_rng(0, what))
 
 
 def pooled_accuracy(results: Results) -> Floats:
@@ -56,7 +55,7 @@ class NoiseDraws:
         self._times = dict(zip(noises, times_drawn(len(noises), "noises").T, strict=True))
 
     def mean(self, values: Mapping[str, Any], conditions: Sequence[str]) -> Floats:
-        weighted, total = np.zeros((2, 1 + _DRAWS))
+        weighted, total = np.zeros((2, 1 + DRAWS))
         for name in conditions:
             weighted += self._times[noise_of(name)] * values[name]
             total += self._times[noise_of(name)]

@@ -10,9 +10,8 @@ import numpy as np
 from robustasr.arrays import Floats
 from robustasr.errors import RobustAsrError, some
 from robustasr.io.text.tables import read_table
+from robustasr.report.draws import draw_counts
 from robustasr.scoring.counts import Counts
-
-_RESAMPLES = 2000
 
 Answers = Mapping[str, str]
 
@@ -51,9 +50,7 @@ class Decisions:
     @cached_property
     def _weights(self) -> Floats:
         """(1 + resamples, groups) how often each group is drawn. The first row is the test itself."""
-        size = int(self._groups.max()) + 1
-        drawn = np.random.default_rng(0).multinomial(size, np.full(size, 1 / size), _RESAMPLES)
-        return np.vstack([np.ones(size), drawn])
+        return draw_counts(int(self._groups.max()) + 1, np.random.default_rng(0))
 
     def only(self, keys: Iterable[str]) -> "Decisions":
         """The test on these of its items."""
