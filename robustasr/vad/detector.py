@@ -9,9 +9,9 @@ import numpy as np
 from robustasr.arrays import Floats, as_float32
 from robustasr.errors import RobustAsrError
 from robustasr.gmm.mixture import Gmm
+from robustasr.neural.layers import Layers
 from robustasr.vad.features import FRAMES_PER_SECOND, measure
 from robustasr.vad.options import FEATURE_NAMES, VadFeatureOptions
-from robustasr.vad.scorer.network import Network
 from robustasr.vad.scorer.stream import ScoreStream, score_blocks
 from robustasr.vad.tracking import local_floor, moving_average
 
@@ -25,7 +25,7 @@ _FLOOR_RANGE = (-0.8, 0.4)
 class Scorer:
     """A learned fifth feature. It has `weight`, from 0 to 1, and the four features share the rest."""
 
-    network: Network
+    network: Layers
     weight: float = 1.0
     threshold: float = 0.0
 

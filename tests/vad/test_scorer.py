@@ -9,11 +9,12 @@ from support import read, say, write_wav
 
 from robustasr.errors import RobustAsrError
 from robustasr.io.store.vad_models import load_vad, save_vad
+from robustasr.neural.layers import Layer, forward
 from robustasr.resources import default_vad_model
 from robustasr.vad.mce import adapt_weights
 from robustasr.vad.scorer.inputs import RATE, WIDTH
 from robustasr.vad.scorer.material import speech_frames
-from robustasr.vad.scorer.network import DELAY, Layer, forward, random_network
+from robustasr.vad.scorer.network import DELAY, random_network
 from robustasr.vad.scorer.stream import LOOK_AHEAD
 from robustasr.vad.scorer.training import loss_and_gradient
 

@@ -6,16 +6,16 @@ import h5py
 import numpy as np
 
 from robustasr import limits
-from robustasr.arrays import as_float32
 from robustasr.io.atomic import StrPath
 from robustasr.io.store import hdf5
+from robustasr.io.store.layers import read_layers, write_layers
 from robustasr.io.store.models import read_gmm, write_gmm
+from robustasr.neural.layers import check_layers
 from robustasr.resources import default_vad_model
 from robustasr.settings import FEATURES, Settings
 from robustasr.vad.detector import Detector, Scorer
 from robustasr.vad.options import FEATURE_NAMES, VadFeatureOptions
-from robustasr.vad.scorer.inputs import RATE
-from robustasr.vad.scorer.network import Layer, check_network
+from robustasr.vad.scorer.inputs import FRAMES_PER_STEP, RATE, WIDTH
 
 _VECTORS = ("centres", "scales", "weights")
 
@@ -23,22 +23,13 @@ _VECTORS = ("centres", "scales", "weights")
 def _write_scorer(file: h5py.File, scorer: Scorer) -> None:
     dilations = [layer.dilation for layer in scorer.network]
     hdf5.write_json(file, "scorer", {"weight": scorer.weight, "threshold": scorer.threshold, "dilations": dilations})
-    for index, layer in enumerate(scorer.network):
-        hdf5.write_array(file, f"scorer_weights_{index}", layer.weights)
-        hdf5.write_array(file, f"scorer_bias_{index}", layer.bias)
+    write_layers(file, "scorer_", scorer.network)
 
 
 def _read_scorer(file: h5py.File, rate: int) -> Scorer:
     described = hdf5.read_json(file, "scorer")
-    network = tuple(
-        Layer(
-            as_float32(hdf5.read_array(file, f"scorer_weights_{index}")),
-            as_float32(hdf5.read_array(file, f"scorer_bias_{index}")),
-            int(dilation),
-        )
-        for index, dilation in enumerate(described["dilations"])
-    )
-    check_network(network)
+    network = read_layers(file, "scorer_", described["dilations"])
+    check_layers(network, WIDTH, FRAMES_PER_STEP)
     scorer = Scorer(network, float(described["weight"]), float(described["threshold"]))
     if rate != RATE or not 0 <= scorer.weight <= 1 or not np.isfinite(scorer.threshold):
         raise ValueError("its scorer has an impossible sample rate, weight or threshold")

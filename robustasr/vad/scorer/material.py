@@ -11,10 +11,10 @@ from scipy import ndimage, signal
 from robustasr.arrays import Flags, Floats, as_float32
 from robustasr.audio.noises import babble
 from robustasr.audio.reverb import simulate_room
+from robustasr.audio.sounds import MAKERS, log_uniform
 from robustasr.audio.speed import perturb_speed
 from robustasr.errors import RobustAsrError, located
 from robustasr.vad.scorer.inputs import HOP, LEAD, RATE, log_bands
-from robustasr.vad.scorer.sounds import MAKERS, log_uniform
 
 _VOICED_DB, _FAINT_DB, _ABOVE_FLOOR_DB = 22.0, 38.0, 6.0
 _CONSONANT_FRAMES = 14

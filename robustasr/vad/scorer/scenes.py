@@ -4,9 +4,9 @@ import numpy as np
 from numpy.random import Generator
 
 from robustasr.arrays import Flags, Floats, Ints, as_float32
+from robustasr.audio.sounds import log_uniform, wander
 from robustasr.vad.scorer.inputs import BANDS, HOP, WINDOW, log_bands
 from robustasr.vad.scorer.material import Clip, Material
-from robustasr.vad.scorer.sounds import log_uniform, wander
 from robustasr.vad.segments import bridge, frame_labels, spans_of
 from robustasr.vad.tracking import moving_average
 

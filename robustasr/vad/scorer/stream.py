@@ -5,8 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from robustasr.arrays import Floats, as_float32
+from robustasr.neural.layers import Layers, forward
 from robustasr.vad.scorer.inputs import FRAMES_PER_STEP, HOP, LEAD, RATE, WINDOW, Levels, log_bands
-from robustasr.vad.scorer.network import DELAY, Network, forward
+from robustasr.vad.scorer.network import DELAY
 
 _STEP = FRAMES_PER_STEP * HOP
 _LOOK_AHEAD_SAMPLES = (DELAY + 1) * _STEP + LEAD
@@ -23,7 +24,7 @@ class ScoreStream:
     A frame's score comes at most LOOK_AHEAD seconds after the frame begins. Memory does not grow.
     """
 
-    def __init__(self, network: Network, threshold: float = 0.0) -> None:
+    def __init__(self, network: Layers, threshold: float = 0.0) -> None:
         self._network = network
         self._threshold = threshold
         self._levels = Levels()
@@ -61,7 +62,7 @@ class ScoreStream:
         return self._advance(np.full(_LOOK_AHEAD_SAMPLES, self._held[-1]))[:remaining]
 
 
-def score_blocks(network: Network, blocks: Iterable[Floats], threshold: float = 0.0) -> Floats:
+def score_blocks(network: Layers, blocks: Iterable[Floats], threshold: float = 0.0) -> Floats:
     """Consecutive pieces (N,) of a recording at 8 kHz -> its scores (frames,)."""
     stream = ScoreStream(network, threshold)
     return np.concatenate([*map(stream.push, blocks), stream.finish()])

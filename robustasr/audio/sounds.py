@@ -6,8 +6,8 @@ import numpy as np
 from numpy.random import Generator
 
 from robustasr.arrays import Floats
-from robustasr.vad.scorer.inputs import RATE
 
+RATE = 8000
 _TABLE = 1024
 _SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 10), (0, 3, 5, 7, 10))
 
