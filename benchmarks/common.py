@@ -15,6 +15,8 @@ from pathlib import Path
 ROBUSTASR = str(Path(sys.executable).with_name("robustasr"))
 ONE_THREAD = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 Command = Sequence[object]
+# Undoes what the aurora2 preset adds to the reference recogniser.
+REFERENCE_TRAINING = ("--no-background", "--variance-floor", "0.01")
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,7 @@ def prepare_digits(corpora: Path) -> None:
             f"{part}.h5", ours("copy-feats", f"{part}-audio.h5", "-"), *features, ours("add-deltas", "-", f"{part}.h5")
         )
         copies_of_text(f"digits/{part}/text", f"{part}.txt", [f"s{snr}_" for snr in snrs])
-    make("digits.h5", ours("train-hmm", *preset, "--no-background", "train.h5", "train.txt", "digits.h5"))
+    make("digits.h5", ours("train-hmm", *preset, *REFERENCE_TRAINING, "train.h5", "train.txt", "digits.h5"))
     make("test-fbank.h5", ours("compute-fbank", *preset, "test-audio.h5", "test-fbank.h5"))
     make("gmm.h5", ours("compute-fbank", *preset, "train-audio.clean.h5", "-"), ours("train-gmm", "-", "gmm.h5"))
 

@@ -14,6 +14,7 @@ from functools import partial
 from pathlib import Path
 
 from common import (
+    REFERENCE_TRAINING,
     ROBUSTASR,
     Command,
     copies_of_text,
@@ -141,7 +142,7 @@ def herest() -> float:
 def digit_training(corpora: Path, repeats: int) -> None:
     prepare_digits(corpora)
     seconds = timed(
-        ours("train-hmm", "--config", "aurora2", "--no-background", "train.h5", "train.txt", "timed.h5"), repeats
+        ours("train-hmm", "--config", "aurora2", *REFERENCE_TRAINING, "train.h5", "train.txt", "timed.h5"), repeats
     ).seconds
     peer, remark = (("HERest", herest()) if HAS_HTK else ()), ""
     for name, model in {"ours": "timed.h5", **({"HERest's": "stage.h5"} if HAS_HTK else {})}.items():

@@ -9,7 +9,7 @@ import os
 from pathlib import Path
 from statistics import fmean
 
-from common import make, ours, output_of
+from common import REFERENCE_TRAINING, make, ours, output_of
 
 PRESET = ("--config", "aurora2")
 SNRS = ("20", "15", "10", "5", "0")
@@ -21,9 +21,9 @@ def make_features(audio: object, target: str) -> None:
     )
 
 
-def accuracy(name: str, draw: int, exp: Path, option: str) -> float:
+def accuracy(name: str, draw: int, exp: Path, options: tuple[str, ...]) -> float:
     """Train, tune and test as the recipe does, and give the mean over sets A to C at 20 to 0 dB."""
-    make(f"{name}.h5", ours("train-hmm", *PRESET, option, f"train{draw}.h5", f"data{draw}/train/text", f"{name}.h5"))
+    make(f"{name}.h5", ours("train-hmm", *PRESET, *options, f"train{draw}.h5", f"data{draw}/train/text", f"{name}.h5"))
     tuned = f"{name}.tuned.h5"
     make(tuned, ours("tune-penalty", *PRESET, f"{name}.h5", "dev.h5", exp / "data/dev/text", tuned))
     make(f"{name}.txt", ours("decode", *PRESET, tuned, "test.h5", f"{name}.txt"))
@@ -37,11 +37,11 @@ def main() -> None:
     parser.add_argument("--corpus-dir", type=Path, required=True, help="the open corpora")
     parser.add_argument("--work-dir", type=Path, default=Path("exp/luck"), help="scratch folder, reused between runs")
     parser.add_argument("--draws", type=int, default=5)
-    parser.add_argument("--no-background", action="store_true", help="leave silence as training made it")
+    parser.add_argument("--reference", action="store_true", help="train as AURORA2's reference recogniser does")
     arguments = parser.parse_args()
     exp = arguments.exp.absolute()
     corpora = arguments.corpus_dir.absolute()
-    option = "--no-background" if arguments.no_background else "--background"
+    name, options = ("reference", REFERENCE_TRAINING) if arguments.reference else ("preset", ())
     arguments.work_dir.mkdir(parents=True, exist_ok=True)
     os.chdir(arguments.work_dir)
 
@@ -52,7 +52,7 @@ def main() -> None:
         make(f"data{draw}", ours("prepare-data", "--corpus-dir", corpora, "--draw", draw, "fsdd", f"data{draw}"))
         make(f"audio{draw}.h5", ours("add-noise", *PRESET, "--snr", "clean", f"data{draw}/train", f"audio{draw}.h5"))
         make_features(f"audio{draw}.h5", f"train{draw}.h5")
-        results.append(accuracy(f"{option[2:]}{draw}", draw, exp, option))
+        results.append(accuracy(f"{name}{draw}", draw, exp, options))
         print(f"draw {draw}: {results[-1]:.2f}", flush=True)
     print(f"mean {fmean(results):.2f}, spread {max(results) - min(results):.2f}")
 

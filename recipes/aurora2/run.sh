@@ -3,14 +3,14 @@
 #
 #   --corpus NAME      demo (synthetic), open (FSDD and field recordings) or aurora2 [demo]
 #   --systems LIST     systems to run, with commas between; method2-leading and method5-leading exist too [all]
-#                      (vts-babble, which trains in babble, is for the open corpus only)
+#                      (the demo leaves out vts-neural, which trains for minutes, unless it is named)
 #   --training KIND    clean or multi, for multi-condition training [clean]
 #   --gmm-sizes LIST   also run method5 with GMMs of these sizes, such as 128,256 [none]
 set -euo pipefail
 
 recipe=aurora2
 here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
-systems=etsi-baseline,baseline,cms,cmvn,mva,spectral-subtraction,method1,method2,method3,method4,method5,vts,vts-babble
+systems=
 training=clean
 gmm_sizes=
 options=(systems training gmm_sizes)
@@ -21,9 +21,13 @@ parse_options "$@"
 one_of --corpus "$corpus" demo open aurora2
 one_of --training "$training" clean multi
 [[ $gmm_sizes =~ ^([0-9]+(,[0-9]+)*)?$ ]] || die "--gmm-sizes takes numbers with commas between"
+if [[ -z $systems ]]; then
+  systems=etsi-baseline,baseline,cms,cmvn,mva,spectral-subtraction,method1,method2,method3,method4,method5,vts
+  [[ $corpus == demo ]] || systems+=,vts-neural
+fi
 IFS=, read -ra chosen <<<"$systems"
 for system in "${chosen[@]}"; do
-  one_of --systems "$system" {etsi-,}baseline cms cmvn mva spectral-subtraction method{1..5} method{2,5}-leading vts{,-babble}
+  one_of --systems "$system" {etsi-,}baseline cms cmvn mva spectral-subtraction method{1..5} method{2,5}-leading vts{,-neural}
 done
 for size in ${gmm_sizes//,/ }; do
   ((size == 64)) && [[ $systems == *method5* ]] || chosen+=("method5-$size")
@@ -49,13 +53,8 @@ if has_corpora D esc-10 librispeech; then
   hard_noises=hard-noises
 fi
 if has_corpora U an4; then tests+=(unseen); fi
-if [[ -z $hard_noises && ,$systems, == *,vts-babble,* ]]; then
-  [[ $systems != vts-babble ]] || die "vts-babble needs --corpus open, with esc-10 and librispeech"
-  echo "$recipe: vts-babble is left out, since it needs the corpora of set D" >&2
-  for index in "${!chosen[@]}"; do
-    [[ ${chosen[index]} != vts-babble ]] || unset 'chosen[index]'
-  done
-fi
+train_text=data/train/text
+[[ $corpus/$training != aurora2/multi ]] || train_text=data/multi/text
 
 prepare() {
   case $corpus in
@@ -90,16 +89,6 @@ corrupt_train() {
   else
     tool add-noise --snr clean data/train "$out/1.h5"
   fi
-}
-
-# Four copies of each string, of which a quarter stay clean. No test or development talker is in this babble.
-corrupt_train_with_babble() {
-  local copy
-  for copy in 1 2 3 4; do
-    tool add-noise --filter none --snr clean --key-prefix "copy$copy/" data/train "$out/copy$copy.h5"
-  done
-  tool add-noise --noise hard-noises/train/noises --snr clean,19,14,9 "$out/copy*.h5" "$out/1.h5"
-  rm "$out"/copy*.h5
 }
 
 corrupt_dev() {
@@ -170,20 +159,26 @@ front_end() {
 }
 
 train_hmms() {
-  local audio='noisy-train/*.h5' text=data/train/text shape=()
-  [[ $corpus/$training != aurora2/multi ]] || text=data/multi/text
-  # The baselines are AURORA2's reference, and the silence of the others learns of noise in another way.
+  local audio='noisy-train/*.h5' shape=()
+  # The preset's background and variance floor are for clean training. The baselines are AURORA2's reference.
   case $training/$1 in
     */vts) shape=(--no-background --states 14 --gaussians 6 --variance-floor 0.15) ;;
-    */vts-babble)
-      audio='babble-train/*.h5'
-      shape=(--no-background --states 16 --gaussians 8 --variance-floor 0.05)
-      ;;
-    */*baseline | multi/*) shape=(--no-background) ;;
+    */*baseline | multi/*) shape=(--no-background --variance-floor 0.01) ;;
   esac
   front_end "$1" "$2/gmm.h5"
   sharded "${pipe[@]}" "$out/train.JOB.h5"
-  training train-hmm ${shape[@]+"${shape[@]}"} "$out/train.*.h5" "$text" "$out/model.h5"
+  training train-hmm ${shape[@]+"${shape[@]}"} "$out/train.*.h5" "$train_text" "$out/model.h5"
+}
+
+# It hears no recorded noise, and no talker of the development or test babble.
+train_neural_scorer() {
+  local babble=()
+  if [[ -n $hard_noises ]]; then
+    tool add-noise --snr clean hard-noises/train/talkers "$out/talkers.h5"
+    babble=(--babble "$out/talkers.h5")
+  fi
+  whole train-neural-scorer ${babble[@]+"${babble[@]}"} hmms-vts/model.h5 'noisy-train/*.h5' "$train_text" "$out/model.h5"
+  rm -f "$out/talkers.h5"
 }
 
 # tune SYSTEM GMM HMMS. The result stores the system's whole front end, so that decode and recognize can take audio.
@@ -240,10 +235,10 @@ for system in "${chosen[@]}"; do
   if [[ $training/$system =~ ^clean/(method|spectral) ]]; then
     hmms="hmms-cms"
     step 2 "$hmms" noisy-train train_hmms cms ""
-  elif [[ $system == vts-babble ]]; then
+  elif [[ $system == vts-neural ]]; then
     hmms=hmms-$system
-    step 1 babble-train "data hard-noises" corrupt_train_with_babble
-    step 2 "$hmms" babble-train train_hmms "$system" ""
+    step 2 hmms-vts noisy-train train_hmms vts ""
+    step 2 "$hmms" "hmms-vts $hard_noises" train_neural_scorer
   else
     hmms=hmms-$system
     step 2 "$hmms" "noisy-train${gmm:+ $gmm}" train_hmms "$system" "$gmm"

@@ -48,15 +48,16 @@ def babble(utterances: Sequence[Floats], length: int, talkers: int, rng: "np.ran
     return _at_standard_level(crowd) if crowd.any() else as_float32(crowd)
 
 
-def one_after_another(clips: Sequence[Floats], rate: int) -> Floats:
-    """Clips (N,) joined at one level, less the digital silence with which short ones are padded."""
+def sounding_part(clip: Floats, rate: int) -> Floats:
+    """A clip (N,) less the digital silence with which short ones are padded. Nothing may be left."""
     hop = rate // 100
-    pieces = []
-    for clip in clips:
-        frames = clip[: len(clip) // hop * hop].reshape(-1, hop)
-        sounding = frames[frames.std(axis=1) > _SILENT_RMS]
-        if len(sounding):
-            pieces.append(_at_standard_level(sounding.reshape(-1)))
-    if not pieces:
+    frames = clip[: len(clip) // hop * hop].reshape(-1, hop)
+    return frames[frames.std(axis=1) > _SILENT_RMS].reshape(-1)
+
+
+def one_after_another(clips: Sequence[Floats], rate: int) -> Floats:
+    """The sounding parts of clips (N,), joined at one level."""
+    parts = (sounding_part(clip, rate) for clip in clips)
+    if not (pieces := [_at_standard_level(part) for part in parts if len(part)]):
         raise RobustAsrError("the clips are all silent")
     return np.concatenate(pieces)

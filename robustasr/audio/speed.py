@@ -33,3 +33,10 @@ def perturb_speed(samples: Floats, factor: float) -> Floats:
     if _checked(factor) == 1:
         return as_float32(samples)
     return as_float32(soxr.resample(np.array(samples, np.float32), factor, 1.0))
+
+
+def perturb_speed_roughly(samples: Floats, factor: float) -> Floats:
+    """The same by cubic interpolation, which aliases a little and needs no filter designed for each factor."""
+    import soxr
+
+    return as_float32(soxr.resample(np.array(samples, np.float32), _checked(factor), 1.0, quality="QQ"))

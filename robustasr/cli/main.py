@@ -36,6 +36,7 @@ SECTIONS: dict[str, dict[str, tuple[str, ...]]] = {
     "HMM training": {
         "training": ("train-hmm", "init-hmm", "acc-hmm", "sum-stats", "update-hmm"),
         "editing": ("split-hmm", "share-gaussians", "clone-hmm", "pack-model"),
+        "neural": ("train-neural-scorer",),
     },
     "Trees and speakers": {
         "trees": ("acc-tree", "build-tree", "acc-lda", "build-lda", "weigh-pronunciations"),

@@ -44,6 +44,7 @@ class TwoPasses:
         self.decoder = decoder
         self._first = decoder.searcher.scorer
         self._second = self._first if decoder.adapter else Scorer(decoder.model.second_pass())
+        self._second.neural_weight = self._first.neural_weight
         self._fmllr = Fmllr(self._second.model, self._second.tables.emissions.parameters)
         self._maps_in_use: Floats | None = None
 

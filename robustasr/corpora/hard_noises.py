@@ -23,6 +23,7 @@ RATE = 8000
 _FOLDS = {"dev": "4", "test": "5"}
 _TALKERS = {"dev": ("1970", "6848"), "test": ("1867", "1898", "3664", "5789")}
 _SENTENCES = 48
+_TRAINING_SENTENCES = 300
 _CROWDS = (3, 8, 30)
 _BABBLE_SECONDS = 60
 # A word in the name of each class's folder.
@@ -48,13 +49,22 @@ def _part_of(sentence: Path) -> str:
     return next((part for part, talkers in _TALKERS.items() if talker in talkers), "train")
 
 
-def _babbles(root: Path, part: str) -> dict[str, Floats]:
-    rng = keyed_rng(0, f"babble {part}")
+def _sentences(root: Path, part: str, count: int, rng: "np.random.Generator") -> list[Path]:
     paths = [path for path in sorted(root.glob("**/train-clean-5/*/*/*.flac")) if _part_of(path) == part]
     if not paths:
         raise RobustAsrError(f"{root} lacks the {part} talkers of train-clean-5; check --corpus-dir")
-    sentences = [_read(paths[index]) for index in rng.permutation(len(paths))[:_SENTENCES]]
+    return [paths[index] for index in rng.permutation(len(paths))[:count]]
+
+
+def _babbles(root: Path, part: str) -> dict[str, Floats]:
+    rng = keyed_rng(0, f"babble {part}")
+    sentences = [_read(path) for path in _sentences(root, part, _SENTENCES, rng)]
     return {f"babble{size}": babble(sentences, _BABBLE_SECONDS * RATE, size, rng) for size in _CROWDS}
+
+
+def _training_talkers(root: Path) -> Iterator[Utterance]:
+    for path in sorted(_sentences(root, "train", _TRAINING_SENTENCES, keyed_rng(0, "talkers"))):
+        yield Utterance(path.stem, _read(path), (), path.parent.parent.name)
 
 
 def _write_noises(folder: Path, noises: dict[str, Floats]) -> None:
@@ -64,7 +74,7 @@ def _write_noises(folder: Path, noises: dict[str, Floats]) -> None:
 
 
 def prepare_hard_noises(target: Path, options: CorpusOptions, _jobs: int) -> None:
-    """The folders PART/noises, for training of babble alone, and the data directories PART/sounds of single clips."""
+    """For dev and test, a folder of noises and a data directory of single sounds; for train, one of talkers."""
     speech = corpus_folder(options, "librispeech")
     for part in _FOLDS:
         clips = list(_clips(corpus_folder(options, "esc-10"), part))
@@ -73,5 +83,4 @@ def prepare_hard_noises(target: Path, options: CorpusOptions, _jobs: int) -> Non
         for name in _CHANGING:
             noises[name] = one_after_another([clip.samples for clip in clips if clip.speaker == name], RATE)
         _write_noises(target / part / "noises", noises)
-    (target / "train").mkdir(exist_ok=True)
-    _write_noises(target / "train" / "noises", _babbles(speech, "train"))
+    write_data_dir(target / "train" / "talkers", _training_talkers(speech), RATE)

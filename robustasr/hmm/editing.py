@@ -87,7 +87,7 @@ def add_pause(model: Model) -> Model:
 def append_unit(model: Model, name: str, unit: Unit) -> Model:
     """Add a unit for unknown speech, whose states are in the streams already. It is silence to its neighbours."""
     tree = model.tree and model.tree.with_unit(unit.states)
-    return replace(model, units={**model.units, name: unit}, tree=tree, unknown=name, adapted=())
+    return replace(model, units={**model.units, name: unit}, tree=tree, unknown=name, adapted=(), neural=None)
 
 
 def _shared_stream(stream: Stream, size: int, full: bool, occupancy: Floats | None) -> Stream:
@@ -146,4 +146,5 @@ def clone_units(model: Model, lexicon: Lexicon, labels: Iterable[str]) -> Model:
 
     cloned_from = model.cloned_from | {label: str(base) for label, base in wanted.items()}
     streams = tuple(map(cloned, model.streams))
+    model = model.without_neural("it does not know the new states")
     return replace(model, streams=streams, units=units, lexicon=lexicon, cloned_from=cloned_from)

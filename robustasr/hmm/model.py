@@ -1,6 +1,7 @@
 """The one acoustic model: streams of Gaussian pools, states that weight slices of them, and units made of states."""
 
 import hashlib
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,7 +15,10 @@ from robustasr.gmm.pool import Pool
 from robustasr.hmm.tree import ContextTree
 from robustasr.lang.expansion import Expander, Expansion
 from robustasr.lang.lexicon import Lexicon
+from robustasr.neural.state_scorer import StateScorer
 from robustasr.settings import FEATURES, Settings, mismatch
+
+log = logging.getLogger(__name__)
 
 SILENCE = "sil"
 PAUSE = "sp"
@@ -102,6 +106,8 @@ class Model:
     From HTK come `aliases`, further names of units, and `expands_contexts`: a lexicon's plain phones stand for
     word-internal triphones, by the `Expansion` whose fields are in `expansion`. `dictionary` is 'english' where the
     words come from that extra.
+
+    A search adds the scores of `neural` to those of the Gaussians. Training and adaptation move the Gaussians alone.
     """
 
     streams: tuple[Stream, ...]
@@ -121,6 +127,7 @@ class Model:
     dictionary: str = ""
     credits: str = ""
     expansion: dict[str, bool] = field(default_factory=dict)
+    neural: StateScorer | None = None
 
     @property
     def dimension(self) -> int:
@@ -181,6 +188,11 @@ class Model:
         """The second pass, if the features have been through their speakers' transforms already."""
         return self.second_pass() if any(step.name == "fmllr" for step in settings.steps) else self
 
+    def without_neural(self, reason: str) -> "Model":
+        if self.neural:
+            log.warning("the neural scorer is left out, since %s", reason)
+        return replace(self, neural=None)
+
     def ties_like(self, other: "Model") -> bool:
         """Whether each state id means the same in both."""
 
@@ -207,6 +219,11 @@ class Model:
             raise RobustAsrError("the model's second pass or language weight is not valid")
         if self.tree and not self.tree.is_sound(self.unit_sizes, self.state_count):
             raise RobustAsrError("the model's decision tree is damaged; build it again")
+        if self.neural:
+            try:
+                self.neural.check(self.dimension, self.state_count)
+            except ValueError as error:
+                raise RobustAsrError(f"the model's neural scorer is not valid: {error}") from None
         for name, plain in self.cloned_from.items():
             if not self._is_clone(name, plain):
                 raise RobustAsrError(f"unit '{name}' does not have the shape of '{plain}', of which it is a clone")

@@ -166,4 +166,5 @@ def build_tree(
         for (name, unit), states in zip(model.units.items(), alone, strict=True)
     }
     lm_scale = model.lm_scale if model.lm_scale != 1 else options.lm_scale
+    model = model.without_neural("it does not know the new states")
     return replace(model, streams=(stream,), units=units, tree=tree, features=features, adapted=(), lm_scale=lm_scale)

@@ -1,10 +1,10 @@
-"""A stack of causal, dilated convolutions over time, and its gradient.
+"""A stack of dilated convolutions over time, and its gradient.
 
 Values are (steps, ..., channels), so that a shift in time is a contiguous slice and each tap one matrix product.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,15 +18,22 @@ class Layer:
     """`weights` is (taps, inputs, outputs), oldest tap first, and `bias` (outputs,). Taps are `dilation` steps apart.
 
     Every layer but the first rectifies its input. One that keeps the width adds its result to that input.
+    The newest tap is on the present step, unless the layer `is_centred` on it.
     """
 
     weights: Floats
     bias: Floats
     dilation: int = 1
+    is_centred: bool = False
 
     @property
     def memory(self) -> int:
         return (len(self.weights) - 1) * self.dilation
+
+    @property
+    def past(self) -> int:
+        """How many steps of its memory lie before the present one."""
+        return self.memory // 2 if self.is_centred else self.memory
 
     @property
     def is_residual(self) -> bool:
@@ -50,6 +57,10 @@ def check_layers(layers: Layers, inputs: int, outputs: int) -> None:
         raise ValueError(f"the scorer ends in {width} scores, and not {outputs}")
 
 
+def centred(layers: Layers) -> Layers:
+    return tuple(replace(layer, is_centred=True) for layer in layers)
+
+
 def random_layer(shape: tuple[int, int, int], gain: float, rng: "np.random.Generator", dilation: int = 1) -> Layer:
     """`shape` is (taps, inputs, outputs). Inputs of deviation 1 give outputs of deviation `gain`."""
     taps, inputs, outputs = shape
@@ -64,13 +75,14 @@ def _rows(values: Floats) -> Floats:
 def forward(layers: Layers, values: Floats, earlier: Sequence[Floats] = ()) -> tuple[Floats, list[Floats]]:
     """Inputs (steps, ..., inputs) -> logits (steps, ..., outputs), and what each layer heard.
 
-    To go on with a recording, pass what the layers heard in the last call as `earlier`.
+    To go on with a recording, pass what the layers heard in the last call as `earlier`. None may be centred.
     """
     steps, heard = len(values), []
     for index, layer in enumerate(layers):
         seen = np.empty((layer.memory + steps, *values.shape[1:]), values.dtype)
-        seen[: layer.memory] = earlier[index][len(earlier[index]) - layer.memory :] if earlier else 0
-        np.maximum(values, 0 if index else -np.inf, out=seen[layer.memory :])
+        seen[: layer.past] = earlier[index][len(earlier[index]) - layer.past :] if earlier else 0
+        np.maximum(values, 0 if index else -np.inf, out=seen[layer.past : layer.past + steps])
+        seen[layer.past + steps :] = 0
         heard.append(seen)
         result = _rows(seen[:steps]) @ layer.weights[0]
         for tap in range(1, len(layer.weights)):
@@ -95,8 +107,9 @@ def backward(layers: Layers, heard: Sequence[Floats], slopes: Floats) -> Layers:
         by_input = np.zeros_like(seen)
         for tap, weights in zip(taps, layer.weights, strict=True):
             by_input[tap] += (rows @ weights.T).reshape(by_input[tap].shape)
-        by_input = by_input[layer.memory :]
-        by_input *= seen[layer.memory :] > 0
+        present = slice(layer.past, layer.past + steps)
+        by_input = by_input[present]
+        by_input *= seen[present] > 0
         if layer.is_residual:
             by_input += slopes
         slopes = by_input

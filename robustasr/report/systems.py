@@ -17,9 +17,10 @@ _LINES = {
         r"method5(-leading|-\d+)?": "The paper's best: method2's enhancement and then method4's estimation.",
         ".+-leading": "The leading noise is measured along each singular vector.",
         r"method5-\d+": "Its GMM has this many Gaussians instead of 64.",
-        "vts(-babble)?": "The model, not the audio, is adapted to each utterance's noises, channel and voice, by "
+        "vts(-neural)?": "The model, not the audio, is adapted to each utterance's noises, channel and voice, by "
         "vector Taylor series. recognize does this by default.",
-        "vts-babble": "It is trained with babble added to three quarters of the speech, so it is not clean training.",
+        "vts-neural": "A small network helps its Gaussians. It has heard the speech mixed with babble and generated "
+        "sounds, so this is not clean training.",
     },
     "an4": {
         "baseline": "Cepstra with deltas, with no defence against noise.",

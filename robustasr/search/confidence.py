@@ -6,6 +6,8 @@ Both are logistic in the same evidence, which is in ratios so that it means the 
     contrast  log(1 + the same over the best state of silence), which under VTS is a model of this recording's noise
     speech    the mean and the peak of the detector's log odds within the word
 
+A neural scorer adds its own say on whether a word is speech: the mean lead of its best state of speech over silence.
+
 The weights are logistic regressions on development digits in noise and on everyday sounds, as four different models
 hear them. The last of `_COMPANY_WEIGHTS` is then lowered by 2, so that few sounds reach the default threshold.
 
@@ -22,6 +24,9 @@ from robustasr.search.decoder import BaseDecoder, Hypothesis
 # Of fit, contrast, mean speech, peak speech and 1.
 _RIGHT_WEIGHTS = np.array([0.87, 0.96, 0.0, 0.0, -1.01])
 _SPEECH_WEIGHTS = np.array([0.99, 1.02, 1.02, 0.16, -1.31])
+# The same beside a neural scorer, whose lead has the next weight. The constant is lowered by 0.85 more.
+_SPEECH_WEIGHTS_WITH_LEAD = np.array([1.31, -0.39, 0.61, 0.47, -2.94])
+_LEAD_WEIGHT = 0.85
 # Of a word's own log odds of being speech, the best among its neighbours and itself, and 1.
 _COMPANY_WEIGHTS = np.array([0.42, 0.75, -3.57])
 _NEIGHBOUR_FRAMES = 300
@@ -48,13 +53,18 @@ def frame_ratios(state_scores: Floats, path: Ints, silence_states: Ints) -> Floa
     return np.column_stack([np.maximum(own - free, _WORST_FIT), own - silence])
 
 
+def _frames_of(span: Ints, frames: int) -> slice:
+    """At least one frame, even where rounding leaves a word none."""
+    return slice(min(span[0], frames - 1), max(span[1], span[0] + 1))
+
+
 def word_evidence(ratios: Floats, spans: Ints, speech_log_odds: Floats | None = None) -> Floats:
     """(words, 5), for words that cover the frames `spans` (words, 2). With no detector, all is taken for speech."""
     speech = np.full(len(ratios), np.inf) if speech_log_odds is None else speech_log_odds
     speech = np.clip(speech, -_SUREST_SPEECH, _SUREST_SPEECH)
     rows = []
-    for start, end in spans.tolist():
-        own = slice(min(start, len(ratios) - 1), max(end, start + 1))
+    for span in spans:
+        own = _frames_of(span, len(ratios))
         fit, contrast = ratios[own].mean(axis=0)
         rows.append([fit, np.log1p(max(contrast, 0)), speech[own].mean(), speech[own].max(), 1])
     return np.array(rows).reshape(len(spans), len(_RIGHT_WEIGHTS))
@@ -73,9 +83,20 @@ def speech_in_company(log_odds: Floats, spans: Ints) -> Floats:
     return np.column_stack([log_odds, best, np.ones(len(spans))])
 
 
-def confidences(evidence: Floats, spans: Ints) -> Floats:
-    """(words,) from 0 to 1, from `word_evidence` of words in the order of time."""
-    is_speech = _logistic(speech_in_company(evidence @ _SPEECH_WEIGHTS, spans) @ _COMPANY_WEIGHTS)
+def speech_leads(neural_scores: Floats, silence_states: Ints, spans: Ints) -> Floats:
+    """A neural scorer's log odds (frames, states) -> (words,) of how far speech leads silence in each."""
+    leads = np.delete(neural_scores, silence_states, axis=1).max(axis=1) - neural_scores[:, silence_states].max(axis=1)
+    means = [leads[_frames_of(span, len(leads))].mean() for span in spans]
+    return np.clip(means, -_SUREST_SPEECH, _SUREST_SPEECH)
+
+
+def confidences(evidence: Floats, spans: Ints, leads: Floats | None = None) -> Floats:
+    """(words,) from 0 to 1, from `word_evidence` and any `speech_leads` of words in the order of time."""
+    if leads is None:
+        log_odds = evidence @ _SPEECH_WEIGHTS
+    else:
+        log_odds = evidence @ _SPEECH_WEIGHTS_WITH_LEAD + _LEAD_WEIGHT * leads
+    is_speech = _logistic(speech_in_company(log_odds, spans) @ _COMPANY_WEIGHTS)
     return is_speech * _logistic(evidence @ _RIGHT_WEIGHTS)
 
 
@@ -115,7 +136,12 @@ def with_confidences(
     if not heard.words:
         return []
     evidence, spans = gather_evidence(decoder, features, heard, detector_scores)
-    values = confidences(evidence, spans)
+    scorer = decoder.searcher.scorer
+    silence = np.array(sorted(decoder.model.silence_states()))
+    leads = None
+    if scorer.neural_weight and scorer.model.neural and len(silence):
+        leads = speech_leads(scorer.neural_scores(features), silence, spans)
+    values = confidences(evidence, spans, leads)
     if doubt_grammar:
         values = values * chance_in_grammar(evidence[:, 0], spans)
     return [word._replace(confidence=value) for word, value in zip(heard.words, values.tolist(), strict=True)]

@@ -163,6 +163,8 @@ class BaseDecoder(Aligner, ABC):
         self.options = options or SearchOptions()
         self.word_penalty = model.word_penalty if self.options.word_penalty is None else self.options.word_penalty
         self.lm_scale = model.lm_scale if self.options.lm_scale is None else self.options.lm_scale
+        if self.options.neural_weight is not None:
+            self.searcher.scorer.neural_weight = self.options.neural_weight
 
     @abstractmethod
     def search(self, features: Floats, penalty: float | None = None, effort: float = 1.0) -> Hypothesis:

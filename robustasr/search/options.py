@@ -32,6 +32,9 @@ class SearchOptions(Options):
         low=-1e6,
         high=1e6,
     )
+    neural_weight: float | None = option(
+        None, "Weight of the model's neural scorer, if it has one; 0 for none.  [default: the model's]", low=0, high=100
+    )
     lm_scale: float | None = option(
         None, "Weight of grammar and n-gram log probabilities.  [default: the model's, 1 until tuned]", low=0, high=1e4
     )

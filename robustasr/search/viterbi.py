@@ -61,7 +61,7 @@ class Searcher:
 
     def best_paths(self, frames: Floats, network: Network, beam: float = 0.0, count: int = 1) -> list[Path]:
         """The best path to each of the `count` best end nodes, best first. A `beam` of 0 prunes nothing."""
-        frames = self.scorer.usable(frames)
+        frames = self.scorer.to_search(frames)
         graph = self.expander.expand(network)
         if len(frames) < fewest_frames(graph):
             raise too_short(len(frames), graph)
@@ -89,7 +89,7 @@ class Searcher:
     def places(self, frames: Floats, network: Network, path: Path) -> Ints:
         """(frames,) in which of its unit's states `path` spends each frame."""
         graph = self.expander.expand(network)
-        frames = self.scorer.usable(frames)
+        frames = self.scorer.to_search(frames)
         return places_along(
             self.scorer.tables, self.expander.topology, graph, network.arcs, path.arcs, path.ends, frames
         )

@@ -7,7 +7,6 @@ from itertools import chain, islice
 from robustasr.arrays import Floats
 from robustasr.audio.resample import resample_blocks
 from robustasr.errors import RobustAsrError
-from robustasr.hmm.emissions import build_emissions, state_log_likelihoods
 from robustasr.hmm.model import Model
 from robustasr.io.options import AudioInput
 from robustasr.io.records import BLOCK_SAMPLES, Entry, Record, Source
@@ -17,6 +16,7 @@ from robustasr.io.text.labels import label_writer
 from robustasr.io.text.options import TranscriptOptions
 from robustasr.jobs.options import Work
 from robustasr.lang.lexicon import Lexicon
+from robustasr.search.scores import Scorer
 from robustasr.settings import AUDIO, FEATURES, Settings
 from robustasr.tasks.alignment.options import AlignOptions, MatchOptions
 from robustasr.tasks.alignment.recording import Alignment, RecordingAligner
@@ -137,10 +137,8 @@ def align_recordings(
 
 
 def write_loglikes(model: str, feats: str, target: str, audio: AudioInput, work: Work) -> None:
-    """Write each utterance's log likelihoods (frames, states) under the model's Gaussians."""
+    """Write each utterance's log likelihoods (frames, states) as a search with the model gets them."""
     loaded, source = open_for_model(model, feats, audio)
-    emissions = build_emissions(loaded)
-    scored = each_record(
-        source, work, lambda record: replace(record, data=state_log_likelihoods(emissions, record.data))
-    )
+    scorer = Scorer(loaded)
+    scored = each_record(source, work, lambda record: replace(record, data=scorer.all_scores(record.data)))
     _write_records(loaded, target, (record for _, record in scored))

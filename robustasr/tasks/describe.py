@@ -6,6 +6,7 @@ from typing import Any
 from robustasr.io.options import AudioInput
 from robustasr.io.sources import open_source
 from robustasr.io.store import hdf5, models
+from robustasr.neural.state_scorer import StateScorer
 from robustasr.resources import model_file
 from robustasr.settings import AUDIO, Settings
 
@@ -39,6 +40,10 @@ def _records(specifier: str, audio: AudioInput, with_keys: bool) -> dict[str, An
     }
 
 
+def _neural(scorer: StateScorer) -> str:
+    return f"{sum(layer.weights.size for layer in scorer.layers):,} weights, counted {scorer.weight:g} times"
+
+
 def _model(path: str, with_keys: bool) -> dict[str, Any]:
     from robustasr.compensate.vts import vts_obstacle
 
@@ -60,6 +65,7 @@ def _model(path: str, with_keys: bool) -> dict[str, Any]:
         "lm_scale": model.lm_scale,
         "context": "cross-word triphones, tied by a tree" if model.tree else None,
         "passes": 2 if model.adapted else 1,
+        "neural_scorer": _neural(model.neural) if model.neural else None,
         "dictionary": model.dictionary,
         "credits": model.credits,
         "vts": vts_obstacle(model) or "possible",

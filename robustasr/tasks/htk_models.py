@@ -114,7 +114,7 @@ def import_model(files: ModelFiles, target: str, sample_rate: int | None = None,
 
 
 def export_model(model: str, target: str, dictionary: str | None, model_list: str | None) -> None:
-    loaded = open_model(model)
+    loaded = open_model(model).without_neural("an HTK model has no place for it")
     if is_tied := loaded.tree is not None:
         log.info("for these triphones HVite needs --dict, --model-list, FORCECXTEXP = T and ALLOWXWRDEXP = T")
         loaded = as_physical_triphones(loaded)

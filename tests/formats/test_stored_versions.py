@@ -54,3 +54,10 @@ def test_trees_and_language_models(run, old):
     run("build-tree", "--leaves", 24, old / "phones.h5", old / "tree-stats.h5", "tied.h5")
     np.testing.assert_array_equal(load_model("tied.h5").tree.nodes, load_model(old / "tied.h5").tree.nodes)
     run("build-lda", "--dim", 3, old / "lda-stats.h5", "lda.h5")
+
+
+@pytest.mark.parametrize("old", FOLDERS[1:], ids=lambda folder: folder.name)
+def test_neural_scorers(run, old):
+    run("compute-loglikes", old / "neural.h5", old / "audio.h5", "scores.h5")
+    assert load_model(old / "neural.h5").neural
+    assert_same(read("scores.h5"), read(f"ark:{old / 'neural-scores.txt'}"), atol=0.05)

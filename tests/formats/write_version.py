@@ -43,6 +43,9 @@ robustasr build-tree --leaves 24 phones.h5 tree-stats.h5 scratch-tied.h5
 robustasr train-hmm --init scratch-tied.h5 --schedule 0x2 scratch.h5 text tied.h5
 robustasr train-lm text lm.h5
 robustasr recognize --times --lm lm.h5 --lm-scale 5 tied.h5 audio.h5 >sentences.ctm
+robustasr train-hmm --states 4 --gaussians 1 wav text scratch-plain.h5
+robustasr train-neural-scorer --updates 40 --channels 8 scratch-plain.h5 wav text neural.h5
+robustasr compute-loglikes neural.h5 audio.h5 ark,t:neural-scores.txt
 rm -r wav text noise.wav scratch*
 """
 

@@ -4,34 +4,56 @@ import json
 
 from support import CORPORA, needs_shared, shell
 
-# The aurora2 recipe in brief: half of its training strings, and two noises at 5 dB.
-EXPERIMENT = """
+# The aurora2 recipe in brief, with half of its training strings.
+START = """
 set -e
 tool() { robustasr "$1" --config aurora2 --quiet "${@:2}"; }
-decode() { tool decode --word-penalty -40 "$@"; }
 tool prepare-data --corpus-dir "$CORPORA" fsdd data
 tool add-noise --snr clean --shard 1/2 data/train train.h5
-tool add-noise --noise "$CORPORA/noise/train.ogg" --noise "$CORPORA/noise/city.ogg" --snr 5 data/test test.h5
 tool compute-fbank train.h5 fbank.h5
+tool compute-mfcc fbank.h5 - | tool add-deltas - - |
+  tool train-hmm --no-background --variance-floor 0.01 - data/train/text plain.h5
+"""
+
+# The word penalties are near those that the recipe finds.
+METHODS = """
+tool add-noise --noise "$CORPORA/noise/train.ogg" --noise "$CORPORA/noise/city.ogg" --snr 5 data/test test.h5
 tool train-gmm --components 32 --final-passes 4 fbank.h5 gmm.h5
-tool compute-mfcc fbank.h5 - | tool add-deltas - - | tool train-hmm --no-background - data/train/text plain.h5
 tool compute-mfcc fbank.h5 - | tool apply-cmvn - - | tool add-deltas - - | tool train-hmm - data/train/text cms.h5
 
-decode plain.h5 test.h5 baseline.txt
-decode cms.h5 test.h5 cms.txt
+tool decode --word-penalty -70 plain.h5 test.h5 baseline.txt
+tool decode --word-penalty 50 cms.h5 test.h5 cms.txt
 tool svd-enhance test.h5 - | tool compute-fbank - - | tool gmm-estimate --update-noise gmm.h5 - - |
-  tool compute-mfcc - - | tool apply-cmvn - - | tool add-deltas - - | decode cms.h5 - method5.txt
-decode --compensate vts plain.h5 test.h5 vts.txt
+  tool compute-mfcc - - | tool apply-cmvn - - | tool add-deltas - - | tool decode --word-penalty -40 cms.h5 - method5.txt
+tool decode --word-penalty -40 --compensate vts plain.h5 test.h5 vts.txt
 """
+
+BABBLE = """
+tool prepare-data --corpus-dir "$CORPORA" an4 an4
+tool make-noise --speech an4/test --talkers 3 --seconds 60 babble babble.wav
+tool add-noise --noise babble.wav --snr 5 data/test test.h5
+tool train-neural-scorer --updates 400 --channels 96 plain.h5 train.h5 data/train/text neural.h5
+tool decode --word-penalty -40 --compensate vts plain.h5 test.h5 vts.txt
+tool decode --word-penalty -40 --compensate vts neural.h5 test.h5 neural.txt
+"""
+
+
+def accuracies(run, monkeypatch, experiment, *systems):
+    monkeypatch.setenv("CORPORA", str(CORPORA))
+    result = shell(START + experiment)
+    assert result.returncode == 0, result.stderr
+    return [json.loads(run("score", "--json", "data/test/text", f"{name}.txt"))["accuracy"] for name in systems]
 
 
 @needs_shared
 def test_each_method_beats_the_one_before(run, monkeypatch):
-    monkeypatch.setenv("CORPORA", str(CORPORA))
-    result = shell(EXPERIMENT)
-    assert result.returncode == 0, result.stderr
-    systems = ("baseline", "cms", "method5", "vts")
-    scores = [json.loads(run("score", "--json", "data/test/text", f"{name}.txt")) for name in systems]
-    baseline, cms, method5, vts = (score["accuracy"] for score in scores)
+    baseline, cms, method5, vts = accuracies(run, monkeypatch, METHODS, "baseline", "cms", "method5", "vts")
     print(baseline, cms, method5, vts)
     assert baseline + 3 < cms < method5 - 3 < vts - 6 and vts > 85
+
+
+@needs_shared
+def test_a_neural_scorer_removes_errors_in_babble_that_it_never_heard(run, monkeypatch):
+    vts, neural = accuracies(run, monkeypatch, BABBLE, "vts", "neural")
+    print(vts, neural)
+    assert 100 - neural < 0.75 * (100 - vts)

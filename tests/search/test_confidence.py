@@ -4,7 +4,7 @@ from scipy.special import logsumexp
 from support import RATE, say, write_wav
 
 from robustasr import api
-from robustasr.search.confidence import confidences, frame_ratios, word_evidence
+from robustasr.search.confidence import confidences, frame_ratios, speech_leads, word_evidence
 
 
 def test_the_ratios_are_those_of_their_definitions(rng):
@@ -24,6 +24,16 @@ def test_confidence_follows_the_fit_the_detector_and_the_company():
     clear, faint = (3, 12, 5), (1, 2, -1)
     assert last_of(clear) > 0.9 and last_of((-6, 12, 5)) < 0.1 and last_of((3, 12, -6)) < 0.1
     assert last_of(clear, faint) > 2 * last_of(faint) == pytest.approx(2 * last_of(clear, faint, apart=1000))
+
+
+def test_a_neural_scorer_that_hears_silence_overrules_the_rest():
+    scores = np.repeat([[0.0, -7.0, -20.0], [-9.0, -30.0, 0.0]], 500, axis=0)
+    spans = np.array([[0, 30], [900, 930]])
+    leads = speech_leads(scores, np.array([1, 2]), spans)
+    np.testing.assert_allclose(leads, [7, -8])
+    evidence = word_evidence(np.tile([2.0, 8.0], (1000, 1)), spans, np.ones(1000))
+    heard_as_speech, heard_as_silence = confidences(evidence, spans, leads)
+    assert heard_as_speech > confidences(evidence, spans).min() > 0.1 > heard_as_silence
 
 
 def test_tones_give_no_words_unless_all_are_asked_for(run, rng, toy):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from robustasr.arrays import as_float32
 from robustasr.errors import RobustAsrError
 from robustasr.features.pca import Pca
 from robustasr.gmm.mixture import Gmm, GmmStats
@@ -15,8 +16,11 @@ from robustasr.hmm.tree import ContextTree
 from robustasr.hmm.tying import with_inferred_clones
 from robustasr.io.atomic import StrPath
 from robustasr.io.store import hdf5
+from robustasr.io.store.layers import read_layers, write_layers
 from robustasr.lang.expansion import Expansion
 from robustasr.lang.lexicon import Lexicon, Pronunciation
+from robustasr.neural.layers import centred
+from robustasr.neural.state_scorer import StateScorer
 from robustasr.settings import Settings
 
 if TYPE_CHECKING:
@@ -52,6 +56,18 @@ def _write_stream(file: Any, prefix: str, stream: Stream, precision: type) -> No
     )
 
 
+def _write_neural(file: Any, neural: StateScorer) -> dict[str, Any]:
+    """Write its arrays, and return the rest for the description."""
+    write_layers(file, "neural_", neural.layers)
+    hdf5.write_array(file, "neural_to_bands", neural.to_bands)
+    return {"weight": neural.weight, "dilations": [layer.dilation for layer in neural.layers]}
+
+
+def _read_neural(file: Any, described: dict[str, Any]) -> StateScorer:
+    layers = centred(read_layers(file, "neural_", described["dilations"]))
+    return StateScorer(layers, as_float32(hdf5.read_array(file, "neural_to_bands")), float(described["weight"]))
+
+
 def save_model(path: StrPath, model: Model, *, compact: bool = False) -> None:
     """`compact` halves the file by keeping the Gaussians in single precision, which is all that decoding uses."""
     model.checked()
@@ -72,6 +88,7 @@ def save_model(path: StrPath, model: Model, *, compact: bool = False) -> None:
             "has_tree": model.tree is not None,
             **{name: getattr(model, name) for name in _SINCE_VERSION_2},
             "expansion": model.expansion,
+            "neural": _write_neural(file, model.neural) if model.neural else None,
         }
         hdf5.write_json(file, "description", description)
         hdf5.write_array(
@@ -137,6 +154,7 @@ def load_model(path: StrPath) -> Model:
             tree=_read_tree(file) if described.get("has_tree") else None,
             **({} if is_version_1 else {name: described[name] for name in _SINCE_VERSION_2}),
             expansion=asdict(Expansion(**described["expansion"])) if described.get("expansion") else {},
+            neural=_read_neural(file, described["neural"]) if described.get("neural") else None,
         ).checked()
         return with_inferred_clones(model) if is_version_1 else model
 

@@ -73,10 +73,11 @@ class Stream:
             self.search = self.search._replace(weights=weights)
 
     def feed(self, frames: Floats, scorer: Scorer) -> None:
-        """Search the next frames (any number, columns)."""
+        """Search the next frames (any number, columns). A neural scorer hears them apart from those before."""
+        frames = scorer.to_search(frames) if len(frames) else frames
         for start in range(0, len(frames), _PIECE_FRAMES):
             self._tidy()
-            piece = scorer.usable(frames[start : start + _PIECE_FRAMES])
+            piece = frames[start : start + _PIECE_FRAMES]
             done = 0
             while (done := advance(scorer.tables, self.search, piece, done)) < len(piece):
                 self.make_room()
