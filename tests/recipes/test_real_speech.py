@@ -10,30 +10,30 @@ set -e
 tool() { robustasr "$1" --config aurora2 --quiet "${@:2}"; }
 tool prepare-data --corpus-dir "$CORPORA" fsdd data
 tool add-noise --snr clean --shard 1/2 data/train train.h5
-tool compute-fbank train.h5 fbank.h5
-tool compute-mfcc fbank.h5 - | tool add-deltas - - |
-  tool train-hmm --no-background --variance-floor 0.01 - data/train/text plain.h5
 """
 
 # The word penalties are near those that the recipe finds.
 METHODS = """
 tool add-noise --noise "$CORPORA/noise/train.ogg" --noise "$CORPORA/noise/city.ogg" --snr 5 data/test test.h5
+tool compute-fbank train.h5 fbank.h5
+tool compute-mfcc fbank.h5 - | tool add-deltas - - |
+  tool train-hmm --no-background --variance-floor 0.01 - data/train/text plain.h5
 tool train-gmm --components 32 --final-passes 4 fbank.h5 gmm.h5
 tool compute-mfcc fbank.h5 - | tool apply-cmvn - - | tool add-deltas - - | tool train-hmm - data/train/text cms.h5
 
 tool decode --word-penalty -70 plain.h5 test.h5 baseline.txt
 tool decode --word-penalty 50 cms.h5 test.h5 cms.txt
 tool svd-enhance test.h5 - | tool compute-fbank - - | tool gmm-estimate --update-noise gmm.h5 - - |
-  tool compute-mfcc - - | tool apply-cmvn - - | tool add-deltas - - | tool decode --word-penalty -40 cms.h5 - method5.txt
+  tool compute-mfcc - - | tool apply-cmvn - - | tool add-deltas - - | tool decode --word-penalty -30 cms.h5 - method5.txt
 tool decode --word-penalty -40 --compensate vts plain.h5 test.h5 vts.txt
 """
 
 BABBLE = """
-tool prepare-data --corpus-dir "$CORPORA" an4 an4
-tool make-noise --speech an4/test --talkers 3 --seconds 60 babble babble.wav
+tool make-noise --speech "$CORPORA/ja-words/lib/ogg" --channel mix --talkers 3 --seconds 60 babble babble.wav
 tool add-noise --noise babble.wav --snr 5 data/test test.h5
-tool train-neural-scorer --updates 400 --channels 96 plain.h5 train.h5 data/train/text neural.h5
-tool decode --word-penalty -40 --compensate vts plain.h5 test.h5 vts.txt
+tool train-hmm --no-background --states 14 --variance-floor 0.15 train.h5 data/train/text vts.h5
+tool train-neural-scorer --jobs 2 --updates 700 --channels 96 vts.h5 train.h5 data/train/text neural.h5
+tool decode --word-penalty -40 --compensate vts vts.h5 test.h5 vts.txt
 tool decode --word-penalty -40 --compensate vts neural.h5 test.h5 neural.txt
 """
 
