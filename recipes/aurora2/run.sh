@@ -187,6 +187,12 @@ tune() {
   [[ $1 != vts* ]] || compensate=vts
   front_end "$1" "$2/gmm.h5"
   sharded "${pipe[@]}" "$out/dev.JOB.h5"
+  # On the speakers that it knows, a wide range of penalties serves it equally. Faster voices decide among them.
+  if [[ $1 == vts-neural ]]; then
+    audio=-
+    front_end "$1" ""
+    sharded perturb-speed --factor 1.2,1.35 --key-prefix fast/ 'noisy-dev/*.h5' - '|' "${pipe[@]}" "$out/dev.fastJOB.h5"
+  fi
   whole tune-penalty --compensate "$compensate" "$3/model.h5" "$out/dev.*.h5" data/dev/text "$out/model.h5"
   rm "$out"/dev.*.h5
 }

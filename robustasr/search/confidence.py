@@ -24,9 +24,9 @@ from robustasr.search.decoder import BaseDecoder, Hypothesis
 # Of fit, contrast, mean speech, peak speech and 1.
 _RIGHT_WEIGHTS = np.array([0.87, 0.96, 0.0, 0.0, -1.01])
 _SPEECH_WEIGHTS = np.array([0.99, 1.02, 1.02, 0.16, -1.31])
-# The same beside a neural scorer, whose lead has the next weight. The constant is lowered by 0.85 more.
-_SPEECH_WEIGHTS_WITH_LEAD = np.array([1.31, -0.39, 0.61, 0.47, -2.94])
-_LEAD_WEIGHT = 0.85
+# The same beside a neural scorer, whose lead has the next weight. The constant is lowered by 1.1 more.
+_SPEECH_WEIGHTS_WITH_LEAD = np.array([1.45, -0.51, 0.68, 0.29, -2.92])
+_LEAD_WEIGHT = 1.18
 # Of a word's own log odds of being speech, the best among its neighbours and itself, and 1.
 _COMPANY_WEIGHTS = np.array([0.42, 0.75, -3.57])
 _NEIGHBOUR_FRAMES = 300

@@ -10,10 +10,11 @@ from robustasr.audio.silence import cut_silent_samples
 from robustasr.compensate.vts import vts_obstacle
 from robustasr.errors import RobustAsrError, UtteranceError
 from robustasr.hmm.model import Model
-from robustasr.hybrid.mixtures import Aligned, Mixer
+from robustasr.hybrid.mixtures import Mixer
 from robustasr.hybrid.noises import Noises, is_audible
 from robustasr.hybrid.options import NeuralOptions
 from robustasr.hybrid.training import train_state_scorer
+from robustasr.hybrid.utterances import Aligned
 from robustasr.io.atomic import check_writable
 from robustasr.io.options import AudioInput
 from robustasr.io.records import Record

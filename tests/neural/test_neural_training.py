@@ -11,8 +11,9 @@ from support import RATE, read, say, write_archive, write_wav
 
 from robustasr import frontend
 from robustasr.cli.main import execute
-from robustasr.hybrid.mixtures import Aligned, Mixer
+from robustasr.hybrid.mixtures import Mixer
 from robustasr.hybrid.noises import Noises
+from robustasr.hybrid.utterances import Aligned
 from robustasr.io.store.models import load_model
 
 TINY = ("--updates", 3, "--channels", 8)
@@ -79,25 +80,31 @@ def test_jobs_change_no_bit_and_the_seed_does(run, toy):
     assert Path("one.h5").read_bytes() == Path("two.h5").read_bytes() != Path("other.h5").read_bytes()
 
 
-def test_the_states_keep_their_places_in_every_mixture(rng, toy):
-    """A burst in silence, labelled as speech just where it sounds, and mixed with hardly any noise."""
+@pytest.mark.parametrize("first, length, silence", [(70, 130, 20), (70, 30, 20), (0, 30, 0)])
+def test_the_states_keep_their_places_in_every_mixture(rng, toy, first, length, silence):
+    """A burst, labelled as speech just where it sounds, is mixed with hardly any noise."""
     model = load_model(toy.words)
-    samples = rng.normal(0, 1, 120 * 80 + 120).astype(np.float32)
-    samples[70 * 80 + 60 : 100 * 80 + 60] *= 3000
-    speech = model.units["ai"].states[0]
-    states = np.full(120, model.units["sil"].states[0])
-    states[70:100] = speech
+    frames = first + length + silence
+    samples = rng.normal(0, 1, frames * 80 + 120).astype(np.float32)
+    samples[first * 80 + 60 : (first + length) * 80 + 60] *= 3000
+    states = np.full(frames, model.units["sil"].states[0])
+    speech = model.units["ai"].states
+    states[first : first + length] = np.repeat(speech[:2], length // 2)
     noises = Noises([], [samples], RATE, rng)
     noises.draw = noises.draw_events = lambda length, rng: rng.normal(0, 1e-4, length)
     mixer = Mixer(model, [Aligned(samples, states)], noises, rng)
-    errors = []
+    errors, words, starts = [], [], []
     for _ in range(200):
         bands, aligned = mixer.draw(rng)
         assert len(bands) == len(aligned) and np.isfinite(bands).all()
-        if speech in aligned:
+        if len(spoken := np.flatnonzero(np.isin(aligned, speech))):
             levels = bands.mean(axis=1)
-            errors.append(np.argmax(levels > levels.max() - 4) - np.argmax(aligned == speech))
-    assert 150 < len(errors) < 200 and np.abs(errors).max() <= 2 and abs(np.mean(errors)) < 0.7
+            errors.append(np.argmax(levels > levels[spoken[:5]].max() - 4) - spoken[0])
+            words.append(np.sum((aligned[:-1] == speech[0]) & (aligned[1:] == speech[1])))
+            starts.append(spoken[0])
+    assert 150 < len(errors) < 200 and np.abs(errors).max() <= 3 and abs(np.mean(errors)) < 1
+    assert set(words) == ({1} if length > 100 else {1, 2, 3, 4, 5})
+    assert min(starts) < 3 and np.median(starts) > 10
 
 
 def test_the_shortest_utterance_gives_mixtures(rng, toy):
