@@ -1,13 +1,13 @@
 """Training a state scorer by cross-entropy."""
 
-from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from robustasr.arrays import Floats, Ints, as_float32, keyed_rng
+from robustasr.hmm.examples import Mapper
 from robustasr.hybrid.mixtures import Mixer
 from robustasr.hybrid.options import NeuralOptions
 from robustasr.neural.descent import descend
@@ -19,8 +19,6 @@ _STEPS_PER_BATCH = 2000
 # The Gaussians give likelihoods, so the posteriors are divided by this power of the states' frequencies.
 _PRIOR_POWER = 0.7
 _NO_STATE = -1
-
-Mapper = Callable[[Callable[[int], Any], Iterable[int]], Iterator[Any]]
 
 
 class Batch(NamedTuple):
@@ -70,7 +68,7 @@ def train_state_scorer(mixer: Mixer, states: int, options: NeuralOptions, mapper
     """A scorer of so many `states`. `mapper` may draw the batches in parallel, which changes nothing in the result."""
     width = input_width(mixer.to_bands.shape[1])
     layers = random_layers(width, options.channels, states, keyed_rng(options.seed, "first weights"))
-    batches = mapper(partial(_batch, mixer, reach_of(layers), options.seed), range(options.updates))
+    batches = iter(mapper(partial(_batch, mixer, reach_of(layers), options.seed), range(options.updates)))
     counts = np.ones(states)
 
     def next_gradient() -> tuple[float, Layers]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from robustasr.errors import RobustAsrError, located, raise_problems, some
+from robustasr.errors import RobustAsrError, UtteranceError, located, raise_problems, some
 from robustasr.lang.normalise import plain_words
 from robustasr.scoring.alignment import Pair, align_words
 from robustasr.scoring.options import ScoreOptions
@@ -76,6 +76,13 @@ def confusions(scored: Iterable[Scored]) -> Counter[Pair]:
 def reference_key(key: str, references: Transcripts) -> str:
     """`key`, or its part after the condition if only that has a reference."""
     return key if key in references else key.rpartition("/")[2]
+
+
+def transcript_of(key: str, transcripts: Transcripts, source: str) -> Sequence[str]:
+    """The words of an utterance, which must have some line in the file `source`."""
+    if (words := transcripts.get(reference_key(key, transcripts))) is None:
+        raise UtteranceError(f"it has no transcript in {source}")
+    return words
 
 
 def _tokens(words: Sequence[str], options: ScoreOptions) -> list[str]:

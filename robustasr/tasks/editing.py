@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from robustasr.errors import UtteranceError
 from robustasr.hmm.alignments import checked_alignment
 from robustasr.hmm.editing import clone_units, share_gaussians
 from robustasr.hmm.model import Model
@@ -15,7 +14,7 @@ from robustasr.io.store.models import sum_stats
 from robustasr.io.text.labels import read_transcripts
 from robustasr.io.text.lexicons import read_lexicon
 from robustasr.jobs.options import Work
-from robustasr.scoring.counts import reference_key
+from robustasr.scoring.counts import transcript_of
 from robustasr.settings import FEATURES, Step
 from robustasr.tasks.runner import each_record
 
@@ -38,8 +37,7 @@ def weigh_by_use(model: Model, alignments: str, text: str, scale: float, work: W
     transcripts = read_transcripts(text)
 
     def spoken(record: Record) -> list[Spoken]:
-        if (words := transcripts.get(reference_key(record.key, transcripts))) is None:
-            raise UtteranceError(f"it has no transcript in {text}")
+        words = transcript_of(record.key, transcripts, text)
         return list(spoken_words(model, checked_alignment(model, record.data, len(record.data)), words))
 
     results: Iterator[tuple[str, list[Spoken]]] = each_record(open_source(alignments, FEATURES), work, spoken)

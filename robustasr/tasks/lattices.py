@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from robustasr.errors import RobustAsrError, UtteranceError
+from robustasr.errors import RobustAsrError
 from robustasr.io.lattices.files import LatticeEntry, lattice_writer, open_lattices
 from robustasr.io.records import Entry
 from robustasr.io.store.models import save_model
@@ -20,7 +20,7 @@ from robustasr.io.text.options import TranscriptOptions
 from robustasr.jobs.options import Work
 from robustasr.lang.labels import Label
 from robustasr.scoring.alignment import align_words
-from robustasr.scoring.counts import Counts, reference_key
+from robustasr.scoring.counts import Counts, transcript_of
 from robustasr.search.lattice.lattice import Lattice
 from robustasr.search.lattice.paths import best_words, nbest, word_confidences
 from robustasr.search.lattice.rescoring import rescore
@@ -79,8 +79,7 @@ def best_weights(
     grid = list(product(scale_grid, parse_grid(penalties)))
 
     def errors_of(key: str, lattice: Lattice) -> tuple[int, list[int]]:
-        if (said := references.get(reference_key(key, references))) is None:
-            raise UtteranceError(f"it has no transcript in {text}")
+        said = transcript_of(key, references, text)
         heard = [tuple(best_words(lattice.scaled(*weights))) for weights in grid]
         errors = {words: Counts.of(align_words(said, words)).errors for words in set(heard)}
         return len(said), [errors[words] for words in heard]

@@ -24,10 +24,10 @@ from robustasr.io.text.labels import read_transcripts
 from robustasr.io.text.options import TranscriptOptions
 from robustasr.jobs.options import Work
 from robustasr.jobs.parallel import parallel_map
-from robustasr.scoring.counts import reference_key
+from robustasr.scoring.counts import transcript_of
 from robustasr.search.decoder import Aligner
 from robustasr.settings import AUDIO
-from robustasr.tasks import english
+from robustasr.tasks.grammars import lexicon_of
 from robustasr.tasks.inputs import open_model
 from robustasr.tasks.runner import each_record
 
@@ -45,15 +45,12 @@ def _aligned_speech(
     model: Model, speech: str, text: str, reading: TranscriptOptions, audio: AudioInput, work: Work
 ) -> list[Aligned]:
     transcripts = read_transcripts(text, reading, model.lexicon.words)
-    lexicon = None
-    if model.dictionary:
-        lexicon = english.lexicon_for(model, {word for words in transcripts.values() for word in words})
-    aligner = Aligner(model, lexicon)
+    said = {word for words in transcripts.values() for word in words}
+    aligner = Aligner(model, lexicon_of(model, None, said))
     front_end = frontend.rebuild(model.features)
 
     def aligned(record: Record) -> Aligned:
-        if (words := transcripts.get(reference_key(record.key, transcripts))) is None:
-            raise UtteranceError(f"it has no transcript in {text}")
+        words = transcript_of(record.key, transcripts, text)
         if not is_audible(record.data, model.features.rate):
             raise UtteranceError("it is silent")
         samples, _ = cut_silent_samples(record.data, model.features.rate)

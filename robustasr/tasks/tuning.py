@@ -8,14 +8,14 @@ import numpy as np
 
 from robustasr.arrays import Floats
 from robustasr.compensate.options import VtsOptions
-from robustasr.errors import RobustAsrError, UtteranceError
+from robustasr.errors import RobustAsrError
 from robustasr.hmm.model import Model
 from robustasr.io.records import Record
 from robustasr.io.text.labels import read_transcripts
 from robustasr.io.text.options import TranscriptOptions
 from robustasr.jobs.options import Work
 from robustasr.scoring.alignment import align_words
-from robustasr.scoring.counts import Counts, reference_key
+from robustasr.scoring.counts import Counts, transcript_of
 from robustasr.search.decoder import BaseDecoder
 from robustasr.search.options import SearchOptions
 from robustasr.settings import with_enhancement_of
@@ -94,9 +94,8 @@ def tune_word_penalty(
     sweep = PenaltySweep(make_decoder(loaded, grammar, search, vts), grid)
 
     def errors_of(record: Record) -> tuple[int, list[int]]:
-        if (key := reference_key(record.key, references)) not in references:
-            raise UtteranceError(f"it has no transcript in {text}")
-        return len(references[key]), sweep.errors(record.data, references[key])
+        said = transcript_of(record.key, references, text)
+        return len(said), sweep.errors(record.data, said)
 
     words, errors = 0, np.zeros(len(grid))
     for _, (count, counted) in each_record(source, work, errors_of):
