@@ -81,8 +81,9 @@ def prepare_librispeech(target: Path, options: CorpusOptions, _jobs: int) -> Non
     sentences = list_sentences(options)
     for part in ("train", "dev", "test"):
         write_sentences(target / part, [sentence for sentence in sentences if sentence.part == part])
-    if _subset(options, "dev-clean-2"):
-        write_sentences(target / "dev-clean-2", list_sentences(options, "dev-clean-2"))
+    for subset in ("dev-clean-2", "test-clean"):
+        if _subset(options, subset):
+            write_sentences(target / subset, list_sentences(options, subset))
 
 
 def prepare_demo_librispeech(target: Path, _options: CorpusOptions, _jobs: int) -> None:

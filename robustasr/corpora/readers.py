@@ -22,6 +22,8 @@ READERS = {
     "demo-librispeech": "librispeech",
     "librispeech": "librispeech",
     "librispeech-readers": "librispeech_readers",
+    "common-voice": "common_voice",
+    "rooms": "rooms",
 }
 
 
