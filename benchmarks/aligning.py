@@ -19,9 +19,9 @@ from scipy.signal import butter, sosfiltfilt
 from robustasr import api, resources
 from robustasr.lang.guessing.guesser import Guesser, learn
 from robustasr.lang.lexicon import Lexicon
-from robustasr.tasks.aligning import align_samples
-from robustasr.tasks.alignment.options import MatchOptions
-from robustasr.tasks.alignment.recording import Alignment
+from robustasr.tasks.align.files import align_samples
+from robustasr.tasks.align.options import MatchOptions
+from robustasr.tasks.align.recording import Alignment
 from robustasr.tasks.inputs import open_model
 
 RATE = 16000

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from common import Command, make, ours, output_of, parse_arguments, seconds_in, timed
 
-from robustasr.tasks.english import look_up
+from robustasr.tasks.lexicon.english import look_up
 
 SPHINX = Path(__file__).absolute().with_name("sphinx_peer.py")
 TEST_NOISES = ("train", "coffee-shop", "city", "rain")

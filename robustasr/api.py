@@ -43,16 +43,16 @@ from robustasr.scoring.counts import Counts, score_utterances, total
 from robustasr.scoring.options import ScoreOptions
 from robustasr.scoring.slips import warn_of_slips
 from robustasr.settings import AUDIO, Settings
-from robustasr.tasks import recognizer
-from robustasr.tasks.aligning import align_samples
-from robustasr.tasks.alignment.options import MatchOptions
-from robustasr.tasks.alignment.recording import Alignment
+from robustasr.tasks.align.files import align_samples
+from robustasr.tasks.align.options import MatchOptions
+from robustasr.tasks.align.recording import Alignment
+from robustasr.tasks.decode import recognizer
 from robustasr.tasks.inputs import open_model
-from robustasr.tasks.language_models import open_lm
-from robustasr.tasks.one_step.checking import HeldOut
-from robustasr.tasks.one_step.options import TrainOptions
-from robustasr.tasks.one_step.training import train_in_one_step
-from robustasr.tasks.training import warn_of_poor_fit
+from robustasr.tasks.lexicon.language_models import open_lm
+from robustasr.tasks.train.hmms import warn_of_poor_fit
+from robustasr.tasks.train.one_step.checking import HeldOut
+from robustasr.tasks.train.one_step.options import TrainOptions
+from robustasr.tasks.train.one_step.training import train_in_one_step
 from robustasr.vad.segments import speech_spans
 
 __all__ = [

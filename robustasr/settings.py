@@ -8,13 +8,17 @@ from typing import Any
 from robustasr import limits
 from robustasr.errors import RobustAsrError
 from robustasr.options import Options, flag_name
-from robustasr.steps import DEFINITIONS
-from robustasr.steps.definition import AUDIO, FEATURES, Role, names_with
 
+AUDIO = "audio"
+FEATURES = "features"
 DEFAULT_FRAME_SHIFT = 0.01
 
-SIMULATION_STEPS = names_with(Role.SIMULATION)
-ENHANCEMENT_STEPS = names_with(Role.ENHANCEMENT)
+# These belong to the experiment, not to the recogniser's front end.
+SIMULATION_STEPS = frozenset({"add-noise", "add-reverb", "perturb-speed"})
+# These leave the meaning of the columns alone, so a model accepts features with or without them.
+ENHANCEMENT_STEPS = frozenset({"svd-enhance", "spectral-subtract", "gmm-estimate", "fill-band", "fmllr"})
+# These turn audio into features.
+FRAMING_STEPS = frozenset({"fbank", "linear-spectrum", "paste"})
 # The one step of features whose real history is unknown: it keeps their HTK parameter kind.
 HTK_STEP = "htk-features"
 
@@ -67,8 +71,7 @@ class Settings:
     def starts_from_audio(self) -> bool:
         """Whether the whole way from the waveform is on record."""
         steps = self.defining_steps()
-        first = DEFINITIONS.get(steps[0].name) if steps else None
-        return first is not None and first.takes == AUDIO and self.sample_rate is not None
+        return bool(steps) and steps[0].name in FRAMING_STEPS and self.sample_rate is not None
 
     def describe(self) -> str:
         return " | ".join(step.name for step in self.defining_steps()) or "unknown"

@@ -23,9 +23,9 @@ def _model() -> Model:
 
 def _training() -> None:
     from robustasr.hmm.forward_backward import Accumulator
-    from robustasr.hmm.speller import Speller
+    from robustasr.hmm.network_builder import NetworkBuilder
 
-    Accumulator(_model()).add(_noise(4, 2), Speller(_model()).transcript(["a"]))
+    Accumulator(_model()).add(_noise(4, 2), NetworkBuilder(_model()).transcript(["a"]))
 
 
 def _audio() -> None:
@@ -60,15 +60,15 @@ def _decoding() -> None:
 
 
 def _compensation() -> None:
-    from robustasr.compensate.environment import Fitter
-    from robustasr.compensate.vts import Domain
+    from robustasr.compensate.vts.domain import Domain
+    from robustasr.compensate.vts.fitter import Fitter
 
     fitter = Fitter(_model(), Domain(np.eye(2), 1), 1.0)
     fitter.adapt(fitter.first_guess(_noise(4, 2) / 100))
 
 
 def _rate_search() -> None:
-    from robustasr.compensate.mrr_search import MrrSearch
+    from robustasr.compensate.crr.mrr_search import MrrSearch
     from robustasr.search.decoder import Decoder
 
     MrrSearch(Decoder(_model()), ["a"], "0").errors(_noise(4, 2), ["a"])
@@ -84,7 +84,7 @@ def _continuous_speech() -> None:
 
 
 def _detection() -> None:
-    from robustasr.vad.scorer.inputs import Levels
+    from robustasr.vad.network.inputs import Levels
 
     Levels().inputs(np.zeros((2, 40), np.float32))
 

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from robustasr.cli.base import command, group, paths
-from robustasr.compensate.reduction_options import MllrOptions
+from robustasr.compensate.crr.options import MllrOptions
 from robustasr.jobs.options import Work
 from robustasr.search.options import SearchOptions
 from robustasr.tasks.options import AdaptationOptions, GrammarOptions
@@ -30,8 +30,8 @@ def adaptation_options(function: Callable[..., Any]) -> Any:
 @adaptation_options
 def mllr_adapt(model: str, feats: str, target: str, options: MllrOptions, **groups: Any) -> None:
     """Adapt a model's means to some speech by MLLR, with one transform for speech and one for silence."""
-    from robustasr.compensate.mllr import transform_model
-    from robustasr.tasks.adaptation import adapt_from_counts
+    from robustasr.adapt.mllr import transform_model
+    from robustasr.tasks.adapt.models import adapt_from_counts
 
     adapt_from_counts(model, feats, target, partial(transform_model, options=options), options.mllr_passes, **groups)
 
@@ -48,7 +48,7 @@ def mllr_adapt(model: str, feats: str, target: str, options: MllrOptions, **grou
 @adaptation_options
 def map_adapt(model: str, feats: str, target: str, prior_frames: float, **groups: Any) -> None:
     """Adapt a model's means and weights to some speech by MAP, which gains more the more speech there is."""
-    from robustasr.compensate import map_adaptation
-    from robustasr.tasks.adaptation import adapt_from_counts
+    from robustasr.adapt import map_adaptation
+    from robustasr.tasks.adapt.models import adapt_from_counts
 
     adapt_from_counts(model, feats, target, partial(map_adaptation.map_adapt, prior_frames=prior_frames), 2, **groups)

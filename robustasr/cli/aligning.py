@@ -4,7 +4,7 @@ from robustasr.cli.base import command, group, paths
 from robustasr.io.options import AudioInput
 from robustasr.io.text.options import TranscriptOptions
 from robustasr.jobs.options import Work
-from robustasr.tasks.alignment.options import AlignOptions, MatchOptions
+from robustasr.tasks.align.options import AlignOptions, MatchOptions
 
 
 @command("english chapter.mp3 chapter.txt chapter.TextGrid")
@@ -35,6 +35,6 @@ def align(
     passed over and reported. With your own model and a keyed TEXT, words must be as the lexicon has them, and short
     utterances are aligned as HVite does it: every word is placed, and times in CTM and HTK's formats count frames.
     """
-    from robustasr.tasks.aligning import align_recordings
+    from robustasr.tasks.align.files import align_recordings
 
     align_recordings(model, recordings, text, target, options, matching, reading, audio, work)

@@ -31,7 +31,7 @@ def copy_feats(
     work: Work,
 ) -> None:
     """Copy features or audio between formats, merge shards, or select keys and columns."""
-    from robustasr.tasks.copying import copy_records
+    from robustasr.tasks.data.copying import copy_records
 
     copy_records(source, target, audio, work, keys=keys, columns=columns, compress=compress, frame_shift=frame_shift)
 
@@ -49,7 +49,7 @@ def copy_feats(
 def paste_feats(sources: tuple[str, ...], target: str, length_tolerance: int, work: Work) -> None:
     """Put the columns of several inputs side by side, joined by key. Only the first streams; the rest are looked up."""
     from robustasr.io.sources import open_source
-    from robustasr.tasks.joining import pasted
+    from robustasr.tasks.data.derived import pasted
     from robustasr.tasks.runner import run_steps
 
     with pasted([open_source(source, FEATURES) for source in sources], length_tolerance) as joined:
@@ -78,6 +78,6 @@ def cut_segments(
     A segment's key is that of its utterance with the label's number after it. For a Kaldi segments file, use
     copy-feats --segments.
     """
-    from robustasr.tasks.copying import cut_records
+    from robustasr.tasks.data.copying import cut_records
 
     cut_records(labels, source, target, audio, work, text=text, excluded=exclude.split(","), by_condition=by_condition)

@@ -43,7 +43,7 @@ def add_noise(
     The SNR is the P.56 active level of the speech over the RMS level of the noise excerpt. A sum beyond full scale is
     scaled down. Silent speech has no SNR and gets no noise. Each record's notes hold the noise, offset and SNR.
     """
-    from robustasr.tasks.simulation import write_noisy
+    from robustasr.tasks.data.simulation import write_noisy
 
     write_noisy(source, target, noise, snr, every_condition, key_prefix, options, audio, work)
 
@@ -73,7 +73,7 @@ def add_reverb(
 
     The energy and the timing of the direct sound stay the same, so labels still fit. Each record's notes name its room.
     """
-    from robustasr.tasks.simulation import write_reverberant
+    from robustasr.tasks.data.simulation import write_reverberant
 
     if response and (flags := {"--rt60", "--direct-ratio"}.intersection(given_explicitly(ReverbOptions))):
         raise RobustAsrError(f"{min(flags)} describes a simulated room; give either it or --response")
@@ -95,7 +95,7 @@ def perturb_speed(
 
     Times in labels no longer fit. Each record's notes hold its speed.
     """
-    from robustasr.tasks.simulation import write_perturbed
+    from robustasr.tasks.data.simulation import write_perturbed
 
     write_perturbed(source, target, factor, every_factor, seed, key_prefix, audio, work)
 
@@ -114,7 +114,7 @@ def make_noise(
     kind: str, target: str, seconds: float, speech: str | None, talkers: int, seed: int, audio: AudioInput
 ) -> None:
     """Generate noise, or mix babble from speech."""
-    from robustasr.tasks.simulation import write_noise
+    from robustasr.tasks.data.simulation import write_noise
 
     write_noise(kind, target, seconds, speech, talkers, seed, audio)
 

@@ -49,7 +49,7 @@ def decode(
     FEATS may also be audio, which then goes through the front end stored in the model.
     HYP is a Kaldi text file, or trn:FILE, mlf:FILE or lab:DIR. The last two hold times, scores and silences.
     """
-    from robustasr.tasks.decoding import decode_utterances
+    from robustasr.tasks.decode.utterances import decode_utterances
 
     decode_utterances(model, feats, target, options, grammar, search, vts if compensate == "vts" else None, audio, work)
 
@@ -60,7 +60,7 @@ def decode(
 @group("work", Work)
 def compute_loglikes(model: str, feats: str, target: str, audio: AudioInput, work: Work) -> None:
     """Write each frame's log likelihood in every state, in the form that --loglikes takes."""
-    from robustasr.tasks.aligning import write_loglikes
+    from robustasr.tasks.align.files import write_loglikes
 
     write_loglikes(model, feats, target, audio, work)
 
@@ -95,7 +95,7 @@ def tune_penalty(
     A key CONDITION/KEY, as add-noise --every-condition writes, uses the transcript of KEY.
     """
     from robustasr.io.store.models import save_model
-    from robustasr.tasks.tuning import tune_word_penalty
+    from robustasr.tasks.decode.tuning import tune_word_penalty
 
     chosen = vts if compensate == "vts" else None
     save_model(target, tune_word_penalty(model, feats, text, penalties, grammar, search, chosen, reading, work))

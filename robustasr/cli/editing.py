@@ -43,8 +43,8 @@ def share_gaussians(model: str, target: str, pool_sizes: str, full: bool, stats:
     many frames each explains. A model with too few is split instead. Re-estimate with train-hmm --init.
     """
     from robustasr.io.store.models import save_model
-    from robustasr.tasks.editing import share_by_occupancy
     from robustasr.tasks.inputs import open_model
+    from robustasr.tasks.train.editing import share_by_occupancy
 
     sizes = parse_counts(pool_sizes, "--pool-sizes", MOST_GAUSSIANS)
     save_model(target, share_by_occupancy(open_model(model), sizes, full, stats))
@@ -66,8 +66,8 @@ def clone_hmm(model: str, lexicon: str, text: str, target: str, min_count: int) 
     off to the plain phone. Re-estimate with train-hmm --init.
     """
     from robustasr.io.store.models import save_model
-    from robustasr.tasks.editing import clone_used_labels
     from robustasr.tasks.inputs import open_model
+    from robustasr.tasks.train.editing import clone_used_labels
 
     save_model(target, clone_used_labels(open_model(model), lexicon, text, min_count))
 
@@ -79,7 +79,7 @@ def clone_hmm(model: str, lexicon: str, text: str, target: str, min_count: int) 
 def pack_model(model: str, target: str, credit: str, telephone: bool) -> None:
     """Prepare a model for sharing: half the size, with its credits."""
     from robustasr.io.store.models import save_model
-    from robustasr.tasks.editing import for_sharing
     from robustasr.tasks.inputs import open_model
+    from robustasr.tasks.train.editing import for_sharing
 
     save_model(target, for_sharing(open_model(model), credit, telephone), compact=True)

@@ -23,7 +23,7 @@ _HTK_CONFIG = click.option(
 
 
 def _run_htk_config(path: str, base_kind: str, source: str, target: str, audio: AudioInput, work: Work) -> None:
-    from robustasr.tasks.features import compute_as_hcopy
+    from robustasr.tasks.data.features import compute_as_hcopy
 
     if clashing := given_explicitly(FbankOptions) + given_explicitly(CepstrumOptions) + given_explicitly(PlpOptions):
         raise RobustAsrError(f"--htk-config sets everything itself; leave out {', '.join(clashing)}")
@@ -61,7 +61,7 @@ def compute_fbank(
     work: Work,
 ) -> None:
     """Compute log mel filter banks."""
-    from robustasr.frontend import fbank_step
+    from robustasr.frontend.running import fbank_step
     from robustasr.io.sources import open_source
     from robustasr.tasks.runner import run_steps
 
@@ -96,7 +96,7 @@ def compute_mfcc(
 
     The columns are c1 to c12, c0 and energy, as in HTK; with --style kaldi, energy or c0 comes first.
     """
-    from robustasr.frontend import mfcc_steps
+    from robustasr.frontend.running import mfcc_steps
     from robustasr.io.sources import open_source
     from robustasr.tasks.runner import run_steps
 
@@ -131,7 +131,7 @@ def compute_plp(
     The columns are c1 to c12, c0 and energy.
     """
     from robustasr.io.sources import open_source
-    from robustasr.tasks.features import plp_steps
+    from robustasr.tasks.data.features import plp_steps
     from robustasr.tasks.runner import run_steps
 
     if htk_config:
@@ -161,7 +161,7 @@ def compute_hog(
     work: Work,
 ) -> None:
     """Compute gradient histograms from audio, or from log filter banks."""
-    from robustasr.frontend import fbank_layout, fbank_step
+    from robustasr.frontend.running import fbank_layout, fbank_step
     from robustasr.io.sources import open_source
     from robustasr.tasks.runner import run_steps
 
@@ -194,7 +194,7 @@ def add_deltas(source: str, target: str, options: DeltaOptions, work: Work) -> N
 @group("work", Work)
 def apply_cmvn(source: str, target: str, utt2spk: str | None, options: CmvnOptions, work: Work) -> None:
     """Subtract the mean of each utterance or speaker, and optionally normalise the variance."""
-    from robustasr.tasks.features import normalise_by_speaker
+    from robustasr.tasks.data.features import normalise_by_speaker
 
     if utt2spk:
         normalise_by_speaker(source, target, utt2spk, options, work)
@@ -215,7 +215,7 @@ def apply_arma(source: str, target: str, options: ArmaOptions, work: Work) -> No
 @paths("feats", "pca")
 def train_pca(feats: str, pca: str) -> None:
     """Estimate the principal components of features. apply-pca chooses how many to keep."""
-    from robustasr.tasks.features import train_components
+    from robustasr.tasks.data.features import train_components
 
     train_components(feats, pca)
 
@@ -226,6 +226,6 @@ def train_pca(feats: str, pca: str) -> None:
 @group("work", Work)
 def apply_pca(pca: str, source: str, target: str, dim: int | None, work: Work) -> None:
     """Project features on their leading principal components."""
-    from robustasr.tasks.features import project_on_components
+    from robustasr.tasks.data.features import project_on_components
 
     project_on_components(pca, source, target, dim, work)

@@ -20,7 +20,7 @@ def train_gmm(feats: str, gmm: str, options: GmmOptions, work: Work, fan_out: Fa
     from robustasr.gmm.mixture import grow_gmm, single_gaussian
     from robustasr.io.records import load
     from robustasr.io.store.models import save_gmm
-    from robustasr.tasks.training_data import gmm_passes, open_entries
+    from robustasr.tasks.train.data import gmm_passes, open_entries
 
     with open_entries(feats, work) as (settings, entries):
         start = single_gaussian((load(entry).data for entry in entries), options, settings)
@@ -52,7 +52,7 @@ def init_gmm(feats: str, gmm: str, options: GmmOptions) -> None:
 def acc_gmm(gmm: str, feats: str, stats: str, work: Work) -> None:
     """Accumulate the EM statistics of a GMM."""
     from robustasr.io.store.models import gmm_fingerprint, load_gmm, save_stats
-    from robustasr.tasks.training_data import gmm_passes, open_entries
+    from robustasr.tasks.train.data import gmm_passes, open_entries
 
     model = load_gmm(gmm)
     with (
@@ -94,7 +94,7 @@ def gmm_estimate(gmm: str, source: str, target: str, options: EstimationOptions,
     """
     from robustasr.compensate.estimation import gmm_as_lists
     from robustasr.errors import located
-    from robustasr.frontend import fbank_layout
+    from robustasr.frontend.running import fbank_layout
     from robustasr.io.sources import open_source
     from robustasr.io.store.models import load_gmm
     from robustasr.tasks.runner import run_steps

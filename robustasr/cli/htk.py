@@ -33,7 +33,7 @@ def import_htk_model(
     are then taken from it, or from the folder above.
     """
     from robustasr.io.htk.model_folders import ModelFiles
-    from robustasr.tasks.htk_models import import_model
+    from robustasr.tasks.train.htk_models import import_model
 
     files = ModelFiles(mmfs, dictionary, model_list, [htk_config] if htk_config else [])
     import_model(files, target, sample_rate, expand_contexts)
@@ -45,6 +45,6 @@ def import_htk_model(
 @click.option("--model-list", type=FILE, help="Also write the HMM list.")
 def export_htk_model(model: str, target: str, dictionary: str | None, model_list: str | None) -> None:
     """Write a model as a text MMF that HVite loads."""
-    from robustasr.tasks.htk_models import export_model
+    from robustasr.tasks.train.htk_models import export_model
 
     export_model(model, target, dictionary, model_list)

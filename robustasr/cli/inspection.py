@@ -19,7 +19,7 @@ def info(file: str, as_json: bool, keys: bool, audio: AudioInput) -> None:
     import json
 
     from robustasr.io.text.lines import write_lines
-    from robustasr.tasks.describe import describe
+    from robustasr.tasks.data.describe import describe
 
     about = describe(file, audio, keys)
     listed = {} if as_json else about.pop("keys", {})
@@ -44,7 +44,7 @@ def plot(arguments: tuple[str, ...], target: str, alignment: str | None, audio: 
 
     Each IN is audio or features. KEY may be left out if the first IN holds one utterance.
     """
-    from robustasr.tasks.plotting import plot_utterance
+    from robustasr.experiments.plotting import plot_utterance
 
     plot_utterance(arguments, target, alignment, audio)
 
@@ -56,7 +56,7 @@ def plot(arguments: tuple[str, ...], target: str, alignment: str | None, audio: 
 def validate_data(folder: str, lexicon: str | None, audio: AudioInput) -> None:
     """List every problem of a Kaldi data directory at once. All its audio is read."""
     from robustasr.io.text.lexicons import read_lexicon
-    from robustasr.tasks.validation import data_dir_problems
+    from robustasr.tasks.data.validation import data_dir_problems
 
     if not Path(folder).is_dir():
         raise RobustAsrError(f"{folder} is not a folder")

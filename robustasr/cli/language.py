@@ -17,7 +17,7 @@ def relabel_phones(source: str, target: str, scheme: str, labels: bool) -> None:
 
     In labels, each stretch between silences is taken as a word.
     """
-    from robustasr.tasks.labels import relabel_file
+    from robustasr.tasks.data.labels import relabel_file
 
     relabel_file(source, target, scheme, labels)
 
@@ -45,6 +45,6 @@ def copy_text(sources: tuple[str, ...], target: str, spell: str | None, reading:
     IN is told by its content, or may be a folder with a .lab, .txt or TextGrid for each recording. OUT is Kaldi text,
     or the format of its suffix or prefix: trn, ctm, mlf, csv, tsv, jsonl, and a file or folder of lab, textgrid or srt.
     """
-    from robustasr.tasks.labels import copy_labels
+    from robustasr.tasks.data.labels import copy_labels
 
     copy_labels(sources, target, reading, spell)

@@ -17,7 +17,7 @@ def rescore_lattices(source: str, target: str, options: LatticeOptions, work: Wo
 
     LATTICES and OUT are slf:DIR, with an HTK lattice per utterance, or one file in Kaldi's text form.
     """
-    from robustasr.tasks.lattices import rewrite_lattices
+    from robustasr.tasks.decode.lattices import rewrite_lattices
 
     rewrite_lattices(source, target, options, work)
 
@@ -34,7 +34,7 @@ def decode_lattices(
     source: str, target: str, nbest: int, scores: str | None, options: LatticeOptions, work: Work
 ) -> None:
     """Write the best words of each lattice. CTM and JSON lines hold each word's posterior as its confidence."""
-    from robustasr.tasks.lattices import write_best
+    from robustasr.tasks.decode.lattices import write_best
 
     write_best(source, target, nbest, scores, options, work)
 
@@ -59,6 +59,6 @@ def tune_lattices(
     work: Work,
 ) -> None:
     """Find the language scale and word penalty with the fewest errors, and write them as a --config file."""
-    from robustasr.tasks.lattices import best_weights, write_weights
+    from robustasr.tasks.decode.lattices import best_weights, write_weights
 
     write_weights(target, model, *best_weights(source, text, scales, penalties, options, reading, work))

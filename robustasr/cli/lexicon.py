@@ -46,7 +46,7 @@ def make_lexicon(
     nasal and q the geminate.
     """
     from robustasr.io.text.lexicons import write_lexicon
-    from robustasr.tasks.lexicons import from_dictionary, from_kana, read_words
+    from robustasr.tasks.lexicon.making import from_dictionary, from_kana, read_words
 
     transcripts = read_words(texts, plain, reading)
     write_lexicon(

@@ -4,8 +4,8 @@ from typing import Any
 
 import click
 
+from robustasr.augment.options import NeuralOptions
 from robustasr.cli.base import FILE, command, group, paths
-from robustasr.hybrid.options import NeuralOptions
 from robustasr.io.options import AudioInput
 from robustasr.io.text.options import TranscriptOptions
 from robustasr.jobs.options import Work
@@ -31,6 +31,6 @@ def train_neural_scorer(**arguments: Any) -> None:
     rooms and channels. All inputs are held in memory. MODEL must be one that VTS can adapt. decode and recognize then
     use the network; run tune-penalty again first.
     """
-    from robustasr.tasks.neural_training import add_neural_scorer
+    from robustasr.tasks.train.neural_scorer import add_neural_scorer
 
     add_neural_scorer(**arguments)

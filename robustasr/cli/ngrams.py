@@ -19,7 +19,7 @@ _KEYS = click.option(
 def train_lm(text: str, target: str, keys: bool, options: LmOptions, reading: TranscriptOptions) -> None:
     """Estimate a modified Kneser-Ney n-gram model. LM is ARPA, or compiled for x.h5."""
     from robustasr.io.lm.files import save_lm
-    from robustasr.tasks.language_models import estimate_lm, read_sentences
+    from robustasr.tasks.lexicon.language_models import estimate_lm, read_sentences
 
     save_lm(target, estimate_lm(read_sentences(text, keys, reading), options))
 
@@ -31,7 +31,7 @@ def compile_lm(source: str, target: str, prune: float) -> None:
     """Convert an ARPA or Sphinx model to x.h5, which loads at once, or to ARPA. LM may be the word 'english'."""
     from robustasr.io.lm.files import save_lm
     from robustasr.lang import ngram_training
-    from robustasr.tasks.language_models import open_lm
+    from robustasr.tasks.lexicon.language_models import open_lm
 
     model = open_lm(source)
     save_lm(target, ngram_training.prune(model, prune) if prune else model)
@@ -47,7 +47,7 @@ def perplexity(lm: str, text: str, keys: bool, as_json: bool, reading: Transcrip
     import json
 
     from robustasr.lang.ngram_training import measure_perplexity
-    from robustasr.tasks.language_models import open_lm, read_sentences
+    from robustasr.tasks.lexicon.language_models import open_lm, read_sentences
 
     found = measure_perplexity(open_lm(lm), read_sentences(text, keys, reading))
     line = (

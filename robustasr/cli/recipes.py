@@ -5,9 +5,9 @@ from pathlib import Path
 import click
 
 from robustasr.cli.base import FILE, command, group, paths
-from robustasr.corpora.catalogue import CORPORA
-from robustasr.corpora.options import CorpusOptions
-from robustasr.corpora.readers import READERS, prepare_corpus
+from robustasr.experiments.corpora.catalogue import CORPORA
+from robustasr.experiments.corpora.options import CorpusOptions
+from robustasr.experiments.corpora.readers import READERS, prepare_corpus
 from robustasr.resources import recipes
 
 
@@ -19,7 +19,7 @@ from robustasr.resources import recipes
 )
 def recipe(name: str, arguments: tuple[str, ...], copy: str | None) -> None:
     """Run a recipe; by default its synthetic demo. `recipe NAME --usage` lists a recipe's own options."""
-    from robustasr.tasks.recipes import copy_recipe, run_recipe
+    from robustasr.experiments.recipes import copy_recipe, run_recipe
 
     if copy:
         script = copy_recipe(name, Path(copy))
@@ -34,7 +34,7 @@ def recipe(name: str, arguments: tuple[str, ...], copy: str | None) -> None:
 @click.option("--server", help="A mirror with the same paths.  [default: GitHub; OpenSLR for librispeech]")
 def download_corpora(folder: str, names: tuple[str, ...], server: str | None) -> None:
     """Download open corpora at their pinned versions, and check their digests. DIR then serves as --corpus-dir."""
-    from robustasr.corpora.download import download
+    from robustasr.experiments.corpora.download import download
 
     for name in names:
         download(name, Path(folder), server)
@@ -57,6 +57,6 @@ def prepare_data(corpus: str, target: str, options: CorpusOptions, jobs: int) ->
 @click.option("--corpus", default="open", show_default=True, help="The recipe's --corpus, for the credits and caveats.")
 def make_report(name: str, exp: str, systems: tuple[str, ...], corpus: str) -> None:
     """Write RESULTS.md, report.html and results.json from the scores of a recipe's SYSTEMS."""
-    from robustasr.tasks.recipes import publish_report
+    from robustasr.experiments.recipes import publish_report
 
     click.echo(publish_report(name, corpus, Path(exp), systems))

@@ -43,6 +43,6 @@ def recognize(model: str, sources: tuple[str, ...], **options: Any) -> None:
     The front end is rebuilt from the model, with any enhancement it was trained for. Audio is resampled, and a long
     recording is cut at its pauses. With english, --words or --grammar says what may be said, and the rest is dropped.
     """
-    from robustasr.tasks.transcribing import transcribe
+    from robustasr.tasks.decode.transcribing import transcribe
 
     transcribe(model, sources, **options)

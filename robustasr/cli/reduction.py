@@ -4,7 +4,7 @@ import click
 
 from robustasr.cli.adaptation import adaptation_options
 from robustasr.cli.base import command, group, paths
-from robustasr.compensate.reduction_options import CrrOptions, MrrOptions, ReductionOptions
+from robustasr.compensate.crr.options import CrrOptions, MrrOptions, ReductionOptions
 from robustasr.jobs.options import Work
 from robustasr.search.options import SearchOptions
 from robustasr.tasks.options import AdaptationOptions, GrammarOptions
@@ -28,7 +28,7 @@ def compute_crr(
     import json
 
     from robustasr.io.text.lines import write_lines
-    from robustasr.tasks.reduction import measure_rates
+    from robustasr.tasks.adapt.reduction_rates import measure_rates
 
     rates = measure_rates(clean, noisy, ctm, by_condition, options, work)
     write_lines(target, [json.dumps(rates, indent=1, ensure_ascii=False)])
@@ -59,7 +59,7 @@ def fit_mrr(
     tried from 0.2 to 1.2 for the best phone accuracy. The model's words must be its phones.
     """
     from robustasr.io.store.mrr_tables import save_mrr
-    from robustasr.tasks.reduction import fit_table
+    from robustasr.tasks.adapt.reduction_rates import fit_table
 
     save_mrr(target, fit_table(model, clean, noisy, ctm, fitting, options, grammar, search, work))
 
@@ -87,6 +87,6 @@ def crr_adapt(
     Every tied state of a phone takes that phone's rate. For triphones, run fit-mrr on monophones with the same features
     and name them with --fitted-to; they then find the phones too, so the grammar options and --text are for them.
     """
-    from robustasr.tasks.reduction_adapting import adapt_by_reduction
+    from robustasr.tasks.adapt.reduction import adapt_by_reduction
 
     adapt_by_reduction(model, mrr, feats, target, options, adaptation, grammar, search, work)

@@ -12,7 +12,7 @@ from robustasr.jobs.options import Work
 @group("work", Work)
 def apply_fmllr(model: str, feats: str, alignments: str, target: str, utt2spk: str | None, work: Work) -> None:
     """Move each speaker's aligned features towards a model, for speaker-adaptive training."""
-    from robustasr.tasks.speakers import transform_speakers
+    from robustasr.tasks.decode.speakers import transform_speakers
 
     transform_speakers(model, feats, alignments, target, utt2spk, work)
 
@@ -25,7 +25,7 @@ def combine_passes(first: str, second: str, target: str) -> None:
     SECOND is trained on the output of apply-fmllr, and FIRST from it on the same features without that.
     """
     from robustasr.io.store.models import save_model
-    from robustasr.tasks import speakers
+    from robustasr.tasks.decode import speakers
     from robustasr.tasks.inputs import open_model
 
     save_model(target, speakers.combine_passes(open_model(first), open_model(second)))

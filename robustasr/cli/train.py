@@ -8,7 +8,7 @@ from robustasr.cli.base import FILE, command, group, paths
 from robustasr.io.options import AudioInput
 from robustasr.io.text.options import TranscriptOptions
 from robustasr.jobs.options import Work
-from robustasr.tasks.one_step.options import TrainOptions
+from robustasr.tasks.train.one_step.options import TrainOptions
 
 
 @command("recordings/ transcripts.txt model.h5")
@@ -25,6 +25,6 @@ def train(recordings: str, text: str, target: str, lexicon: str | None, adapt: s
     The model's size follows the data, and long recordings are cut at their pauses. The word penalty is tuned on a
     held-out part, whose accuracy, clean and in noise, is printed with its worst files.
     """
-    from robustasr.tasks.one_step.files import train_from_files
+    from robustasr.tasks.train.one_step.files import train_from_files
 
     train_from_files(recordings, text, target, lexicon, adapt, **groups)

@@ -31,7 +31,7 @@ def train_hmm(feats: str, text: str, target: str, init: str | None, **groups: An
     FEATS may be audio, which gets default cepstra and deltas. Every fault of the data is listed before training
     starts. The defaults are the AURORA2 reference recipe.
     """
-    from robustasr.tasks.training import train_hmms
+    from robustasr.tasks.train.hmms import train_hmms
 
     clashing = [flag for flag in given_explicitly(ModelOptions) + given_explicitly(StartOptions) if flag != "--lexicon"]
     if init and clashing:
@@ -58,7 +58,7 @@ def init_hmm(
 ) -> None:
     """Check the training data and write the first model, with one Gaussian per state."""
     from robustasr.io.store.models import save_model
-    from robustasr.tasks.training import open_training, start_model
+    from robustasr.tasks.train.hmms import open_training, start_model
 
     with open_training(feats, text, start.lexicon, None, given, reading, work) as (data, spellings):
         save_model(target, start_model(data, spellings, start, shape)[0])
@@ -72,7 +72,7 @@ def init_hmm(
 @group("work", Work)
 def acc_hmm(model: str, feats: str, text: str, stats: str, **groups: Any) -> None:
     """Accumulate Baum-Welch statistics."""
-    from robustasr.tasks.training import accumulate_stats
+    from robustasr.tasks.train.hmms import accumulate_stats
 
     accumulate_stats(model, feats, text, stats, **groups)
 

@@ -16,7 +16,7 @@ def acc_tree(model: str, feats: str, alignments: str, stats: str, work: Work) ->
 
     ALIGNMENTS comes from align --level context. FEATS are those for the new model, and need not be MODEL's.
     """
-    from robustasr.tasks.trees import tree_stats, write_class_stats
+    from robustasr.tasks.train.trees import tree_stats, write_class_stats
 
     write_class_stats(tree_stats, model, feats, alignments, stats, work)
 
@@ -31,7 +31,7 @@ def build_tree(model: str, stats: tuple[str, ...], target: str, questions: str |
     Go on with train-hmm --init NEW-MODEL --alignments ALIGNMENTS --total-gaussians N.
     """
     from robustasr.io.store.models import save_model
-    from robustasr.tasks.trees import grow_tree
+    from robustasr.tasks.train.trees import grow_tree
 
     save_model(target, grow_tree(model, stats, questions, options))
 
@@ -41,7 +41,7 @@ def build_tree(model: str, stats: tuple[str, ...], target: str, questions: str |
 @group("work", Work)
 def acc_lda(model: str, feats: str, alignments: str, stats: str, work: Work) -> None:
     """Accumulate the scatter of features within each of a model's states."""
-    from robustasr.tasks.trees import lda_stats, write_class_stats
+    from robustasr.tasks.train.trees import lda_stats, write_class_stats
 
     write_class_stats(lda_stats, model, feats, alignments, stats, work)
 
@@ -78,7 +78,7 @@ def splice_feats(source: str, target: str, context: int, work: Work) -> None:
 @group("work", Work)
 def apply_lda(lda: str, source: str, target: str, work: Work) -> None:
     """Project features by the LDA and MLLT of build-lda."""
-    from robustasr.tasks.features import project_on_components
+    from robustasr.tasks.data.features import project_on_components
 
     project_on_components(lda, source, target, None, work, "lda")
 
@@ -92,7 +92,7 @@ def apply_lda(lda: str, source: str, target: str, work: Work) -> None:
 def weigh_pronunciations(model: str, alignments: str, text: str, target: str, scale: float, work: Work) -> None:
     """Give the pronunciations in a model's lexicon probabilities, by how often the alignments use each."""
     from robustasr.io.store.models import save_model
-    from robustasr.tasks.editing import weigh_by_use
     from robustasr.tasks.inputs import open_model
+    from robustasr.tasks.train.editing import weigh_by_use
 
     save_model(target, weigh_by_use(open_model(model), alignments, text, scale, work))

@@ -33,7 +33,7 @@ def train_vad(
     memory.
     """
     from robustasr.io.store.vad_models import save_vad
-    from robustasr.tasks.detector_training import train_from_files
+    from robustasr.tasks.vad.training import train_from_files
 
     save_vad(target, replace(train_from_files(speech, noise, features, options, audio), credits=credit))
 
@@ -62,7 +62,7 @@ def train_vad_scorer(
     simulated rooms and channels. All inputs are held in memory. MODEL is a detector at 8 kHz, or the word 'default'.
     """
     from robustasr.io.store.vad_models import save_vad
-    from robustasr.tasks.detector_training import train_scorer_from_files
+    from robustasr.tasks.vad.training import train_scorer_from_files
 
     save_vad(target, train_scorer_from_files(model, speech, noise, babble, credit, options, audio))
 
@@ -91,7 +91,7 @@ def adapt_vad(
 
     SEGMENTS marks the speech, as a Kaldi segments file, RTTM or Audacity labels. MODEL may be the word 'default'.
     """
-    from robustasr.tasks.detector_training import adapt_to_files
+    from robustasr.tasks.vad.training import adapt_to_files
 
     adapt_to_files(model, source, labels, target, by_condition, options, audio, work)
 
@@ -127,7 +127,7 @@ def vad_mce(
 
     Scores come 100 a second and are positive for speech. A recording with no speech gives no segments.
     """
-    from robustasr.tasks.detecting import score_recordings, write_detections
+    from robustasr.tasks.vad.detecting import score_recordings, write_detections
 
     scored = score_recordings(source, model, weights, scorer, audio, work)
     write_detections(scored, source, target, style, options)
@@ -166,7 +166,7 @@ def score_vad(
 
     from robustasr.io.text.lines import write_lines
     from robustasr.scoring.detection import summary_lines
-    from robustasr.tasks.detecting import judge_detections
+    from robustasr.tasks.vad.detecting import judge_detections
 
     summary = judge_detections(ref, hyp, recordings, by_condition, resamples, audio)
     if curve:
@@ -199,6 +199,6 @@ def join_utterances(
     source: str, groups: str, ctm: str, target: str, segments: str, pause: float, min_pause: float, margin: float | None
 ) -> None:
     """Join each speaker's utterances into one recording, and write where its words are as a segments file."""
-    from robustasr.tasks.sessions import join_speakers
+    from robustasr.tasks.data.sessions import join_speakers
 
     join_speakers(source, groups, ctm, target, segments, pause, min_pause, margin)

@@ -43,6 +43,28 @@ class Emissions(NamedTuple):
     clock: Ints  # (1,) stamps handed out so far; counting on across utterances saves clearing the caches
 
 
+def _empty(axes: int, kind: type = np.float32) -> Floats:
+    return np.zeros((1,) * axes, kind)
+
+
+# For a kernel that is given its scores. The types are those of real Gaussians, so one compiled kernel serves both.
+NO_GAUSSIANS = Emissions(
+    parameters=_empty(1),
+    weights=_empty(1),
+    exponents=_empty(1),
+    codebooks=_empty(2, np.int64),
+    state_codebooks=_empty(2, np.uint32),
+    state_weights=_empty(2, np.int64),
+    block=_empty(2),
+    densities=_empty(3),
+    peaks=_empty(3),
+    codebook_stamps=_empty(2, np.int64),
+    scores=_empty(2),
+    state_stamps=_empty(1, np.int64),
+    clock=_empty(1, np.int64),
+)
+
+
 def build_emissions(model: Model, cache_blocks: bool = False) -> Emissions:
     """With `cache_blocks`, densities of earlier blocks are kept too, for a backward pass to use."""
     parameters, codebooks, state_codebooks, state_weights = [], [], [], []
@@ -88,14 +110,14 @@ def build_emissions(model: Model, cache_blocks: bool = False) -> Emissions:
     )
 
 
-def usable_features(emissions: Emissions, features: Floats) -> Floats:
-    """`features` as the kernels need them: (frames, D) float32."""
+def usable_features(features: Floats, columns: int) -> Floats:
+    """`features` as the kernels need them: (frames, columns) float32."""
     if features.ndim == 2 and not len(features):
         raise UtteranceError("it has no frames")
-    if features.shape[1:] != (len(emissions.block),):
+    if features.shape[1:] != (columns,):
         raise RobustAsrError(
             f"the features do not match the model: they have {features.shape[-1]} columns and it expects "
-            f"{len(emissions.block)}; make them as `robustasr info MODEL` shows"
+            f"{columns}; make them as `robustasr info MODEL` shows"
         )
     return as_float32(features)
 
@@ -168,5 +190,5 @@ def state_log_likelihoods(emissions: Emissions, features: Floats, states: Ints |
     """Features (frames, D) -> (frames, states), for the given states or for all."""
     chosen = np.arange(len(emissions.scores))[slice(None) if states is None else states].copy()
     result = np.empty((len(features), len(chosen)), np.float32)
-    _score_all(emissions, usable_features(emissions, features), chosen, result)
+    _score_all(emissions, usable_features(features, len(emissions.block)), chosen, result)
     return result

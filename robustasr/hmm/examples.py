@@ -16,8 +16,8 @@ from robustasr.hmm.alignments import aligned_states, checked_alignment, stacked
 from robustasr.hmm.forward_backward import Accumulator, HmmStats
 from robustasr.hmm.model import Model
 from robustasr.hmm.network import Network
+from robustasr.hmm.network_builder import NetworkBuilder
 from robustasr.hmm.options import PassOptions
-from robustasr.hmm.speller import Speller
 
 log = logging.getLogger(__name__)
 
@@ -160,11 +160,11 @@ class Passes:
     def _compile(self, model: Model) -> None:
         structure = list(model.units), model.pause, model.lexicon, model.tree
         if structure != self._compiled_for:
-            speller, self._networks, self._compiled_for = Speller(model), {}, structure
+            builder, self._networks, self._compiled_for = NetworkBuilder(model), {}, structure
             for example in self.examples:
                 if example.words not in self._networks:
                     with located(example.key):
-                        self._networks[example.words] = speller.transcript(example.words, self.silence)
+                        self._networks[example.words] = builder.transcript(example.words, self.silence)
 
     def __call__(self, model: Model) -> HmmStats:
         self._compile(model)

@@ -14,7 +14,7 @@ from robustasr.hmm.active import DEAD, NEVER, OUT_OF_ROOM
 from robustasr.hmm.backward import Sums, backward, count_block
 from robustasr.hmm.emissions import Emissions, build_emissions, first_stamp, score_state, usable_features
 from robustasr.hmm.forward import Trellis, empty_trellis, forward
-from robustasr.hmm.graph import NODES, Expander, Graph, fewest_frames, too_short
+from robustasr.hmm.graph import NODES, Graph, GraphCompiler, fewest_frames, too_short
 from robustasr.hmm.model import Model
 from robustasr.hmm.network import Network
 from robustasr.hmm.options import PassOptions
@@ -107,7 +107,7 @@ class Accumulator:
     def __init__(self, model: Model, options: PassOptions | None = None) -> None:
         self.options = options or PassOptions()
         self.emissions = emissions = build_emissions(model, cache_blocks=True)
-        self.expander = Expander(model)
+        self.compiler = GraphCompiler(model)
         widths = [moment_width(stream.pool.dimension, stream.pool.is_full) for stream in model.streams]
         most = max(model.state_count, len(emissions.codebooks))
         self._sums = Sums(
@@ -115,7 +115,7 @@ class Accumulator:
                 sum(len(stream.pool) * width for stream, width in zip(model.streams, widths, strict=True))
             ),
             weight_counts=np.zeros(len(emissions.weights)),
-            transition_counts=np.zeros(len(self.expander.topology.ends)),
+            transition_counts=np.zeros(len(self.compiler.topology.ends)),
             occupancy=aligned_zeros((model.state_count, LANES)),
             shares=aligned_zeros(emissions.densities.shape[1:]),
             seen=np.zeros((2, most), np.uint8),
@@ -127,7 +127,7 @@ class Accumulator:
 
     def add(self, features: Floats, transcript: Network) -> float:
         """Count one utterance (frames, D), and return its log likelihood."""
-        features, graph = usable_features(self.emissions, features), self.expander.expand(transcript)
+        features, graph = usable_features(features, len(self.emissions.block)), self.compiler.expand(transcript)
         if len(features) > _LONGEST_UTTERANCE:
             raise UtteranceError(too_long(len(features)))
         beam, tokens = self.options.beam or math.inf, len(self._trellis.nodes)
@@ -155,7 +155,7 @@ class Accumulator:
     def add_aligned(self, features: Floats, states: Ints) -> None:
         """Count frames (N, D) whose states (N,) are known."""
         order = np.argsort(states, kind="stable")
-        in_order = usable_features(self.emissions, features)[order]
+        in_order = usable_features(features, len(self.emissions.block))[order]
         self._log_likelihood += _accumulate_aligned(
             self.emissions, self._sums, in_order, states[order].astype(np.int32)
         )

@@ -249,7 +249,7 @@ def _empty_graph(nodes: int, arcs: int) -> Graph:
     )
 
 
-class Expander:
+class GraphCompiler:
     """Turns networks into graphs. Each result overwrites the one before, since training needs one per utterance."""
 
     def __init__(self, model: Model) -> None:

@@ -13,9 +13,9 @@ from robustasr.arrays import Floats, Ints, concatenated_ranges, offsets_of
 from robustasr.errors import RobustAsrError
 from robustasr.gmm.pool import Pool
 from robustasr.hmm.tree import ContextTree
-from robustasr.lang.expansion import Expander, Expansion
+from robustasr.lang.expansion import ContextExpander, Expansion
 from robustasr.lang.lexicon import Lexicon
-from robustasr.neural.state_scorer import StateScorer
+from robustasr.nnet.state_network import StateNetwork
 from robustasr.settings import FEATURES, Settings, mismatch
 
 log = logging.getLogger(__name__)
@@ -108,6 +108,7 @@ class Model:
     words come from that extra.
 
     A search adds the scores of `neural` to those of the Gaussians. Training and adaptation move the Gaussians alone.
+    `calibration` holds constants that were fitted for this model on development data, by name.
     """
 
     streams: tuple[Stream, ...]
@@ -127,15 +128,25 @@ class Model:
     dictionary: str = ""
     credits: str = ""
     expansion: dict[str, bool] = field(default_factory=dict)
-    neural: StateScorer | None = None
+    neural: StateNetwork | None = None
+    calibration: dict[str, list[float]] = field(default_factory=dict)
 
     @property
     def dimension(self) -> int:
+        """The columns of its features."""
         return sum(stream.pool.dimension for stream in self.streams)
 
-    @property
+    @cached_property
     def state_count(self) -> int:
-        return len(self.streams[0].first)
+        if self.streams:
+            return len(self.streams[0].first)
+        in_tree = self.tree.state_count if self.tree else 0
+        return max(in_tree, *(max(unit.states) + 1 for unit in self.units.values()))
+
+    @property
+    def frame_period(self) -> float:
+        """Seconds from one frame of state scores to the next."""
+        return self.features.seconds_per_frame
 
     @cached_property
     def fillers(self) -> set[str]:
@@ -173,8 +184,10 @@ class Model:
         return self.tree.look_up(units, lefts, rights, positions) if self.tree else self.plain_states[units]
 
     @cached_property
-    def _expander(self) -> Expander:
-        return Expander({*self.units, *self.aliases}, Expansion(**self.expansion) if self.expands_contexts else None)
+    def _expander(self) -> ContextExpander:
+        return ContextExpander(
+            {*self.units, *self.aliases}, Expansion(**self.expansion) if self.expands_contexts else None
+        )
 
     def word_internal_units(self, phones: Sequence[str]) -> tuple[str, ...]:
         """The triphones that HVite would use for a pronunciation."""
@@ -187,6 +200,11 @@ class Model:
     def for_features(self, settings: Settings) -> "Model":
         """The second pass, if the features have been through their speakers' transforms already."""
         return self.second_pass() if any(step.name == "fmllr" for step in settings.steps) else self
+
+    def require_gaussians(self, purpose: str) -> "Model":
+        if not self.streams:
+            raise RobustAsrError(f"{purpose} needs a model with Gaussians, and this one has none")
+        return self
 
     def without_neural(self, reason: str) -> "Model":
         if self.neural:

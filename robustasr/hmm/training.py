@@ -14,8 +14,8 @@ from robustasr.hmm.forward_backward import HmmStats
 from robustasr.hmm.graph import build_topology
 from robustasr.hmm.initial import divide_evenly, flat_start, stream_columns, unit_layout
 from robustasr.hmm.model import PAUSE, SILENCE, UNKNOWN, Model
+from robustasr.hmm.network_builder import NetworkBuilder
 from robustasr.hmm.options import ModelOptions, PassOptions, ScheduleOptions, Stage, UpdateOptions
-from robustasr.hmm.speller import Speller
 from robustasr.hmm.update import state_occupancy, update_model, warn_of_starved_units
 from robustasr.lang.labels import Label
 from robustasr.lang.lexicon import Lexicon
@@ -37,14 +37,14 @@ class Data:
 
 
 def _transcript_faults(model: Model, examples: Sequence[Example], found: Survey) -> dict[str, str]:
-    speller, shortest = Speller(model), build_topology(model).shortest.tolist()
+    builder, shortest = NetworkBuilder(model), build_topology(model).shortest.tolist()
     silence = shortest[list(model.units).index(model.silence)] if model.silence else None
     needs: dict[str, int] = {}
     faults = {}
     for example in examples:
         if example.key in found.faults:
             continue
-        if unspellable := speller.faults(example.words, in_transcript=True):
+        if unspellable := builder.faults(example.words, in_transcript=True):
             faults[example.key] = some(unspellable)
             continue
         if not example.words and silence is None:
@@ -52,7 +52,7 @@ def _transcript_faults(model: Model, examples: Sequence[Example], found: Survey)
             continue
         for word in example.words:
             if word not in needs:
-                needs[word] = min(sum(shortest[unit] for unit in spelling.units) for spelling in speller.said(word))
+                needs[word] = min(sum(shortest[unit] for unit in spelling.units) for spelling in builder.said(word))
         needed = sum(needs[word] for word in example.words) if example.words else silence or 0
         if found.frames[example.key] < needed:
             faults[example.key] = shortness(found.frames[example.key], needed)

@@ -27,6 +27,10 @@ class ContextTree:
     nodes: Ints
     questions: Flags
 
+    @property
+    def state_count(self) -> int:
+        return int(self.nodes[self.nodes[:, ABOUT] == LEAF, YES].max()) + 1
+
     def look_up(self, units: Ints, lefts: Ints, rights: Ints, positions: Ints) -> Ints:
         """Four arrays (K,) -> state ids (K, most states), padded with -1."""
         reached = self.roots[units].reshape(-1)

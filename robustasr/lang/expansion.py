@@ -15,7 +15,7 @@ class Expansion:
     past_free_units: bool = False
 
 
-class Expander:
+class ContextExpander:
     """Expands by `rule` for a model with the units `names`. With no rule, every spelling stays as it is.
 
     The result may name a triphone that the model lacks; `back_off` then finds its plain phone.

@@ -16,8 +16,8 @@ A model of a whole language can also tell when speech lies outside a grammar: ot
 
 import numpy as np
 
+from robustasr.acoustic.scores import PIECE_FRAMES
 from robustasr.arrays import Floats, Ints
-from robustasr.hmm.emissions import state_log_likelihoods
 from robustasr.lang.labels import Label
 from robustasr.search.decoder import BaseDecoder, Hypothesis
 
@@ -29,7 +29,7 @@ _SPEECH_WEIGHTS_WITH_LEAD = np.array([1.45, -0.51, 0.68, 0.29, -2.92])
 _LEAD_WEIGHT = 1.18
 # Of a word's own log odds of being speech, the best among its neighbours and itself, and 1.
 _COMPANY_WEIGHTS = np.array([0.42, 0.75, -3.57])
-_NEIGHBOUR_FRAMES = 300
+_NEIGHBOUR_SECONDS = 3.0
 # Chosen with `english` on development speech. Higher, it begins to drop words of the grammar in loud noise.
 _EVEN_FIT = 2.6
 _FIT_SLOPE = 1.5
@@ -38,7 +38,6 @@ _WORST_FIT = -15.0
 _SUREST_SPEECH = 8.0
 _LOG_ODDS_PER_SCORE = 4.0
 _SCORES_PER_SECOND = 100
-_PIECE_FRAMES = 512
 
 
 def frame_ratios(state_scores: Floats, path: Ints, silence_states: Ints) -> Floats:
@@ -74,11 +73,9 @@ def _logistic(log_odds: Floats) -> Floats:
     return 0.5 + 0.5 * np.tanh(log_odds / 2)
 
 
-def speech_in_company(log_odds: Floats, spans: Ints) -> Floats:
-    """(words, 3) for `_COMPANY_WEIGHTS`. A faint word among clear ones is likely to be speech too."""
-    first, last = (
-        np.searchsorted(spans[:, 0], spans[:, 0] + reach) for reach in (-_NEIGHBOUR_FRAMES, _NEIGHBOUR_FRAMES)
-    )
+def speech_in_company(log_odds: Floats, spans: Ints, reach: int) -> Floats:
+    """(words, 3) for `_COMPANY_WEIGHTS`. A faint word within `reach` frames of clear ones is likely speech too."""
+    first, last = (np.searchsorted(spans[:, 0], spans[:, 0] + offset) for offset in (-reach, reach))
     best = [log_odds[low:high].max() for low, high in zip(first, last, strict=True)]
     return np.column_stack([log_odds, best, np.ones(len(spans))])
 
@@ -90,58 +87,61 @@ def speech_leads(neural_scores: Floats, silence_states: Ints, spans: Ints) -> Fl
     return np.clip(means, -_SUREST_SPEECH, _SUREST_SPEECH)
 
 
-def confidences(evidence: Floats, spans: Ints, leads: Floats | None = None) -> Floats:
+def confidences(evidence: Floats, spans: Ints, reach: int, leads: Floats | None = None) -> Floats:
     """(words,) from 0 to 1, from `word_evidence` and any `speech_leads` of words in the order of time."""
     if leads is None:
         log_odds = evidence @ _SPEECH_WEIGHTS
     else:
         log_odds = evidence @ _SPEECH_WEIGHTS_WITH_LEAD + _LEAD_WEIGHT * leads
-    is_speech = _logistic(speech_in_company(log_odds, spans) @ _COMPANY_WEIGHTS)
+    is_speech = _logistic(speech_in_company(log_odds, spans, reach) @ _COMPANY_WEIGHTS)
     return is_speech * _logistic(evidence @ _RIGHT_WEIGHTS)
 
 
-def chance_in_grammar(fits: Floats, spans: Ints) -> Floats:
+def chance_in_grammar(fits: Floats, spans: Ints, reach: int) -> Floats:
     """(words,) from 0 to 1. A word that fits badly among words that fit well gets half the benefit of them."""
     lengths = np.maximum(spans[:, 1] - spans[:, 0], 1)
-    is_near = np.abs(spans[:, :1] - spans[:, 0]) < _NEIGHBOUR_FRAMES
+    is_near = np.abs(spans[:, :1] - spans[:, 0]) < reach
     nearby = (is_near @ (lengths * fits)) / (is_near @ lengths)
     return _logistic(_FIT_SLOPE * (np.maximum(fits, (fits + nearby) / 2) - _EVEN_FIT))
 
 
 def gather_evidence(
-    decoder: BaseDecoder, features: Floats, heard: Hypothesis, detector_scores: Floats | None = None
+    decoder: BaseDecoder, features: Floats, hypothesis: Hypothesis, detector_scores: Floats | None = None
 ) -> tuple[Floats, Ints]:
-    """The evidence and spans of what `decoder` has just heard in features (frames, D), still adapted to them."""
-    path = decoder.align_states(features, heard.spoken)
+    """The evidence and spans of what `decoder` has just found in features (frames, D), still adapted to them."""
+    path = decoder.align_states(features, hypothesis.spoken)
     silence = np.array(sorted(decoder.model.silence_states()), np.int64)
-    emissions = decoder.searcher.scorer.tables.emissions
-    pieces = [slice(start, start + _PIECE_FRAMES) for start in range(0, len(features), _PIECE_FRAMES)]
-    ratios = np.vstack([frame_ratios(state_log_likelihoods(emissions, features[p]), path[p], silence) for p in pieces])
+    pieces = decoder.scorer.terms[0].score(features).pieces()
+    paths = np.split(path, range(PIECE_FRAMES, len(path), PIECE_FRAMES))
+    ratios = np.vstack([frame_ratios(piece.matrix(), own, silence) for piece, own in zip(pieces, paths, strict=True)])
     speech = None
     if detector_scores is not None and len(detector_scores):
-        places = np.arange(len(features)) * decoder.seconds_per_frame * _SCORES_PER_SECOND
+        places = np.arange(len(path)) * decoder.seconds_per_frame * _SCORES_PER_SECOND
         speech = _LOG_ODDS_PER_SCORE * detector_scores.take(np.rint(places).astype(int), mode="clip")
-    spans = np.rint(np.reshape([word.span for word in heard.words], (-1, 2)) / decoder.seconds_per_frame).astype(int)
+    spans = np.rint(np.reshape([word.span for word in hypothesis.words], (-1, 2)) / decoder.seconds_per_frame).astype(
+        int
+    )
     return word_evidence(ratios, spans, speech), spans
 
 
 def with_confidences(
     decoder: BaseDecoder,
     features: Floats,
-    heard: Hypothesis,
+    hypothesis: Hypothesis,
     detector_scores: Floats | None = None,
     doubt_grammar: bool = False,
 ) -> list[Label]:
-    """The words of `heard`, each with its confidence. The arguments are those of `gather_evidence`."""
-    if not heard.words:
+    """The words of `hypothesis`, each with its confidence. The arguments are those of `gather_evidence`."""
+    if not hypothesis.words:
         return []
-    evidence, spans = gather_evidence(decoder, features, heard, detector_scores)
-    scorer = decoder.searcher.scorer
+    evidence, spans = gather_evidence(decoder, features, hypothesis, detector_scores)
+    added = decoder.scorer.terms[1:]
+    reach = round(_NEIGHBOUR_SECONDS / decoder.seconds_per_frame)
     silence = np.array(sorted(decoder.model.silence_states()))
     leads = None
-    if scorer.neural_weight and scorer.model.neural and len(silence):
-        leads = speech_leads(scorer.neural_scores(features), silence, spans)
-    values = confidences(evidence, spans, leads)
+    if added and len(silence):
+        leads = speech_leads(added[0].score(features).matrix(), silence, spans)
+    values = confidences(evidence, spans, reach, leads)
     if doubt_grammar:
-        values = values * chance_in_grammar(evidence[:, 0], spans)
-    return [word._replace(confidence=value) for word, value in zip(heard.words, values.tolist(), strict=True)]
+        values = values * chance_in_grammar(evidence[:, 0], spans, reach)
+    return [word._replace(confidence=value) for word, value in zip(hypothesis.words, values.tolist(), strict=True)]

@@ -6,19 +6,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, cast
 
+from robustasr.acoustic.kinds import scorer_of
+from robustasr.acoustic.scorer import Scorer
 from robustasr.arrays import Floats, Ints
 from robustasr.errors import RobustAsrError
 from robustasr.hmm.alignments import aligned_states, frame_contexts
 from robustasr.hmm.model import Model
 from robustasr.hmm.network import LABEL, NONE, UNIT, Network, unit_sequence
-from robustasr.hmm.speller import Speller
+from robustasr.hmm.network_builder import NetworkBuilder
 from robustasr.lang.grammar import WordGraph, word_loop
 from robustasr.lang.labels import Label
 from robustasr.lang.lexicon import Lexicon
 from robustasr.search.lattice.from_graph import graph_lattice
 from robustasr.search.lattice.lattice import Lattice
 from robustasr.search.options import GRAPH_BEAM, SearchOptions
-from robustasr.search.scores import Scorer
 from robustasr.search.viterbi import Path, Searcher
 
 log = logging.getLogger(__name__)
@@ -58,32 +59,32 @@ def default_grammar(model: Model, lexicon: Lexicon | None = None) -> WordGraph:
     return word_loop(words)
 
 
-def warn_of_unsayable(unsayable: Sequence[str], words: int) -> None:
+def warn_of_unpronounceable(unpronounceable: Sequence[str], words: int) -> None:
     """One warning for all the words of a language model that are left out, or an error if that is all of them."""
-    if len(unsayable) == words:
+    if len(unpronounceable) == words:
         raise RobustAsrError(
             "no word of the language model has a pronunciation that the model can say; give a --lexicon whose words "
             "have the same letter case"
         )
-    if unsayable:
+    if unpronounceable:
         log.warning(
             "%d of the language model's %d words have no pronunciation that the model can say, and are left out: %s",
-            len(unsayable),
+            len(unpronounceable),
             words,
-            ", ".join([*unsayable[:10], *["..."] * (len(unsayable) > 10)]),
+            ", ".join([*unpronounceable[:10], *["..."] * (len(unpronounceable) > 10)]),
         )
 
 
-def without_unsayable(grammar: WordGraph, model: Model, lexicon: Lexicon | None = None) -> WordGraph:
+def without_unpronounceable(grammar: WordGraph, model: Model, lexicon: Lexicon | None = None) -> WordGraph:
     """The grammar less the words that the model cannot spell, each of which is named in a warning."""
-    speller = Speller(model, lexicon)
-    for fault in speller.faults(sorted(grammar.vocabulary())):
+    builder = NetworkBuilder(model, lexicon)
+    for fault in builder.faults(sorted(grammar.vocabulary())):
         log.warning("skipped a word: %s", fault)
-    return replace(grammar, arcs=tuple(arc for arc in grammar.arcs if arc.word is None or speller.spellings(arc.word)))
+    return replace(grammar, arcs=tuple(arc for arc in grammar.arcs if arc.word is None or builder.spellings(arc.word)))
 
 
 class Aligner:
-    """Finds the times of a known transcript. `scorer` gives the state scores; by default the model's Gaussians do."""
+    """Finds the times of a known transcript. `scorer` gives the state scores; by default the model's own does."""
 
     def __init__(
         self,
@@ -94,20 +95,26 @@ class Aligner:
     ) -> None:
         self.model = model
         self.beam = beam
-        self.speller = Speller(model, lexicon)
-        self.searcher = Searcher(model, scorer)
-        self.seconds_per_frame = model.features.seconds_per_frame
+        self.builder = NetworkBuilder(model, lexicon)
+        self.searcher = Searcher(model)
+        self.scorer = scorer or scorer_of(model)
+        self.seconds_per_frame = self.scorer.frame_period
         self._unit_names = list(model.units)
 
     def align(self, features: Floats, words: Sequence[str]) -> Hypothesis:
-        network = self.speller.transcript(words)
-        return self.hypothesis(self.searcher.best_paths(features, network, self.beam)[0], network)
+        return self.follow(features, self.builder.transcript(words), self.beam)
+
+    def follow(self, features: Floats, network: Network, beam: float) -> Hypothesis:
+        """The best path through any network of the model's units."""
+        return self.hypothesis(self.searcher.best_paths(self.scorer.score(features), network, beam)[0], network)
 
     def align_contexts(self, features: Floats, words: Sequence[str]) -> Ints:
         """(frames, 5) each frame's phone, state and neighbours, as `hmm.alignments` describes them."""
-        network = self.speller.transcript(words)
-        path = self.searcher.best_paths(features, network, self.beam)[0]
-        return frame_contexts(self.model, network, path.arcs, path.ends, self.searcher.places(features, network, path))
+        network = self.builder.transcript(words)
+        scores = self.scorer.score(features)
+        path = self.searcher.best_paths(scores, network, self.beam)[0]
+        positions = self.searcher.positions(scores, network, path)
+        return frame_contexts(self.model, network, path.arcs, path.ends, positions)
 
     def align_states(self, features: Floats, words: Sequence[str]) -> Ints:
         """(frames,) the id of each frame's state."""
@@ -142,6 +149,8 @@ class Adapter(Protocol):
     """Keeps the Gaussians behind `scorer` suited to the utterance in hand."""
 
     scorer: Scorer
+    model: Model  # whose Gaussians `parameters` stands in for
+    parameters: Floats
 
     def fit(self, features: Floats, decoder: "BaseDecoder") -> object:
         """Adapt to features (frames, D), and return what `restore` needs to do the same again."""
@@ -163,12 +172,10 @@ class BaseDecoder(Aligner, ABC):
         self.options = options or SearchOptions()
         self.word_penalty = model.word_penalty if self.options.word_penalty is None else self.options.word_penalty
         self.lm_scale = model.lm_scale if self.options.lm_scale is None else self.options.lm_scale
-        if self.options.neural_weight is not None:
-            self.searcher.scorer.neural_weight = self.options.neural_weight
 
     @abstractmethod
     def search(self, features: Floats, penalty: float | None = None, effort: float = 1.0) -> Hypothesis:
-        """The best result with the Gaussians as they stand. An `effort` below 1 narrows the beam."""
+        """The best result with the scorer as it stands. An `effort` below 1 narrows the beam."""
 
     @abstractmethod
     def best_units(self, features: Floats, penalty: float | None = None, effort: float = 1.0) -> Network:
@@ -214,24 +221,24 @@ class Decoder(BaseDecoder):
         """The network, and a beam widened so that a path does not fall out of it just for having paid the penalty."""
         penalty = self.word_penalty if penalty is None else penalty
         if penalty not in self._networks:
-            self._networks[penalty] = self.speller.grammar(self.grammar, penalty, self.lm_scale)
+            self._networks[penalty] = self.builder.grammar(self.grammar, penalty, self.lm_scale)
         beam = GRAPH_BEAM if self.options.beam is None else self.options.beam
         return self._networks[penalty], beam and effort * (beam + abs(penalty))
 
     def search(self, features: Floats, penalty: float | None = None, effort: float = 1.0) -> Hypothesis:
-        network, beam = self._search_at(penalty, effort)
-        return self.hypothesis(self.searcher.best_paths(features, network, beam)[0], network)
+        return self.follow(features, *self._search_at(penalty, effort))
 
     def best_units(self, features: Floats, penalty: float | None = None, effort: float = 1.0) -> Network:
         network, beam = self._search_at(penalty, effort)
-        return unit_sequence(network, self.searcher.best_paths(features, network, beam)[0].arcs)
+        return unit_sequence(network, self.searcher.best_paths(self.scorer.score(features), network, beam)[0].arcs)
 
     def search_lattice(self, features: Floats, beam: float) -> Lattice:
-        arrivals = self.searcher.arrivals(features, self.network, self.beam)
+        scores = self.scorer.score(features)
+        arrivals = self.searcher.arrivals(scores, self.network, self.beam)
         weights = self.lm_scale, self.word_penalty
-        return graph_lattice(self.model, self.network, arrivals, len(features), *weights).pruned(beam)
+        return graph_lattice(self.model, self.network, arrivals, scores.frame_count, *weights).pruned(beam)
 
     def best_per_end(self, features: Floats, count: int) -> list[Hypothesis]:
         """Up to `count` results, one for each end node of the grammar that the beam keeps."""
-        paths = self.searcher.best_paths(features, self.network, self.beam, count)
+        paths = self.searcher.best_paths(self.scorer.score(features), self.network, self.beam, count)
         return [self.hypothesis(path, self.network) for path in paths]

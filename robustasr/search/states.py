@@ -5,20 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from robustasr import limits
+from robustasr.acoustic.scores import StateScores, begin_frame, state_score
 from robustasr.arrays import Floats, Ints
 from robustasr.hmm.active import NEVER
 from robustasr.hmm.graph import Graph, Topology, states_in
 from robustasr.hmm.network import UNIT
 from robustasr.native.kernel import kernel
-from robustasr.search.scores import StateScores, begin_frame, state_score
 
 
 class _Scratch(NamedTuple):
-    """Places are the rows of a unit's transition matrix: 0 is its entry, and the last its exit."""
+    """Positions are the rows of a unit's transition matrix: 0 is its entry, and the last its exit."""
 
-    held: Floats  # (places,) the best score in each place
+    held: Floats  # (positions,) the best score in each row
     reached: Floats
-    came_from: Ints  # (longest stay + 1, places)
+    came_from: Ints  # (longest stay + 1, positions)
 
 
 def _move(topology: Topology, unit: int, scratch: _Scratch, step: int) -> None:
@@ -34,12 +34,12 @@ def _move(topology: Topology, unit: int, scratch: _Scratch, step: int) -> None:
 
 
 def _search_unit(
-    scores: StateScores, topology: Topology, unit: int, states: Ints, frames: Floats, span: Ints, scratch: _Scratch
+    scores: StateScores, topology: Topology, unit: int, states: Ints, span: Ints, scratch: _Scratch
 ) -> None:
     scratch.held[:] = NEVER
     scratch.held[0] = 0.0
     for t in range(span[0], span[1]):
-        stamp = begin_frame(scores, frames, t)
+        stamp = begin_frame(scores, t)
         _move(topology, unit, scratch, t - span[0])
         scratch.held[0] = NEVER
         for position in range(len(states)):
@@ -48,14 +48,13 @@ def _search_unit(
 
 
 @kernel
-def _fill_places(
+def _fill_positions(
     scores: StateScores,
     topology: Topology,
     graph: Graph,
     arcs: Ints,
     crossed: Ints,
     edges: Ints,
-    frames: Floats,
     scratch: _Scratch,
     result: Ints,
 ) -> None:
@@ -66,22 +65,22 @@ def _fill_places(
         unit = arcs[crossed[index], UNIT]
         first = graph.first_node[crossed[index]]
         states = graph.states[first : first + states_in(topology, unit)]
-        _search_unit(scores, topology, unit, states, frames, span, scratch)
-        place = len(states) + 1
+        _search_unit(scores, topology, unit, states, span, scratch)
+        row = len(states) + 1
         for t in range(span[1] - 1, span[0] - 1, -1):
-            place = scratch.came_from[t + 1 - span[0], place]
-            result[t] = place - 1
+            row = scratch.came_from[t + 1 - span[0], row]
+            result[t] = row - 1
 
 
-def places_along(
-    scores: StateScores, topology: Topology, graph: Graph, arcs: Ints, crossed: Ints, ends: Ints, frames: Floats
+def positions_along(
+    scores: StateScores, topology: Topology, graph: Graph, arcs: Ints, crossed: Ints, ends: Ints
 ) -> Ints:
     """(frames,) the state within its unit, along the network arcs `crossed` (K,), which end at the frames `ends`."""
     edges = np.concatenate([[0], ends]).astype(np.int64)
-    places = int(np.diff(topology.first_state).max()) + 2
+    positions = int(np.diff(topology.first_state).max()) + 2
     longest = int(np.diff(edges).max())
-    limits.check_record(longest, places)
-    scratch = _Scratch(np.empty(places), np.empty(places), np.zeros((longest + 1, places), np.int32))
-    result = np.zeros(len(frames), np.int32)
-    _fill_places(scores, topology, graph, arcs, crossed, edges, frames, scratch, result)
+    limits.check_record(longest, positions)
+    scratch = _Scratch(np.empty(positions), np.empty(positions), np.zeros((longest + 1, positions), np.int32))
+    result = np.zeros(scores.frame_count, np.int32)
+    _fill_positions(scores, topology, graph, arcs, crossed, edges, scratch, result)
     return result

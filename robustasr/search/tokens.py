@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from robustasr.acoustic.scores import StateScores, begin_frame, state_score
 from robustasr.arrays import Floats, Ints
 from robustasr.hmm.active import CHUNK_BITS, DEAD, NEVER, OUT_OF_ROOM, activate, chunks_for, from_node_on, successors
 from robustasr.hmm.graph import ADVANCE, EMITTING, NODES, START, STAY, Graph
 from robustasr.hmm.network import NONE
 from robustasr.native.kernel import kernel, signed, unsigned
 from robustasr.native.lanes import lowest_bit
-from robustasr.search.scores import StateScores, begin_frame, state_score
 
 # Columns of `Tokens.milestones`.
 ARC, FRAME, PREVIOUS = range(3)
@@ -179,18 +179,18 @@ def _take_frame(
 
 
 @kernel
-def pass_tokens(scores: StateScores, graph: Graph, tokens: Tokens, frames: Floats, beam: float) -> float:
+def pass_tokens(scores: StateScores, graph: Graph, tokens: Tokens, beam: float) -> float:
     """Leaves what reached each of the network's nodes after the last frame in `tokens.scores`. May be OUT_OF_ROOM."""
     _start(graph, tokens)
     milestones = 0
     threshold = DEAD
-    for t in range(len(frames) + 1):
+    for t in range(len(scores.features) + 1):
         if milestones + graph.sizes[NODES] > len(tokens.milestones):
             return OUT_OF_ROOM
         _leave_emitting_nodes(graph, tokens, t, threshold)
-        milestones = _cross_silent_nodes(graph, tokens, t, t == len(frames), milestones)
-        if t < len(frames):
-            stamp = begin_frame(scores, frames, t)
-            best = _take_frame(scores, graph, tokens, t, stamp, len(frames) - t - 1, threshold)
+        milestones = _cross_silent_nodes(graph, tokens, t, t == len(scores.features), milestones)
+        if t < len(scores.features):
+            stamp = begin_frame(scores, t)
+            best = _take_frame(scores, graph, tokens, t, stamp, len(scores.features) - t - 1, threshold)
             threshold = max(DEAD, best - beam)
     return 0.0

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from robustasr import limits
+from robustasr.acoustic.scores import StateScores
 from robustasr.arrays import Floats, Ints
 from robustasr.errors import UtteranceError
 from robustasr.hmm.active import DEAD, OUT_OF_ROOM
-from robustasr.hmm.graph import EMITTING, Expander, Graph, fewest_frames, too_short
+from robustasr.hmm.graph import EMITTING, Graph, GraphCompiler, fewest_frames, too_short
 from robustasr.hmm.model import Model
 from robustasr.hmm.network import NONE, Network
-from robustasr.search.scores import Scorer
-from robustasr.search.states import places_along
+from robustasr.search.states import positions_along
 from robustasr.search.tokens import ARC, FRAME, PREVIOUS, Tokens, empty_tokens, pass_tokens
 
 
@@ -33,20 +33,21 @@ class Path:
 class Searcher:
     """Finds best paths for one model. It holds scratch space, so each thread needs its own."""
 
-    def __init__(self, model: Model, scorer: Scorer | None = None) -> None:
-        self.scorer = scorer or Scorer(model)
-        self.expander = Expander(model)
+    def __init__(self, model: Model) -> None:
+        self.compiler = GraphCompiler(model)
         self._tokens = empty_tokens(0, 1 << 20)
 
-    def _pass_tokens(self, graph: Graph, frames: Floats, beam: float) -> None:
+    def _pass_tokens(self, graph: Graph, scores: StateScores, beam: float) -> None:
         """Search, with more room for milestones each time that it runs out."""
         room = len(self._tokens.milestones)
         if len(graph.states) > len(self._tokens.scores):
             self._tokens = empty_tokens(len(graph.states), room, len(self._tokens.arrivals))
-        while pass_tokens(self.scorer.tables, graph, self._tokens, frames, beam) == OUT_OF_ROOM:
+        while pass_tokens(scores, graph, self._tokens, beam) == OUT_OF_ROOM:
             room *= 4
             if room > limits.SEARCH_TOKENS:
-                raise UtteranceError(f"its {len(frames):,} frames are too many for one search; cut it into segments")
+                raise UtteranceError(
+                    f"its {scores.frame_count:,} frames are too many for one search; cut it into segments"
+                )
             self._tokens = empty_tokens(len(graph.states), room, len(self._tokens.arrivals))
 
     def _trace(self, node: int) -> Path:
@@ -59,37 +60,33 @@ class Searcher:
         order = np.array(visited[::-1], np.int64)
         return Path(milestones[order, ARC], milestones[order, FRAME], self._tokens.milestone_scores[order])
 
-    def best_paths(self, frames: Floats, network: Network, beam: float = 0.0, count: int = 1) -> list[Path]:
+    def best_paths(self, scores: StateScores, network: Network, beam: float = 0.0, count: int = 1) -> list[Path]:
         """The best path to each of the `count` best end nodes, best first. A `beam` of 0 prunes nothing."""
-        frames = self.scorer.to_search(frames)
-        graph = self.expander.expand(network)
-        if len(frames) < fewest_frames(graph):
-            raise too_short(len(frames), graph)
+        graph = self.compiler.expand(network)
+        if scores.frame_count < fewest_frames(graph):
+            raise too_short(scores.frame_count, graph)
         ends = network.terminals[2:] + graph.sizes[EMITTING]
         for width in (float(beam), math.inf) if beam else (math.inf,):
-            self._pass_tokens(graph, frames, width)
-            scores = self._tokens.scores[ends]
-            ranked = (-scores).argsort(kind="stable")[:count].tolist()
-            if paths := [self._trace(ends.item(index)) for index in ranked if scores.item(index) > DEAD]:
+            self._pass_tokens(graph, scores, width)
+            totals = self._tokens.scores[ends]
+            ranked = (-totals).argsort(kind="stable")[:count].tolist()
+            if paths := [self._trace(ends.item(index)) for index in ranked if totals.item(index) > DEAD]:
                 return paths
         raise UtteranceError("no path through the model fits it")
 
-    def arrivals(self, frames: Floats, network: Network, beam: float) -> Tokens:
+    def arrivals(self, scores: StateScores, network: Network, beam: float) -> Tokens:
         """Search, noting every token that crosses a network arc. The result is overwritten by the next search."""
         room = max(len(self._tokens.arrivals), 1 << 16)
         while room <= limits.SEARCH_TOKENS:
             if room > len(self._tokens.arrivals):
                 self._tokens = empty_tokens(0, len(self._tokens.milestones), room)
-            self.best_paths(frames, network, beam)
+            self.best_paths(scores, network, beam)
             if self._tokens.arrival_count[0] <= room:
                 return self._tokens
             room = int(self._tokens.arrival_count[0])
         raise UtteranceError("its lattice is too large; narrow --beam, or cut it into segments")
 
-    def places(self, frames: Floats, network: Network, path: Path) -> Ints:
+    def positions(self, scores: StateScores, network: Network, path: Path) -> Ints:
         """(frames,) in which of its unit's states `path` spends each frame."""
-        graph = self.expander.expand(network)
-        frames = self.scorer.to_search(frames)
-        return places_along(
-            self.scorer.tables, self.expander.topology, graph, network.arcs, path.arcs, path.ends, frames
-        )
+        graph = self.compiler.expand(network)
+        return positions_along(scores, self.compiler.topology, graph, network.arcs, path.arcs, path.ends)

@@ -10,9 +10,9 @@ from robustasr.io.sources import open_source
 from robustasr.io.store.models import load_model
 from robustasr.resources import model_file
 from robustasr.settings import AUDIO, FEATURES
-from robustasr.tasks.digital_silence import without_digital_silence
-from robustasr.tasks.htk_kinds import in_kind_of_model
-from robustasr.tasks.joining import through_front_end
+from robustasr.tasks.data.derived import through_front_end
+from robustasr.tasks.data.digital_silence import without_digital_silence
+from robustasr.tasks.data.htk_kinds import in_kind_of_model
 
 
 def open_model(name: StrPath) -> Model:

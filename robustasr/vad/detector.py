@@ -9,10 +9,10 @@ import numpy as np
 from robustasr.arrays import Floats, as_float32
 from robustasr.errors import RobustAsrError
 from robustasr.gmm.mixture import Gmm
-from robustasr.neural.layers import Layers
+from robustasr.nnet.layers import Layers
 from robustasr.vad.features import FRAMES_PER_SECOND, measure
+from robustasr.vad.network.stream import ScoreStream, score_blocks
 from robustasr.vad.options import FEATURE_NAMES, VadFeatureOptions
-from robustasr.vad.scorer.stream import ScoreStream, score_blocks
 from robustasr.vad.tracking import local_floor, moving_average
 
 # Digital silence fits neither GMM, and their ratio there is arbitrary.
@@ -22,7 +22,7 @@ _FLOOR_RANGE = (-0.8, 0.4)
 
 
 @dataclass(frozen=True)
-class Scorer:
+class NeuralDetector:
     """A learned fifth feature. It has `weight`, from 0 to 1, and the four features share the rest."""
 
     network: Layers
@@ -43,7 +43,7 @@ class Detector:
     weights: Floats
     threshold: float
     credits: str = ""
-    scorer: Scorer | None = None
+    scorer: NeuralDetector | None = None
 
     def raw_features(self, blocks: Iterable[Floats]) -> Floats:
         """Consecutive pieces (N,) of a recording at `sample_rate` -> eqs. 7 to 10, smoothed (frames, 4)."""
@@ -98,7 +98,7 @@ class Detector:
         if self.scorer is None:
             return replace(self, weights=weights, threshold=threshold)
         share, rest = float(weights[-1]), float(weights[:-1].sum())
-        scorer = Scorer(self.scorer.network, share, (threshold - rest * self.threshold) / share)
+        scorer = NeuralDetector(self.scorer.network, share, (threshold - rest * self.threshold) / share)
         return replace(self, weights=weights[:-1] / rest, scorer=scorer)
 
     def scores(self, blocks: Iterable[Floats]) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from support import assert_same, process, read, write_wav
 
 from robustasr import api, resources
-from robustasr.report.plots import line_chart
+from robustasr.experiments.report.plots import line_chart
 
 
 def test_train_and_decode_in_noise(run, toy):

@@ -6,8 +6,8 @@ import pytest
 from support import RATE, ROOT, assert_same, read, say, shell, write_corpus, write_wav
 
 from robustasr import api, frontend
-from robustasr.corpora import espeak
-from robustasr.corpora.joining import with_quiet
+from robustasr.experiments.corpora import espeak
+from robustasr.experiments.corpora.joining import with_quiet
 from robustasr.io.store.models import load_model
 
 

@@ -8,11 +8,11 @@ import pytest
 from support import random_model, random_pool
 from tied_models import tied_model
 
+from robustasr.adapt.mllr import scaled_variances, transformed_means
 from robustasr.cli.main import execute
-from robustasr.compensate.crr import MRR_GRID, Measured, MrrTable, middle_frames, reduce_means, reduction_rates
-from robustasr.compensate.mllr import scaled_variances, transformed_means
-from robustasr.compensate.mrr_search import MrrSearch, best_rates
-from robustasr.compensate.reduction_options import CrrOptions
+from robustasr.compensate.crr.mrr_search import MrrSearch, best_rates
+from robustasr.compensate.crr.options import CrrOptions
+from robustasr.compensate.crr.rates import MRR_GRID, Measured, MrrTable, middle_frames, reduce_means, reduction_rates
 from robustasr.errors import RobustAsrError
 from robustasr.gmm.pool import Pool, frame_moments
 from robustasr.io.store.models import load_model, save_model

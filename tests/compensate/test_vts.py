@@ -6,9 +6,9 @@ from support import RATE, read, say, write_archive
 
 from robustasr import frontend
 from robustasr.audio.speed import perturb_speed
-from robustasr.compensate.environment import Fitter
-from robustasr.compensate.vts import Environment, compensate, domain_of
-from robustasr.compensate.vts_adapter import VtsAdapter
+from robustasr.compensate.vts.adapter import VtsAdapter
+from robustasr.compensate.vts.domain import Environment, compensate, domain_of
+from robustasr.compensate.vts.fitter import Fitter
 from robustasr.gmm.densities import whitening_rows
 from robustasr.gmm.pool import Pool
 from robustasr.io.store.models import load_model
@@ -38,10 +38,10 @@ def test_agrees_with_monte_carlo_mixing_where_variances_are_small(rng, model, ph
         return np.log(x + n + 2 * phase * np.sqrt(x * n)) @ domain.to_cepstra.T
 
     static = mixed(speech[:, 0], noises[:, 0])
-    slopes = [
+    derivatives = [
         (mixed(speech[:, 0] + 1e-5 * speech[:, k], noises[:, 0] + 1e-5 * noises[:, k]) - static) / 1e-5 for k in (1, 2)
     ]
-    samples = np.stack([static, *slopes], axis=1)
+    samples = np.stack([static, *derivatives], axis=1)
     adapted = compensate(mean[None], variances[None], domain, Environment(noise, channel, noise_variances), phase)
     np.testing.assert_allclose(adapted.means[0], samples.mean(axis=0), atol=0.02)
     np.testing.assert_allclose(adapted.variances[0], samples.var(axis=0), rtol=0.05)

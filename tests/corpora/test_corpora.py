@@ -8,7 +8,7 @@ import pytest
 from miniatures import make_atr, make_aurora2, make_csj
 from support import CORPORA, needs_shared, read
 
-from robustasr.corpora.csj_tags import resolve_tags
+from robustasr.experiments.corpora.csj_tags import resolve_tags
 from robustasr.io.text.labels import read_labels, read_transcripts
 
 

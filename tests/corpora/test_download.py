@@ -11,8 +11,8 @@ import soundfile
 from support import CORPORA as SHARED_CORPORA
 from support import needs_shared
 
-from robustasr.corpora.catalogue import CORPORA
-from robustasr.corpora.download import digest_of
+from robustasr.experiments.corpora.catalogue import CORPORA
+from robustasr.experiments.corpora.download import digest_of
 
 
 def sound(kind, first=0):

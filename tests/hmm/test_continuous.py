@@ -13,9 +13,9 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from support import needs_tool, read
 from tied_models import tied_model
 
+from robustasr.adapt.class_mllr import ClassMllr
+from robustasr.adapt.fmllr import Fmllr, apply_transform
 from robustasr.cli.main import execute
-from robustasr.compensate.class_mllr import ClassMllr
-from robustasr.compensate.fmllr import Fmllr, apply_transform
 from robustasr.features.lda import LdaStats, estimate_lda, mllt
 from robustasr.gmm.densities import whitening_rows
 from robustasr.gmm.pool import Pool
@@ -47,7 +47,7 @@ def test_counting_an_alignment_is_viterbi_training(rng):
     model, features = tied_model(rng), rng.normal(size=(90, 3)).astype(np.float32)
     aligner, words = Aligner(model, beam=0), ["abc", "a", "kab"]
     searched, fixed = Accumulator(model, PassOptions(viterbi=True, beam=0)), Accumulator(model)
-    searched.add(features, aligner.speller.transcript(words))
+    searched.add(features, aligner.builder.transcript(words))
     fixed.add_aligned(features, aligner.align_states(features, words))
     np.testing.assert_allclose(fixed.take().moments, searched.take().moments, atol=1e-3)
 
@@ -138,7 +138,7 @@ def test_every_stage_recognises_the_test_speech(run, toy, tied):
 
 @pytest.mark.parametrize("opening_seconds", [90, 1], ids=["fmllr", "with-mllr"])
 def test_two_passes_do_not_depend_on_shards_or_jobs(run, toy, tied, monkeypatch, opening_seconds):
-    monkeypatch.setattr("robustasr.compensate.two_pass._OPENING_SECONDS", opening_seconds)
+    monkeypatch.setattr("robustasr.adapt.two_pass._OPENING_SECONDS", opening_seconds)
 
     def scores(*options):
         run("decode", "--utt2spk", tied.test_utt2spk, "--scores", "scores", *options, tied.sat, toy.test_wav, "hyp")
@@ -155,7 +155,7 @@ def test_hearing_a_speaker_again_raises_the_likelihood(run, toy, tied, monkeypat
 
     systems = [tied.sat], ["--compensate", "vts", tied.tri]
     once = [total(*system) for system in systems]
-    monkeypatch.setattr("robustasr.compensate.two_pass._OPENING_SECONDS", 1)
+    monkeypatch.setattr("robustasr.adapt.two_pass._OPENING_SECONDS", 1)
     assert all(total(*system) > score for system, score in zip(systems, once, strict=True))
 
 

@@ -22,8 +22,8 @@ from support import (
 from robustasr.io.htk.kinds import Kind
 from robustasr.io.store.models import load_model, save_model
 from robustasr.io.text.labels import read_labels
-from robustasr.lang.expansion import Expander, Expansion
-from robustasr.tasks.htk_kinds import convert_kind
+from robustasr.lang.expansion import ContextExpander, Expansion
+from robustasr.tasks.data.htk_kinds import convert_kind
 
 ANALYSIS = "SOURCEFORMAT = WAV\nTARGETRATE = 100000\nWINDOWSIZE = 250000\n"
 PHONES = "abc"
@@ -72,10 +72,10 @@ def align(run, *arguments, words):
 
 def test_expansion_by_hand():
     names = ["sil", "sp", "a", "b", "a+b", "a-b", "b-a+b"]
-    expand = Expander(names, Expansion()).expand
+    expand = ContextExpander(names, Expansion()).expand
     assert expand(["a", "b", "a", "sp", "b"]) == ("a+b", "a-b+a", "b-a", "sp", "b")
-    assert expand(["a+b", "b"]) == ("a+b", "b") and Expander(names, None).expand("ab") == ("a", "b")
-    assert Expander(["sil", "sil-a+b", "a-b+sil"], Expansion()).expand("ab") == ("sil-a+b", "a-b+sil")
+    assert expand(["a+b", "b"]) == ("a+b", "b") and ContextExpander(names, None).expand("ab") == ("a", "b")
+    assert ContextExpander(["sil", "sil-a+b", "a-b+sil"], Expansion()).expand("ab") == ("sil-a+b", "a-b+sil")
 
 
 @needs_tool("HVite")

@@ -15,8 +15,8 @@ from robustasr.hmm.emissions import build_emissions, state_log_likelihoods
 from robustasr.hmm.forward_backward import Accumulator
 from robustasr.hmm.hmmlearn_units import from_hmmlearn, to_hmmlearn
 from robustasr.hmm.model import Unit, left_to_right
+from robustasr.hmm.network_builder import NetworkBuilder
 from robustasr.hmm.options import PassOptions, UpdateOptions
-from robustasr.hmm.speller import Speller
 from robustasr.hmm.update import update_model
 from robustasr.lang.bigram import BEGIN, END, Bigram, bigram_graph
 from robustasr.lang.ebnf import parse_ebnf
@@ -65,7 +65,7 @@ def test_forward_backward_agrees_with_brute_force(seed, kind, viterbi):
             counts[transition] += np.exp(score - total)
 
     accumulator = Accumulator(model, PassOptions(beam=0, viterbi=viterbi))
-    assert accumulator.add(features, Speller(model).transcript(["a", "b"])) == pytest.approx(total, abs=1e-3)
+    assert accumulator.add(features, NetworkBuilder(model).transcript(["a", "b"])) == pytest.approx(total, abs=1e-3)
     stats = accumulator.take()
     listed = [
         counts[name, *step] for name, unit in model.units.items() for step in np.argwhere(unit.transitions).tolist()
@@ -164,7 +164,7 @@ def test_a_narrow_beam_still_reaches_the_end_and_short_input_is_named(rng):
     features = 5 * rng.normal(size=(330, 3))
     assert Aligner(model, beam=1e-3).align(features, ["a"] * 3).text == ["a"] * 3
     accumulator = Accumulator(model, PassOptions(beam=1e-3))
-    accumulator.add(features, Speller(model).transcript(["a"] * 3))
+    accumulator.add(features, NetworkBuilder(model).transcript(["a"] * 3))
     assert accumulator.take().weight_counts.sum() == pytest.approx(330, abs=0.1)
     with pytest.raises(UtteranceError, match="99 frames, shorter than the 100"):
         Aligner(model).align(features[:99], ["a"])
@@ -205,7 +205,7 @@ def test_likelihoods_and_one_em_step_agree_with_hmmlearn(rng, covariance):
     accumulator, old_means = Accumulator(model, PassOptions(beam=0)), peer.means_.reshape(6, 2)
     for utterance in np.split(frames, np.cumsum(lengths)[:-1]):
         leaving = (len(utterance) - 1) * np.log(0.95) + np.log(0.05)
-        assert accumulator.add(utterance, Speller(model).transcript(["w"])) == pytest.approx(
+        assert accumulator.add(utterance, NetworkBuilder(model).transcript(["w"])) == pytest.approx(
             peer.score(utterance) + leaving, abs=2e-3
         )
     ours = to_hmmlearn(update_model(model, accumulator.take(), UpdateOptions(covariance_prior=0)), "w")

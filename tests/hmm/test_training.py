@@ -8,8 +8,8 @@ from support import literal_state_scores, random_model, read, write_archive
 
 from robustasr.hmm.editing import clone_units, share_gaussians, split_mixtures
 from robustasr.hmm.forward_backward import Accumulator
+from robustasr.hmm.network_builder import NetworkBuilder
 from robustasr.hmm.options import ScheduleOptions, UpdateOptions
-from robustasr.hmm.speller import Speller
 from robustasr.hmm.update import update_model, warn_of_starved_units
 from robustasr.io.store.models import load_model
 from robustasr.io.text.labels import read_labels
@@ -113,7 +113,7 @@ def test_constant_features_give_a_finite_model(run):
 def test_a_starved_state_keeps_its_parameters_and_is_named(rng, caplog):
     model = random_model(rng)
     accumulator = Accumulator(model)
-    accumulator.add(rng.normal(size=(200, 3)), Speller(model).transcript(["a"]))
+    accumulator.add(rng.normal(size=(200, 3)), NetworkBuilder(model).transcript(["a"]))
     updated = update_model(model, stats := accumulator.take()).checked()
     np.testing.assert_array_equal(updated.streams[0].state_pool(2).means, model.streams[0].state_pool(2).means)
     np.testing.assert_array_equal(updated.units["b"].transitions, model.units["b"].transitions)
@@ -193,7 +193,7 @@ def test_a_clone_is_smoothed_towards_its_plain_phone(rng):
     model = clone_units(random_model(rng, shared=True), Lexicon.from_units({"x": ["a+b"], "y": ["a"]}), ["a+b"])
     accumulator = Accumulator(model)
     for word, centre in (("x", 1.0), ("y", -1.0)):
-        accumulator.add(centre + rng.normal(size=(200, 3)), Speller(model).transcript([word], silence=False))
+        accumulator.add(centre + rng.normal(size=(200, 3)), NetworkBuilder(model).transcript([word], silence=False))
     stats = accumulator.take()
     counts = stats.weight_counts.reshape(-1, 4)
     weights = {

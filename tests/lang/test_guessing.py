@@ -8,7 +8,7 @@ from robustasr.io.text.lexicons import read_lexicon
 from robustasr.lang.guessing.guesser import Guesser, can_teach, learn
 from robustasr.lang.guessing.sequences import BOUNDARY, SequenceModel, learn_orders
 from robustasr.lang.lexicon import Lexicon
-from robustasr.tasks import pronouncing
+from robustasr.tasks.lexicon import pronouncing
 
 # A language with a digraph, a letter of two phones, a silent letter, an accent, and a letter that depends on the next.
 ONSETS = {"t": "t", "m": "m", "ш": "S", "th": "T", "x": "k s", "c": "k", "h": ""}

@@ -11,7 +11,7 @@ from miniatures import make_aurora2
 from recipe_support import QUICK, assert_last_line_runs, recipe, steps_done
 from support import RATE, write_archive
 
-from robustasr.report.plots import line_chart
+from robustasr.experiments.report.plots import line_chart
 
 ENHANCED = ("spectral-subtraction", *(f"method{number}" for number in range(1, 6)))
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from robustasr.report.csj_draws import NoiseDraws, accuracy_by_condition, with_interval
+from robustasr.experiments.report.csj_draws import NoiseDraws, accuracy_by_condition, with_interval
 
 
 def _results(condition, errors):

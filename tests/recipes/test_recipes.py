@@ -14,9 +14,9 @@ from miniatures import make_atr, make_csj
 from recipe_support import assert_last_line_runs, recipe
 from support import ROOT, process, shell, write_wav
 
+from robustasr.experiments.report.document import Report
+from robustasr.experiments.report.plots import line_chart
 from robustasr.io.store.models import load_model
-from robustasr.report.document import Report
-from robustasr.report.plots import line_chart
 from robustasr.resources import recipes
 
 

@@ -5,7 +5,7 @@ import pytest
 from sklearn.metrics import accuracy_score, balanced_accuracy_score
 
 from robustasr.errors import RobustAsrError
-from robustasr.report.decisions import Decisions
+from robustasr.experiments.report.decisions import Decisions
 
 
 def test_accuracies_agree_with_scikit_learn(rng):

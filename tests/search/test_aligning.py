@@ -15,9 +15,8 @@ from robustasr.io.text.labels import read_labels
 from robustasr.io.text.lexicons import read_lexicon
 from robustasr.search.decoder import Aligner
 from robustasr.settings import Settings
-from robustasr.tasks.aligning import align_samples
-from robustasr.tasks.alignment.listening import Listener
-from robustasr.tasks.alignment.options import MatchOptions
+from robustasr.tasks.align.files import align_samples
+from robustasr.tasks.align.options import MatchOptions
 
 LETTERS = "aiues"
 NUMBERS = {"four": "u a", "forty": "u a s i", "two": "s u"}

@@ -19,7 +19,7 @@ def test_confidence_follows_the_fit_the_detector_and_the_company():
         """Each word is (fit, contrast, the detector's log odds)."""
         frames = np.repeat(np.array(words, float), apart, axis=0)
         spans = apart * np.arange(len(words))[:, None] + [0, 30]
-        return confidences(word_evidence(frames[:, :2], spans, frames[:, 2]), spans)[-1]
+        return confidences(word_evidence(frames[:, :2], spans, frames[:, 2]), spans, 300)[-1]
 
     clear, faint = (3, 12, 5), (1, 2, -1)
     assert last_of(clear) > 0.9 and last_of((-6, 12, 5)) < 0.1 and last_of((3, 12, -6)) < 0.1
@@ -32,8 +32,8 @@ def test_a_neural_scorer_that_hears_silence_overrules_the_rest():
     leads = speech_leads(scores, np.array([1, 2]), spans)
     np.testing.assert_allclose(leads, [7, -8])
     evidence = word_evidence(np.tile([2.0, 8.0], (1000, 1)), spans, np.ones(1000))
-    heard_as_speech, heard_as_silence = confidences(evidence, spans, leads)
-    assert heard_as_speech > confidences(evidence, spans).min() > 0.1 > heard_as_silence
+    heard_as_speech, heard_as_silence = confidences(evidence, spans, 300, leads)
+    assert heard_as_speech > confidences(evidence, spans, 300).min() > 0.1 > heard_as_silence
 
 
 def test_tones_give_no_words_unless_all_are_asked_for(run, rng, toy):

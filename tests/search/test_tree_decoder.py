@@ -16,9 +16,9 @@ from robustasr.search.decoder import Aligner, Decoder
 from robustasr.search.lattice.paths import arc_posteriors, nbest, word_confidences
 from robustasr.search.lattice.rescoring import rescore
 from robustasr.search.options import SearchOptions
-from robustasr.search.scores import GivenScorer
 from robustasr.search.tree.decoder import TreeDecoder
-from robustasr.search.tree.stream import Stream
+from robustasr.search.tree.search import TreeSearch
+from robustasr.tasks.pipeline import given_scores
 
 EXACT = SearchOptions(beam=0, lm_scale=1.7, word_penalty=1.5)
 KINDS = [
@@ -59,7 +59,7 @@ def test_a_flat_graph_gives_each_phone_its_neighbours(seed):
         skip = 0 if pause else np.log(model.units["sp"].transitions[0, -1])
         for weight, states, _ in every_path(type("Spelled", (), {"units": units}), list(units), 6):
             best = max(best, skip + weight + scores[np.arange(6), list(states)].sum())
-    aligner = Aligner(model, beam=0, scorer=GivenScorer(model))
+    aligner = Aligner(model, beam=0, scorer=given_scores(model))
     assert aligner.align(scores, ["a", "ba"]).score == pytest.approx(
         best + LEXICON.words["ba"][0].log_probability, abs=1e-4
     )
@@ -148,12 +148,12 @@ def test_pieces_and_tight_memory_change_nothing_and_memory_stays_bounded(rng):
     options = SearchOptions(beam=30, lm_scale=2)
     expected = TreeDecoder(model, ngrams, options).decode(features)
     decoder = TreeDecoder(model, ngrams, options)
-    decoder.stream = Stream(decoder.stream.search.language, room=4)
+    decoder.tree_search = TreeSearch(decoder.tree_search.search.language, room=4)
     decoder.begin()
     held = []
     for piece in np.array_split(features, 211):
         decoder.feed(piece)
-        held.append(decoder.stream.search.ends.used[0] - len(decoder.result().words_and_silences))
+        held.append(decoder.tree_search.search.ends.used[0] - len(decoder.result().words_and_silences))
     assert timed(decoder.result()) == timed(expected) and len(expected.words) > 100
     assert max(held[100:]) < 2 * max(held[:100])
 
@@ -164,7 +164,7 @@ def test_a_limit_on_active_phones_is_kept_to(rng):
     for limit in (0, 10):
         decoder = TreeDecoder(model, ngrams, SearchOptions(beam=20, max_active=limit))
         assert decoder.decode(features).words
-        ends.append(decoder.stream.search.ends.used[0])
+        ends.append(decoder.tree_search.search.ends.used[0])
     assert ends[1] < ends[0] / 3
 
 

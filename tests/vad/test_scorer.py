@@ -9,14 +9,14 @@ from support import read, say, write_wav
 
 from robustasr.errors import RobustAsrError
 from robustasr.io.store.vad_models import load_vad, save_vad
-from robustasr.neural.layers import Layer, forward
+from robustasr.nnet.layers import Layer, forward
 from robustasr.resources import default_vad_model
 from robustasr.vad.mce import adapt_weights
-from robustasr.vad.scorer.inputs import RATE, WIDTH
-from robustasr.vad.scorer.material import speech_frames
-from robustasr.vad.scorer.network import DELAY, random_network
-from robustasr.vad.scorer.stream import LOOK_AHEAD
-from robustasr.vad.scorer.training import loss_and_gradient
+from robustasr.vad.network.inputs import RATE, WIDTH
+from robustasr.vad.network.layout import DELAY, random_network
+from robustasr.vad.network.material import speech_frames
+from robustasr.vad.network.stream import LOOK_AHEAD
+from robustasr.vad.network.training import loss_and_gradient
 
 
 @pytest.fixture
@@ -48,13 +48,13 @@ def test_the_gradient_matches_finite_differences(rng, network):
     inputs, labels = rng.normal(size=(DELAY + 9, 3, WIDTH)), rng.integers(2, size=(DELAY + 9, 3, 2)).astype(float)
     _, gradients = loss_and_gradient(network, inputs, labels)
     for layer, gradient in zip(network, gradients, strict=True):
-        for values, slopes in ((layer.weights, gradient.weights), (layer.bias, gradient.bias)):
+        for values, part in ((layer.weights, gradient.weights), (layer.bias, gradient.bias)):
             nudge = 1e-7 * rng.normal(size=values.shape)
             values += nudge
             above = loss_and_gradient(network, inputs, labels)[0]
             values -= 2 * nudge
             below = loss_and_gradient(network, inputs, labels)[0]
-            assert (above - below) / 2 == pytest.approx(np.sum(slopes * nudge), rel=1e-4)
+            assert (above - below) / 2 == pytest.approx(np.sum(part * nudge), rel=1e-4)
 
 
 @pytest.mark.parametrize("size", [1, 79, 160, 1234])

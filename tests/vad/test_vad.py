@@ -11,7 +11,7 @@ from support import CORPORA, needs_shared, read, write_wav
 from robustasr.arrays import keyed_rng
 from robustasr.audio.noises import generate_noise
 from robustasr.audio.resample import resample
-from robustasr.corpora import espeak
+from robustasr.experiments.corpora import espeak
 from robustasr.io.audio.files import read_audio
 from robustasr.io.options import AudioInput
 from robustasr.io.store.vad_models import load_vad

@@ -8,12 +8,12 @@ from typing import Any
 from robustasr.errors import RobustAsrError, located, some
 from robustasr.features.mel import band_centres
 from robustasr.features.options import CepstrumOptions, CmvnOptions, DeltaOptions, FbankOptions, PlpOptions
+from robustasr.frontend.stored_steps import fbank_step, plp_step
 from robustasr.io.atomic import StrPath
 from robustasr.io.htk.config_file import read_values
 from robustasr.io.htk.kinds import TICKS_PER_SECOND, Kind, rate_of_period
 from robustasr.io.options import AudioInput
 from robustasr.settings import Step
-from robustasr.stored_steps import fbank_step, plp_step
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ import h5py
 
 from robustasr.arrays import as_float32
 from robustasr.io.store import hdf5
-from robustasr.neural.layers import Layer, Layers
+from robustasr.nnet.layers import Layer, Layers
 
 
 def write_layers(file: h5py.File, prefix: str, layers: Layers) -> None:

@@ -19,8 +19,8 @@ from robustasr.io.store import hdf5
 from robustasr.io.store.layers import read_layers, write_layers
 from robustasr.lang.expansion import Expansion
 from robustasr.lang.lexicon import Lexicon, Pronunciation
-from robustasr.neural.layers import centred
-from robustasr.neural.state_scorer import StateScorer
+from robustasr.nnet.layers import centred
+from robustasr.nnet.state_network import StateNetwork
 from robustasr.settings import Settings
 
 if TYPE_CHECKING:
@@ -56,16 +56,16 @@ def _write_stream(file: Any, prefix: str, stream: Stream, precision: type) -> No
     )
 
 
-def _write_neural(file: Any, neural: StateScorer) -> dict[str, Any]:
+def _write_neural(file: Any, neural: StateNetwork) -> dict[str, Any]:
     """Write its arrays, and return the rest for the description."""
     write_layers(file, "neural_", neural.layers)
     hdf5.write_array(file, "neural_to_bands", neural.to_bands)
     return {"weight": neural.weight, "dilations": [layer.dilation for layer in neural.layers]}
 
 
-def _read_neural(file: Any, described: dict[str, Any]) -> StateScorer:
+def _read_neural(file: Any, described: dict[str, Any]) -> StateNetwork:
     layers = centred(read_layers(file, "neural_", described["dilations"]))
-    return StateScorer(layers, as_float32(hdf5.read_array(file, "neural_to_bands")), float(described["weight"]))
+    return StateNetwork(layers, as_float32(hdf5.read_array(file, "neural_to_bands")), float(described["weight"]))
 
 
 def save_model(path: StrPath, model: Model, *, compact: bool = False) -> None:
@@ -88,6 +88,7 @@ def save_model(path: StrPath, model: Model, *, compact: bool = False) -> None:
             "has_tree": model.tree is not None,
             **{name: getattr(model, name) for name in _SINCE_VERSION_2},
             "expansion": model.expansion,
+            "calibration": model.calibration,
             "neural": _write_neural(file, model.neural) if model.neural else None,
         }
         hdf5.write_json(file, "description", description)
@@ -154,6 +155,7 @@ def load_model(path: StrPath) -> Model:
             tree=_read_tree(file) if described.get("has_tree") else None,
             **({} if is_version_1 else {name: described[name] for name in _SINCE_VERSION_2}),
             expansion=asdict(Expansion(**described["expansion"])) if described.get("expansion") else {},
+            calibration={name: list(map(float, row)) for name, row in described.get("calibration", {}).items()},
             neural=_read_neural(file, described["neural"]) if described.get("neural") else None,
         ).checked()
         return with_inferred_clones(model) if is_version_1 else model

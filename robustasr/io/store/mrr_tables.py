@@ -5,8 +5,8 @@ from dataclasses import asdict
 
 import numpy as np
 
-from robustasr.compensate.crr import Measured, MrrTable
-from robustasr.compensate.reduction_options import CrrOptions
+from robustasr.compensate.crr.options import CrrOptions
+from robustasr.compensate.crr.rates import Measured, MrrTable
 from robustasr.errors import RobustAsrError
 from robustasr.features.options import parse_columns
 from robustasr.io.atomic import StrPath

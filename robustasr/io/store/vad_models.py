@@ -10,27 +10,27 @@ from robustasr.io.atomic import StrPath
 from robustasr.io.store import hdf5
 from robustasr.io.store.layers import read_layers, write_layers
 from robustasr.io.store.models import read_gmm, write_gmm
-from robustasr.neural.layers import check_layers
+from robustasr.nnet.layers import check_layers
 from robustasr.resources import default_vad_model
 from robustasr.settings import FEATURES, Settings
-from robustasr.vad.detector import Detector, Scorer
+from robustasr.vad.detector import Detector, NeuralDetector
+from robustasr.vad.network.inputs import FRAMES_PER_STEP, RATE, WIDTH
 from robustasr.vad.options import FEATURE_NAMES, VadFeatureOptions
-from robustasr.vad.scorer.inputs import FRAMES_PER_STEP, RATE, WIDTH
 
 _VECTORS = ("centres", "scales", "weights")
 
 
-def _write_scorer(file: h5py.File, scorer: Scorer) -> None:
+def _write_scorer(file: h5py.File, scorer: NeuralDetector) -> None:
     dilations = [layer.dilation for layer in scorer.network]
     hdf5.write_json(file, "scorer", {"weight": scorer.weight, "threshold": scorer.threshold, "dilations": dilations})
     write_layers(file, "scorer_", scorer.network)
 
 
-def _read_scorer(file: h5py.File, rate: int) -> Scorer:
+def _read_scorer(file: h5py.File, rate: int) -> NeuralDetector:
     described = hdf5.read_json(file, "scorer")
     network = read_layers(file, "scorer_", described["dilations"])
     check_layers(network, WIDTH, FRAMES_PER_STEP)
-    scorer = Scorer(network, float(described["weight"]), float(described["threshold"]))
+    scorer = NeuralDetector(network, float(described["weight"]), float(described["threshold"]))
     if rate != RATE or not 0 <= scorer.weight <= 1 or not np.isfinite(scorer.threshold):
         raise ValueError("its scorer has an impossible sample rate, weight or threshold")
     return scorer

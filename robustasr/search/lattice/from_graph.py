@@ -46,7 +46,7 @@ def graph_lattice(
     unpaid = np.zeros(len(lasts))
     lattice = make_lattice(
         network.labels,
-        model.features.seconds_per_frame * np.append(keys // count, frames),
+        model.frame_period * np.append(keys // count, frames),
         numbers[1 : -len(targets)],
         np.append(numbers[-len(targets) :], np.full(len(lasts), len(keys))),
         np.append(labels, np.full(len(lasts), NONE)),

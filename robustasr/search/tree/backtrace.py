@@ -8,7 +8,7 @@ from robustasr.arrays import Floats, Ints
 from robustasr.hmm.network import NONE
 from robustasr.native.kernel import kernel
 from robustasr.search.tree.crossing import END_FRAME, END_NODE, END_STATE, END_VARIANT, PREVIOUS, Search
-from robustasr.search.tree.places import Language, word_weight
+from robustasr.search.tree.instances import Language, word_weight
 from robustasr.search.tree.prefix_tree import ROOT
 from robustasr.search.tree.variants import CLOSING, DEAD, NEVER, OPENING, PAUSE
 

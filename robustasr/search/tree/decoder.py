@@ -6,25 +6,25 @@ from dataclasses import replace
 
 import numpy as np
 
+from robustasr.acoustic.scorer import Scorer
 from robustasr.arrays import Floats, Ints
 from robustasr.errors import TooShortError
 from robustasr.hmm.model import Model
 from robustasr.hmm.network import NONE, Network
-from robustasr.hmm.speller import Spelling
+from robustasr.hmm.network_builder import Spelling
 from robustasr.lang.labels import Label
 from robustasr.lang.lexicon import Lexicon
 from robustasr.lang.ngram import END, NgramModel, free_loop
-from robustasr.search.decoder import Adapter, BaseDecoder, Hypothesis, vocabulary, warn_of_unsayable
+from robustasr.search.decoder import Adapter, BaseDecoder, Hypothesis, vocabulary, warn_of_unpronounceable
 from robustasr.search.lattice.lattice import Lattice, make_lattice
 from robustasr.search.lattice.rescoring import rescore
 from robustasr.search.options import MAX_ACTIVE, MAX_ACTIVE_IN_NOISE, TREE_BEAM, TREE_BEAM_SCALE, SearchOptions
-from robustasr.search.scores import Scorer
 from robustasr.search.tree.backtrace import finishing_weights, links_within
 from robustasr.search.tree.crossing import END_FRAME, END_NODE, END_VARIANT, PREVIOUS, Weights, note_last_ends
+from robustasr.search.tree.instances import Language
 from robustasr.search.tree.live import HMMS
-from robustasr.search.tree.places import Language
 from robustasr.search.tree.prefix_tree import ROOT, build_tree
-from robustasr.search.tree.stream import Stream
+from robustasr.search.tree.search import TreeSearch
 from robustasr.search.tree.variants import DEAD, PAUSE
 
 
@@ -52,11 +52,11 @@ class TreeDecoder(BaseDecoder):
         tree, variants = build_tree(model, self._spellings())
         end = self.ngrams.numbers[END] if ngrams else NONE
         language = Language(tree, variants, self.ngrams.tables, self.ngrams.start, end, ngrams is None)
-        self.stream = Stream(language)
+        self.tree_search = TreeSearch(language)
 
     def _spellings(self) -> list[Sequence[Spelling]]:
-        spoken = {word: self.speller.spell(word) for word in self.ngrams.vocabulary()}
-        warn_of_unsayable([word for word, spellings in spoken.items() if not spellings], len(spoken))
+        spoken = {word: self.builder.spell(word) for word in self.ngrams.vocabulary()}
+        warn_of_unpronounceable([word for word, spellings in spoken.items() if not spellings], len(spoken))
         return [spoken.get(word, ()) for word in self.ngrams.words]
 
     def begin(self, penalty: float | None = None, effort: float = 1.0, for_lattice: bool = False) -> None:
@@ -65,15 +65,17 @@ class TreeDecoder(BaseDecoder):
         # A path must not fall out of the beam just for having paid the penalty.
         beam = effort * self.beam + abs(penalty) if self.beam else math.inf
         max_active = math.ceil(effort**4 * self.max_active) if self.beam else 0
-        self.stream.begin(Weights(float(self.lm_scale), float(penalty), float(beam), max_active), for_lattice)
+        self.tree_search.begin(Weights(float(self.lm_scale), float(penalty), float(beam), max_active), for_lattice)
 
     def feed(self, features: Floats) -> None:
-        self.stream.feed(features, self.searcher.scorer)
+        """A network scores each piece apart from those before it."""
+        if len(features):
+            self.tree_search.feed(self.scorer.score(features))
 
     def _last_ends(self) -> tuple[Ints, Floats, Floats]:
         """The word ends that may finish the utterance now, their total scores, and the acoustic part still to pay."""
-        self.stream.make_room()
-        search = self.stream.search
+        self.tree_search.make_room()
+        search = self.tree_search.search
         first = int(search.ends.used[0])
         note_last_ends(search)
         numbers = np.arange(first, search.ends.used[0])
@@ -84,7 +86,7 @@ class TreeDecoder(BaseDecoder):
         if possible.any():
             return numbers[possible], (search.ends.scores[numbers] + skips + endings)[possible], skips[possible]
         if not search.live.counts[HMMS] or not self.beam:
-            raise TooShortError(f"no path through the model fits its {self.stream.frames} frames")
+            raise TooShortError(f"no path through the model fits its {self.tree_search.frames} frames")
         # The audio stops inside a word, so the best token's words so far are the result.
         best = np.argmax(search.live.scores[: search.live.counts[HMMS]])
         numbers = search.live.histories.reshape(-1)[[best]]
@@ -93,7 +95,7 @@ class TreeDecoder(BaseDecoder):
     def result(self) -> Hypothesis:
         """The best words for the frames fed so far. Units are not kept."""
         numbers, totals, _ = self._last_ends()
-        search, number = self.stream.search, numbers[totals.argmax()]
+        search, number = self.tree_search.search, numbers[totals.argmax()]
         tree, words, everything = search.language.tree, [], []
         while (previous := search.ends.table[number, PREVIOUS]) != NONE:
             end = search.ends.table[number]
@@ -104,7 +106,7 @@ class TreeDecoder(BaseDecoder):
             else:
                 spelling = tree.first_spelling[end[END_NODE]]
                 word = self.ngrams.words[tree.words[spelling]]
-                printed = self.speller.spellings(word)[tree.ways[spelling]].printed
+                printed = self.builder.spellings(word)[tree.ways[spelling]].printed
             words.append(word)
             everything.append(Label(printed, start, stop, score))
             number = previous
@@ -112,24 +114,24 @@ class TreeDecoder(BaseDecoder):
 
     def search(self, features: Floats, penalty: float | None = None, effort: float = 1.0) -> Hypothesis:
         self.begin(penalty, effort)
-        self.feed(self.searcher.scorer.usable(features))
+        self.tree_search.feed(self.scorer.score(features))
         return self.result()
 
     def best_units(self, features: Floats, penalty: float | None = None, effort: float = 1.0) -> Network:
-        return self.speller.transcript(self.search(features, penalty, effort).spoken)
+        return self.builder.transcript(self.search(features, penalty, effort).spoken)
 
     def search_lattice(self, features: Floats, beam: float) -> Lattice:
         self.begin(for_lattice=True)
-        self.feed(self.searcher.scorer.usable(features))
+        self.tree_search.feed(self.scorer.score(features))
         numbers, totals, skips = self._last_ends()
-        search, end = self.stream.search, int(numbers.max()) + 1
+        search, end = self.tree_search.search, int(numbers.max()) + 1
         losses = np.full(end, np.inf)
         losses[numbers] = totals.max() - totals
         links = links_within(search, losses, beam)
         tree, nodes = search.language.tree, search.ends.table[links.targets, END_NODE]
         lattice = make_lattice(
             self.ngrams.words,
-            self.seconds_per_frame * np.append(search.ends.table[:end, END_FRAME], self.stream.frames),
+            self.seconds_per_frame * np.append(search.ends.table[:end, END_FRAME], self.tree_search.frames),
             np.append(links.sources, numbers),
             np.append(links.targets, np.full(len(numbers), end)),
             np.append(
@@ -140,5 +142,5 @@ class TreeDecoder(BaseDecoder):
         )
         lattice = rescore(replace(lattice, lm_scale=self.lm_scale, word_penalty=self.word_penalty), self.ngrams, beam)
         return lattice.renamed(
-            ["" if word in self.model.fillers else self.speller.spellings(word)[0].printed for word in lattice.words]
+            ["" if word in self.model.fillers else self.builder.spellings(word)[0].printed for word in lattice.words]
         )

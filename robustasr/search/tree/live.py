@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robustasr.acoustic.scores import StateScores, state_score
 from robustasr.arrays import Floats, Ints
 from robustasr.hmm.network import NONE
 from robustasr.native.kernel import signed, unsigned
-from robustasr.search.scores import StateScores, state_score
-from robustasr.search.tree.places import FULL, Places
+from robustasr.search.tree.instances import FULL, Instances
 from robustasr.search.tree.variants import DEAD, ENTER, LEAVE, NEVER, SIZE, STATES, STAY, UNIT, Variants
 
 # Columns of `Live.about`.
-PLACE, VARIANT, SLOT = range(3)
+INSTANCE, VARIANT, SLOT = range(3)
 # Entries of `Live.counts`. Exits before NEXT_EXIT have been followed.
 HMMS, EXITS, NEXT_EXIT, FRAMES = range(4)
 # Entries of `Live.levels`.
@@ -38,41 +38,41 @@ class Live(NamedTuple):
     bests: Floats  # the best score in each HMM
     exits: Ints  # (room, 2) the HMMs that a token may leave in this frame, with its history
     exit_scores: Floats
-    old_scores: Floats  # scratch (places,)
+    old_scores: Floats  # scratch (instances,)
     old_histories: Ints
     histogram: Ints
-    recent: Floats  # (a power of two, 4) the frame, place, left context and score with which words were begun
+    recent: Floats  # (a power of two, 4) the frame, instance, left context and score with which words were begun
 
 
 def empty_live(variants: Variants, room: int) -> Live:
-    places = variants.chains.shape[1]
+    instances = variants.chains.shape[1]
     return Live(
         counts=np.zeros(4, np.int64),
         levels=np.zeros(3),
         about=np.empty((room, 3), np.int32),
-        scores=np.empty((room, places), np.float32),
-        histories=np.empty((room, places), np.int32),
+        scores=np.empty((room, instances), np.float32),
+        histories=np.empty((room, instances), np.int32),
         bests=np.empty(room, np.float32),
         exits=np.empty((room, 2), np.int32),
         exit_scores=np.empty(room, np.float32),
-        old_scores=np.empty(places, np.float32),
-        old_histories=np.empty(places, np.int32),
+        old_scores=np.empty(instances, np.float32),
+        old_histories=np.empty(instances, np.int32),
         histogram=np.empty(_BINS + 1, np.int32),
         recent=np.full((1 << 10, 4), -1.0),
     )
 
 
-def enter(places: Places, live: Live, place: int, variant: int, slot: int, score: float, history: int) -> None:
+def enter(instances: Instances, live: Live, instance: int, variant: int, slot: int, score: float, history: int) -> None:
     """Offer a token to the entry of an HMM, which comes alive if it was not."""
-    row = places.slot_tokens[slot]
+    row = instances.slot_tokens[slot]
     if row == NONE:
         row = live.counts[HMMS]
         if row == len(live.about):
-            places.used[FULL] = 1
+            instances.used[FULL] = 1
             return
         live.counts[HMMS] += 1
-        places.slot_tokens[slot] = row
-        live.about[row, PLACE] = place
+        instances.slot_tokens[slot] = row
+        live.about[row, INSTANCE] = instance
         live.about[row, VARIANT] = variant
         live.about[row, SLOT] = slot
         for column in range(live.scores.shape[1]):
@@ -83,10 +83,10 @@ def enter(places: Places, live: Live, place: int, variant: int, slot: int, score
         live.histories[row, 0] = history
 
 
-def _remove(places: Places, live: Live, row: int, last: int) -> None:
+def _remove(instances: Instances, live: Live, row: int, last: int) -> None:
     """The last HMM takes the row."""
-    places.slot_tokens[live.about[last, SLOT]] = row
-    places.slot_tokens[live.about[row, SLOT]] = NONE
+    instances.slot_tokens[live.about[last, SLOT]] = row
+    instances.slot_tokens[live.about[row, SLOT]] = NONE
     for column in range(3):
         live.about[row, column] = live.about[last, column]
     for column in range(live.scores.shape[1]):
@@ -97,18 +97,18 @@ def _remove(places: Places, live: Live, row: int, last: int) -> None:
 def _move_along(chains: Floats, size: int, scores: Floats, histories: Ints) -> None:
     """Which token wins cannot be predicted, so an index does the choosing and not a branch."""
     for index in range(size):
-        place = unsigned(size - index)
-        before = unsigned(place - 1)
-        stayed = scores[place] + chains[place, STAY]
-        entered = scores[before] + chains[place, ENTER]
-        histories[place] = histories[unsigned(place - (entered > stayed))]
-        scores[place] = max(stayed, entered)
+        instance = unsigned(size - index)
+        before = unsigned(instance - 1)
+        stayed = scores[instance] + chains[instance, STAY]
+        entered = scores[before] + chains[instance, ENTER]
+        histories[instance] = histories[unsigned(instance - (entered > stayed))]
+        scores[instance] = max(stayed, entered)
 
 
 def _move_anywhere(jumps: Floats, size: int, live: Live, scores: Floats, histories: Ints) -> None:
-    for place in range(size + 1):
-        live.old_scores[place] = scores[place]
-        live.old_histories[place] = histories[place]
+    for instance in range(size + 1):
+        live.old_scores[instance] = scores[instance]
+        live.old_histories[instance] = histories[instance]
     for target in range(1, size + 1):
         scores[target] = NEVER
         for source in range(size + 1):
@@ -135,18 +135,18 @@ def _take_hmm(
     best = leaving = NEVER
     leaver = 0
     for index in range(size):
-        place = unsigned(index + 1)
+        instance = unsigned(index + 1)
         emitted = state_score(state_scores, unsigned(hmm[STATES + index]), t, stamp)
-        score = scores[place] - shift + emitted if scores[place] >= threshold else NEVER
-        scores[place] = score
+        score = scores[instance] - shift + emitted if scores[instance] >= threshold else NEVER
+        scores[instance] = score
         best = max(best, score)
-        leaver = index + 1 if score + chains[place, LEAVE] > leaving else leaver
-        leaving = max(leaving, score + chains[place, LEAVE])
+        leaver = index + 1 if score + chains[instance, LEAVE] > leaving else leaver
+        leaving = max(leaving, score + chains[instance, LEAVE])
     return best, leaving, histories[unsigned(leaver)]
 
 
 def take_frame(
-    state_scores: StateScores, variants: Variants, places: Places, live: Live, t: int, stamp: int, beam: float
+    state_scores: StateScores, variants: Variants, instances: Instances, live: Live, t: int, stamp: int, beam: float
 ) -> None:
     """Move every token into frame `t`, drop the HMMs that fall out of the beam, and list the exits."""
     count = live.counts[HMMS]
@@ -158,7 +158,7 @@ def take_frame(
         own_best, leaving, leaver = _take_hmm(state_scores, variants, live, row, size, t, stamp)
         if own_best < max(best - beam, DEAD):
             count -= 1
-            _remove(places, live, row, count)
+            _remove(instances, live, row, count)
             continue
         live.bests[unsigned(row)] = own_best
         best = max(best, own_best)

@@ -15,7 +15,7 @@ from robustasr import limits
 from robustasr.arrays import Floats, Ints, concatenated_ranges, offsets_of
 from robustasr.hmm.model import Model
 from robustasr.hmm.network import NONE
-from robustasr.hmm.speller import Spelling
+from robustasr.hmm.network_builder import Spelling
 from robustasr.search.tree.variants import BundleMaker, Variants
 
 ROOT = 0

@@ -1,0 +1,1 @@
+"""Acoustic models as a search sees them: one interface, and its kinds."""

@@ -1,0 +1,1 @@
+"""Adapting Gaussians and features to a speaker: MLLR, MAP and fMLLR."""

@@ -1,0 +1,1 @@
+"""Cepstral reduction rates."""

@@ -1,0 +1,1 @@
+"""What the recipes need: their corpora, and their reports."""

@@ -1,0 +1,33 @@
+"""The report of the AN4 recipe."""
+
+from collections.abc import Sequence
+
+from robustasr.experiments.report.conditions import condition_rows, mean_of, snr_name
+from robustasr.experiments.report.document import Report
+from robustasr.experiments.report.plots import line_chart
+
+
+def fill(report: Report, systems: Sequence[str]) -> None:
+    for system in systems:
+        report.rows += condition_rows(system, report.read(f"decode-{system}/score.json")["conditions"])
+    noisy = tuple(sorted({row["snr"] for row in report.rows if row["noise"]}, reverse=True))
+    noises, snrs = sorted({row["noise"] for row in report.rows if row["noise"]}), ("clean", *noisy)
+    by_snr = {system: [mean_of(report.rows, "accuracy", system=system, snr=snr) for snr in snrs] for system in systems}
+    report.summary = {system: mean_of(report.rows, "accuracy", system=system, snr=noisy) or 0.0 for system in systems}
+
+    report.title("Phone models on unseen speakers in noise", ["an4", "noise"])
+    report.heading("Word accuracy by SNR, %")
+    report.text("Models are trained on clean speech. Any word may follow any other; there is no language model.")
+    report.table(
+        ["System", *map(snr_name, snrs), "Mean in noise"],
+        ([s, *by_snr[s], report.summary[s]] for s in systems),
+        headline=True,
+    )
+    report.figure(
+        line_chart(list(map(snr_name, snrs)), by_snr, "SNR", "Word accuracy, %"), "Word accuracy against SNR."
+    )
+    report.heading("Word accuracy by noise, %")
+    report.table(
+        ["System", *noises],
+        ([s, *(mean_of(report.rows, "accuracy", system=s, noise=noise) for noise in noises)] for s in systems),
+    )

@@ -1,0 +1,1 @@
+"""Adapting a model to a speaker or a condition."""

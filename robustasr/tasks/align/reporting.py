@@ -1,0 +1,57 @@
+"""Telling the user what did not match and what was guessed: in brief on the log, and in full in a file."""
+
+import logging
+
+from robustasr.io.text.lines import write_lines
+from robustasr.tasks.align.mismatches import DOUBTFUL_TEXT, UNMATCHED_AUDIO, UNMATCHED_TEXT, Mismatch
+from robustasr.tasks.lexicon.pronouncing import Guesses, list_guesses
+
+log = logging.getLogger(__name__)
+
+_LOGGED = 20
+
+
+class Report:
+    def __init__(self) -> None:
+        self._mismatches: list[tuple[str, Mismatch]] = []
+        self._guessed: Guesses = {}
+        self._first_key: dict[str, str] = {}
+        self._was_forced = False
+
+    def add(self, key: str, mismatches: list[Mismatch], guessed: Guesses, is_forced: bool = False) -> None:
+        self._was_forced |= is_forced and bool(mismatches)
+        self._mismatches += [(key, mismatch) for mismatch in mismatches]
+        self._guessed |= guessed
+        for word in guessed:
+            self._first_key.setdefault(word, key)
+
+    def _totals(self) -> str:
+        def of(kind: str) -> list[Mismatch]:
+            return [mismatch for _, mismatch in self._mismatches if mismatch.kind == kind]
+
+        seconds = sum(mismatch.end - mismatch.start for mismatch in of(UNMATCHED_AUDIO))
+        missing, doubtful = (sum(len(x.words) for x in of(kind)) for kind in (UNMATCHED_TEXT, DOUBTFUL_TEXT))
+        return f"{seconds:.1f} s of sound have no words, {missing} word(s) were not found, and {doubtful} are doubtful"
+
+    def _log(self) -> None:
+        """The longest mismatches, in their order."""
+        list_guesses(self._guessed, "; --lexicon gives your own")
+        sizes = [max(mismatch.end - mismatch.start, len(mismatch.words) / 3) for _, mismatch in self._mismatches]
+        for index in sorted(sorted(range(len(sizes)), key=lambda index: -sizes[index])[:_LOGGED]):
+            log.warning("%s: %s", *self._mismatches[index])
+        if self._mismatches:
+            more = f"; --report FILE lists all {len(sizes)} places" if len(sizes) > _LOGGED else ""
+            advice = "; --tolerant passes over what does not match" if self._was_forced else ""
+            log.warning("%s%s%s", self._totals(), more, advice)
+
+    def _write(self, path: str) -> None:
+        lines = ["key\tkind\tstart\tend\ttext"]
+        lines += [f"{key}\t{x.kind}\t{x.start:.3f}\t{x.end:.3f}\t{' '.join(x.words)}" for key, x in self._mismatches]
+        for word, ways in self._guessed.items():
+            lines += [f"{self._first_key[word]}\tguess\t\t\t{' '.join([word, *way.units])}" for way in ways]
+        write_lines(path, lines)
+
+    def finish(self, path: str | None) -> None:
+        self._log()
+        if path:
+            self._write(path)

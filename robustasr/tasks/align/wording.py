@@ -1,0 +1,83 @@
+"""From the text of a transcript to tokens that a model can say."""
+
+from collections.abc import Iterable, Sequence
+
+from robustasr.errors import UtteranceError, some
+from robustasr.hmm.model import Model
+from robustasr.hmm.network_builder import NetworkBuilder
+from robustasr.lang.labels import Label
+from robustasr.lang.lexicon import Lexicon, Pronunciation
+from robustasr.lang.prose.readings import Token, literal_tokens
+from robustasr.tasks.lexicon.pronouncing import Dictionary, Guesses
+
+
+def _words_of(tokens: Iterable[Token]) -> set[str]:
+    return {word for token in tokens for reading in token.readings for word in reading}
+
+
+class Wording:
+    """`lexicon` holds the pronunciations of all words met so far that the model can say, `guessed` among them."""
+
+    def __init__(self, model: Model, dictionary: Dictionary, is_prose: bool, may_guess: bool) -> None:
+        self.is_prose = is_prose
+        self.lexicon = Lexicon({}, dictionary.lexicon.outputs)
+        self.guessed: Guesses = {}
+        self._model = model
+        self._dictionary = dictionary
+        self._may_guess = may_guess
+
+    def _can_say(self, way: Pronunciation) -> bool:
+        is_plain = not self._model.expands_contexts and all(unit in self._model.units for unit in way.units)
+        return is_plain or bool(NetworkBuilder(self._model, Lexicon({"": (way,)})).spell(""))
+
+    def _learn(self, words: set[str]) -> None:
+        new = words - self.lexicon.words.keys() - self._model.fillers
+        guesses = self._dictionary.guesses(new) if self._may_guess else {}
+        known = self._dictionary.lexicon.words
+        # In prose a word that cannot be said is reported, and not hidden behind the model's unit for unknown words.
+        stand_in = (Pronunciation((self._model.unknown,)),) if self._model.unknown and not self.is_prose else ()
+        for word in new:
+            if usable := tuple(filter(self._can_say, known.get(word) or guesses.get(word) or stand_in)):
+                self.lexicon.words[word] = usable
+                if word in guesses:
+                    self.guessed[word] = usable
+
+    def tokens(self, text: str) -> list[Token]:
+        """One for each written word, whether or not it can be said."""
+        tokens = self._dictionary.reader.read(text) if self.is_prose else literal_tokens(text.split())
+        self._learn(_words_of(tokens))
+        return tokens
+
+    def pronounceable(self, token: Token) -> Token:
+        """The token with only those readings that the model can say, which may be none."""
+        known = self.lexicon.words.keys()
+        return token._replace(readings=tuple(words for words in token.readings if all(w in known for w in words)))
+
+    def is_silent(self, token: Token) -> bool:
+        """Whether a token only marks a silence, as `sil` and HTK's SENT-START do."""
+        word = token.readings[0][0]
+        ways = self.lexicon.words.get(word)
+        return word in self._model.fillers or bool(ways and all(self._model.fillers.issuperset(w.units) for w in ways))
+
+    def as_printed(self, word: Label) -> Label:
+        return word._replace(name=self.lexicon.output(word.name, self.lexicon.words[word.name][0]))
+
+    def guesses_in(self, tokens: Sequence[Token]) -> Guesses:
+        return {word: self.guessed[word] for word in sorted(_words_of(tokens) & self.guessed.keys())}
+
+    def require(self, tokens: Sequence[Token]) -> None:
+        """Refuse a transcript with a word that cannot be said, and name the options that would let it pass."""
+        unpronounceable = [
+            token for token in tokens if not (self.pronounceable(token).readings or self.is_silent(token))
+        ]
+        if not unpronounceable:
+            return
+        remedies = [
+            *([] if self.is_prose else ["--prose reads capitals, punctuation and numerals"]),
+            *([] if self._may_guess else ["--guess guesses from the spelling"]),
+            "--lexicon gives other words",
+            "--tolerant passes over them",
+        ]
+        words = (word for token in unpronounceable for word in token.readings[0] if word not in self.lexicon.words)
+        faults = NetworkBuilder(self._model, self._dictionary.lexicon).faults(words)
+        raise UtteranceError(f"{some(faults)}; {', '.join(remedies)}")

@@ -1,0 +1,1 @@
+"""Copying, deriving, checking and describing the data of an experiment."""
