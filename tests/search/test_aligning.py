@@ -17,6 +17,8 @@ from robustasr.search.decoder import Aligner
 from robustasr.settings import Settings
 from robustasr.tasks.align.files import align_samples
 from robustasr.tasks.align.options import MatchOptions
+from robustasr.tasks.align.scoring import RecordingScorer
+from robustasr.tasks.pipeline import build_pipeline
 
 LETTERS = "aiues"
 NUMBERS = {"four": "u a", "forty": "u a s i", "two": "s u"}
@@ -146,10 +148,11 @@ def test_long_digital_silence_is_no_mismatch(model, rng):
 
 
 def test_pieces_have_the_scores_of_the_whole(model, long):
-    listener = Listener(load_model(model), Settings("audio", RATE), "none")
+    scoring = RecordingScorer(build_pipeline(load_model(model)), Settings("audio", RATE), always_adapts=False)
     samples = long[1]
-    whole = np.concatenate(list(listener.scores(*listener.hear(samples, is_robust=False))))
-    pieces = np.concatenate(list(listener.scores_in_pieces(np.array_split(samples, 37))))
+    features, scorer = scoring.prepare(samples, is_robust=False)
+    whole = scorer.score(features).matrix()
+    pieces = np.concatenate(list(scoring.scores_in_pieces(np.array_split(samples, 37))))
     np.testing.assert_allclose(pieces, whole, rtol=1e-4)
 
 
