@@ -156,6 +156,19 @@ def test_pieces_have_the_scores_of_the_whole(model, long):
     np.testing.assert_allclose(pieces, whole, rtol=1e-4)
 
 
+@pytest.mark.parametrize(("prose", "tolerant"), [(True, True), (True, False), (False, True), (False, False)])
+def test_tokens_point_into_the_text(model, rng, prose, tolerant):
+    words = known_words(model, 8)
+    samples, spans = speak(words, rng)
+    extra = "кот" if tolerant else ""
+    text = f" sil {' '.join(words[:5])}\n\n{extra} {'… «' if prose else ''}{'  '.join(words[5:])}\n"
+    found = align_samples(load_model(model), samples, RATE, text, MatchOptions(prose=prose, tolerant=tolerant))
+    assert [text[token.start : token.end] for token in found.tokens] == [*words[:5], *extra.split(), *words[5:]]
+    assert [text[token.start : token.end] for token in found.tokens if token.label is None] == extra.split()
+    assert [token.label for token in found.tokens if token.label] == found.words
+    np.testing.assert_allclose(spans_of(found.words), spans, atol=0.06)
+
+
 @pytest.mark.parametrize("search", ["--tolerant", "--no-tolerant"])
 def test_prose_comes_back_as_written_and_the_audio_picks_the_reading(run, model, rng, search):
     first, second = known_words(model, 2)

@@ -1,9 +1,10 @@
 """Aligning one recording, given as arrays, with its transcript."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from robustasr.tasks.align.edges import moved_edges
 from robustasr.tasks.align.mismatches import Mismatch, doubtful_text, unmatched_audio, unmatched_text
 from robustasr.tasks.align.options import LONG_SECONDS, MatchOptions
 from robustasr.tasks.align.scoring import RecordingScorer, window_delay
-from robustasr.tasks.align.wording import Wording
+from robustasr.tasks.align.wording import Wording, offsets_of
 from robustasr.tasks.lexicon.pronouncing import Dictionary, Guesses
 from robustasr.tasks.pipeline import build_pipeline
 
@@ -33,11 +34,20 @@ _LEAST_MATCHED = 0.25
 _REPORTED = {True: (15, 1), False: (100, 3)}
 
 
+class AlignedToken(NamedTuple):
+    """The word `text[start:end]` of a transcript, and its times. `label` is None if it was not found."""
+
+    start: int
+    end: int
+    label: Label | None
+
+
 @dataclass(frozen=True)
 class Alignment:
     """Times are in seconds. Each word has a `confidence` from 0 to 1, which its phones share.
 
-    `is_forced` says that the search was exact, and so passed over nothing.
+    `is_forced` says that the search was exact, and so passed over nothing. `tokens` has every word of the transcript
+    in order, whether or not it was found.
     """
 
     words: list[Label]
@@ -46,13 +56,14 @@ class Alignment:
     mismatches: list[Mismatch]
     guessed: Guesses
     is_forced: bool
+    tokens: list[AlignedToken] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class _Found:
-    """Times count frames."""
+    """Times count frames. `words` are keyed by the numbers of their tokens."""
 
-    words: list[Label]
+    words: dict[int, Label]
     silences: list[Label]
     units: list[Label]
     evidence: Evidence
@@ -131,33 +142,37 @@ class RecordingAligner:
     def _search_exactly(self, data: Floats, tokens: Sequence[Token]) -> _Found:
         frames, scorer = self._scoring.prepare(data, self.wording.is_prose)
         aligner = self._exact(scorer)
-        spoken = [token for token in tokens if not self.wording.is_silent(token)]
+        spoken = [number for number, token in enumerate(tokens) if not self.wording.is_silent(token)]
         if self.wording.is_prose and spoken:
-            script = self._script(spoken)
+            script = self._script([tokens[number] for number in spoken])
             found = script.follow_exactly(aligner, frames)
             stretches = script.stretches(found)
-            words = [stretch.label for stretch in stretches if stretch.token != SILENT]
+            words = {spoken[stretch.token]: stretch.label for stretch in stretches if stretch.token != SILENT}
             silences = [stretch.label for stretch in stretches if stretch.token == SILENT]
         else:
             found = aligner.align(frames, [token.readings[0][0] for token in tokens])
-            words = [label for label in found.words_and_silences if label.name not in self.model.fillers]
+            printed = [label for label in found.words_and_silences if label.name not in self.model.fillers]
+            words = self.wording.by_token(tokens, printed)
             silences = [label for label in found.words_and_silences if label.name in self.model.fillers]
         silence_states = sorted(self.model.silence_states())
         pieces = scorer.score(frames).pieces()
         evidence = Evidence.joined([Evidence.of(piece.matrix(), silence_states) for piece in pieces])
         if words:
-            evidence = evidence.with_garbage_cost(min(evidence.garbage_cost_for(words), USUAL_GARBAGE_COST))
+            evidence = evidence.with_garbage_cost(
+                min(evidence.garbage_cost_for(list(words.values())), USUAL_GARBAGE_COST)
+            )
         return _Found(words, silences, found.units, evidence)
 
     def _search_tolerantly(self, blocks: Iterable[Floats], tokens: Sequence[Token]) -> _Found:
-        tokens = [token for token in tokens if not self.wording.is_silent(token)]
+        spoken = [number for number, token in enumerate(tokens) if not self.wording.is_silent(token)]
+        tokens = [tokens[number] for number in spoken]
         places = [place for place, token in enumerate(tokens) if self.wording.pronounceable(token).readings]
         script = self._script([tokens[place] for place in places])
         stretches, evidence = self._tolerant.align(self._scoring.scores_in_pieces(blocks), script)
         found = {places[stretch.token]: stretch.label for stretch in stretches if stretch.token != SILENT}
         speech = evidence.is_speech
-        heard = sum(speech[slice(*map(round, label.span))].sum() for label in found.values())
-        if len(found) < _LEAST_MATCHED * len(tokens) and heard <= _LEAST_MATCHED * speech.sum():
+        matched = sum(speech[slice(*map(round, label.span))].sum() for label in found.values())
+        if len(found) < _LEAST_MATCHED * len(tokens) and matched <= _LEAST_MATCHED * speech.sum():
             aside = f", and {len(tokens) - len(places)} cannot be said" if len(places) < len(tokens) else ""
             raise UtteranceError(
                 f"only {len(found)} of the transcript's {len(tokens)} words were found in the audio{aside}. Check "
@@ -165,7 +180,7 @@ class RecordingAligner:
             )
         words = [label if self.wording.is_prose else self.wording.as_printed(label) for label in found.values()]
         return _Found(
-            [word for word in words if word.name],
+            {spoken[place]: word for place, word in zip(found, words, strict=True)},
             [stretch.label for stretch in stretches if stretch.token == SILENT],
             [unit for stretch in stretches for unit in stretch.units],
             evidence,
@@ -211,11 +226,12 @@ class RecordingAligner:
         def seconds_at(frame: float) -> float:
             return frame and edges.get(frame, frame) * shift + delay
 
-        return self._timed(found, tokens, is_tolerant, seconds_at, duration)
+        return self._timed(found, text, tokens, is_tolerant, seconds_at, duration)
 
     def _timed(
         self,
         found: _Found,
+        text: str,
         tokens: Sequence[Token],
         is_tolerant: bool,
         seconds_at: Callable[[float], float],
@@ -224,7 +240,9 @@ class RecordingAligner:
         def timed(labels: Iterable[Label]) -> list[Label]:
             return [x._replace(start=seconds_at(x.span[0]), end=seconds_at(x.span[1])) for x in labels]
 
-        words = [word._replace(confidence=found.evidence.confidence(word)) for word in found.words]
+        rated = [word._replace(confidence=found.evidence.confidence(word)) for word in found.words.values()]
+        by_token = dict(zip(found.words, timed(rated), strict=True))
+        words = [word for word in rated if word.name]
         fewest_frames, fewest_words = _REPORTED[is_tolerant]
         mismatches = [
             *found.passed_over,
@@ -243,4 +261,9 @@ class RecordingAligner:
             [mismatch.timed(seconds_at) for mismatch in sorted(mismatches, key=lambda mismatch: mismatch.start)],
             self.wording.guesses_in(tokens),
             is_forced=not is_tolerant,
+            tokens=[
+                AlignedToken(start, end, by_token.get(number))
+                for number, (start, end) in enumerate(offsets_of(tokens, text))
+                if not self.wording.is_silent(tokens[number])
+            ],
         )

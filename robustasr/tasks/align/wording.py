@@ -1,6 +1,6 @@
 """From the text of a transcript to tokens that a model can say."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from robustasr.errors import UtteranceError, some
 from robustasr.hmm.model import Model
@@ -13,6 +13,15 @@ from robustasr.tasks.lexicon.pronouncing import Dictionary, Guesses
 
 def _words_of(tokens: Iterable[Token]) -> set[str]:
     return {word for token in tokens for reading in token.readings for word in reading}
+
+
+def offsets_of(tokens: Iterable[Token], text: str) -> Iterator[tuple[int, int]]:
+    """Where each token of `text` starts and ends in it, in characters."""
+    end = 0
+    for token in tokens:
+        start = text.index(token.text, end)
+        end = start + len(token.text)
+        yield start, end
 
 
 class Wording:
@@ -61,6 +70,16 @@ class Wording:
 
     def as_printed(self, word: Label) -> Label:
         return word._replace(name=self.lexicon.output(word.name, self.lexicon.words[word.name][0]))
+
+    def by_token(self, tokens: Sequence[Token], printed: Sequence[Label]) -> dict[int, Label]:
+        """The words that an exact search printed, by the numbers of their tokens. Some tokens may print nothing."""
+        labels: dict[int, Label] = {}
+        for number, token in enumerate(tokens):
+            word = token.readings[0][0]
+            names = {word, *(self.lexicon.output(word, way) for way in self.lexicon.words.get(word, ()))}
+            if len(labels) < len(printed) and printed[len(labels)].name in names:
+                labels[number] = printed[len(labels)]
+        return labels
 
     def guesses_in(self, tokens: Sequence[Token]) -> Guesses:
         return {word: self.guessed[word] for word in sorted(_words_of(tokens) & self.guessed.keys())}
