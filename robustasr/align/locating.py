@@ -11,9 +11,9 @@ from robustasr.hmm.network_builder import NetworkBuilder
 from robustasr.lang.lexicon import Lexicon
 from robustasr.native.kernel import kernel
 
-# Frames and states are both thinned out by this factor, which leaves about one state for each phone.
-_THINNING = 3
-_PROBE_STEPS = 120
+# Frames are pooled into steps, and states are thinned out to match, which leaves about one for each phone.
+_STEP_SECONDS = 0.03
+_PROBE_STEPS = round(3.6 / _STEP_SECONDS)
 # Text that is repeated matches equally well in several places. This cost, in deviations, picks the nearest ahead.
 _COST_OF_DISTANCE = 0.03
 
@@ -31,7 +31,8 @@ def _match(gains: Floats, states: Ints, held: Floats, reached: Floats) -> None:
 
 
 class Locator:
-    def __init__(self, model: Model, script: Script) -> None:
+    def __init__(self, model: Model, script: Script, frame_period: float) -> None:
+        self._thinning = thinning = max(1, round(_STEP_SECONDS / frame_period))
         spoken = [
             (number, script.name(number, word))
             for number, token in enumerate(script.tokens)
@@ -40,7 +41,7 @@ class Locator:
         lexicon = Lexicon({name: script.lexicon.words[name][:1] for _, name in spoken})
         network = NetworkBuilder(model, lexicon).transcript([name for _, name in spoken], silence=False)
         graph = GraphCompiler(model).expand(network)
-        nodes = np.arange(graph.sizes[EMITTING])[_THINNING // 2 :: _THINNING]
+        nodes = np.arange(graph.sizes[EMITTING])[thinning // 2 :: thinning]
         last_units = graph.first_node[np.flatnonzero(network.arcs[:, LABEL] != NONE)]
         self._states = graph.states[nodes]
         self._tokens = np.array([number for number, _ in spoken]).take(last_units.searchsorted(nodes), mode="clip")
@@ -60,8 +61,8 @@ class Locator:
 
         `gains` (frames, states) holds the scores of the speech frames, in spreads below the best state.
         """
-        steps = len(gains) // _THINNING
-        pooled = np.maximum(gains[: steps * _THINNING].reshape(steps, _THINNING, -1).max(axis=1), -1)
+        steps = len(gains) // self._thinning
+        pooled = np.maximum(gains[: steps * self._thinning].reshape(steps, self._thinning, -1).max(axis=1), -1)
         ends = {*range(_PROBE_STEPS, steps, _PROBE_STEPS), steps}
         (_, token), end = max((self._probe(pooled[max(0, end - _PROBE_STEPS) : end], near), end) for end in ends)
         return token, end / steps

@@ -1,4 +1,4 @@
-"""Runs of tokens that were heard one after another, and which of them to believe. Times here count frames."""
+"""Runs of tokens that were found one after another, and which of them to believe. Times here count frames."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -9,11 +9,11 @@ import numpy as np
 from robustasr.align.evidence import Evidence
 from robustasr.align.script import SILENT, Stretch
 
-# The support, in spreads, that a run seldom gets by chance.
-ANCHOR_SUPPORT = 25.0
+# The support, in spread-seconds, that a run seldom gets by chance.
+ANCHOR_SUPPORT = 0.25
 # That words follow each other is evidence too, since chance matches are short.
 _BY_CHANCE = 6
-_SUPPORT_PER_WORD = 1.5
+_SUPPORT_PER_WORD = 0.015
 # A weaker run is believed if no more tokens than this lie between it and one that is believed.
 _NEAR_TOKENS = 3
 

@@ -21,36 +21,38 @@ from robustasr.hmm.model import Model
 from robustasr.hmm.network_builder import NetworkBuilder
 from robustasr.search.decoder import Aligner
 
-# In frames. The end of a window is searched again as part of the next, which has heard what follows.
-_WINDOW = 2000
-_UNSETTLED = 150
-_PAUSE = 10
-_LEAST_SPEECH = 60
+# In seconds. The end of a window is searched again as part of the next, which holds what follows.
+_WINDOW = 20.0
+_UNSETTLED = 1.5
+_PAUSE = 0.1
+_LEAST_SPEECH = 0.6
 # In tokens.
 _FIRST_PACE = 80
 _MARGIN = 15
 _WORDS_TO_JUDGE = 8
 _MOST_WORDS = 700  # in all the readings of the tokens in one search
-# A smaller change of garbage_cost is not worth another search.
+# A smaller change in the garbage cost is not worth another search.
 _STEP = 0.05
 
 
 class TolerantAligner:
     """It holds scratch space, so each thread needs its own."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, frame_period: float) -> None:
+        self._frame_period = frame_period
+        self._window = round(_WINDOW / frame_period)
         searched = with_other_speech(model)
         self._aligner = Aligner(searched, scorer=MatrixScorer(searched.state_count, frame_period=1.0))
         self._silence_states = sorted(model.silence_states())
-        self._room = np.zeros((_WINDOW + PIECE_FRAMES, searched.state_count), np.float32)
+        self._room = np.zeros((self._window + PIECE_FRAMES, searched.state_count), np.float32)
 
     def _refilled(self, scores: Floats, evidence: Evidence, pieces: Iterator[Floats]) -> tuple[Floats, Evidence]:
         """What is left of a window, and then more than a window's frames if there are so many."""
         frames = len(scores)
         self._room[:frames] = scores
         parts = [evidence]
-        while frames <= _WINDOW and (piece := next(pieces, None)) is not None:
-            parts.append(Evidence.of(piece, self._silence_states))
+        while frames <= self._window and (piece := next(pieces, None)) is not None:
+            parts.append(Evidence.of(piece, self._silence_states, self._frame_period))
             self._room[frames : frames + len(piece), :-OTHER_STATES] = piece
             frames += len(piece)
         return self._room[:frames], Evidence.joined(parts)
@@ -61,13 +63,16 @@ class TolerantAligner:
         `pieces` are consecutive log likelihoods (frames, states), of up to PIECE_FRAMES frames.
         """
         remaining = iter(pieces)
-        follower = _Follower(self._aligner, script)
+        follower = _Follower(self._aligner, script, self._frame_period)
         settled: list[Stretch] = []
         passed: list[Evidence] = []
         position = 0
-        scores, evidence = self._refilled(self._room[:0], Evidence.of(self._room[:0], []), remaining)
+        scores, evidence = self._refilled(
+            self._room[:0], Evidence.of(self._room[:0], [], self._frame_period), remaining
+        )
         while len(scores) >= 2:  # the shortest detour
-            found, end = follower.advance(scores[:_WINDOW], evidence.at(slice(_WINDOW)), len(scores) <= _WINDOW)
+            window = slice(self._window)
+            found, end = follower.advance(scores[window], evidence.at(window), len(scores) <= self._window)
             settled += [part.moved(position) for stretch in found.stretches if (part := _before(stretch, end))]
             passed.append(evidence.at(slice(end)).with_garbage_cost(found.garbage_cost))
             position += end
@@ -79,7 +84,8 @@ class TolerantAligner:
 class _Follower:
     """Keeps the place in one transcript."""
 
-    def __init__(self, aligner: Aligner, script: Script) -> None:
+    def __init__(self, aligner: Aligner, script: Script, frame_period: float) -> None:
+        self._frame_period = frame_period
         self._aligner = aligner
         self._script = script
         self._builder = NetworkBuilder(aligner.model, script.lexicon)
@@ -91,7 +97,7 @@ class _Follower:
 
     @cached_property
     def _locator(self) -> Locator:
-        return Locator(self._aligner.model, self._script)
+        return Locator(self._aligner.model, self._script, self._frame_period)
 
     def _tokens(self, first: int, end: int) -> list[int]:
         """Fewer if they are numerals, which have many readings and take long to say."""
@@ -133,7 +139,7 @@ class _Follower:
             elsewhere = self._search(window, self._elsewhere(window, found))
             rival = elsewhere.best(found.garbage_cost)
             # What is expected is preferred, since a passage may occur twice.
-            if rival.score > found.score + ANCHOR_SUPPORT * window.evidence.usual_spread / 2:
+            if rival.score > found.score + ANCHOR_SUPPORT * window.evidence.spread_second / 2:
                 found, search = rival, elsewhere
         words = [word.label for run in found.anchors for word in run.words]
         if len(words) < _WORDS_TO_JUDGE:
@@ -145,34 +151,36 @@ class _Follower:
         """Search the next window. Returns what was found, and how many of its frames that settles."""
         found = self._best(Window(scores, evidence, is_last, self._next_token, self._is_on_track))
         frames = len(scores)
-        limit = frames if is_last else frames - _UNSETTLED
+        limit = frames if is_last else frames - evidence.frames_in(_UNSETTLED)
         anchors = [run for run in found.anchors if run.words[0].label.span[1] <= limit]
         if not anchors:
             self._is_on_track &= not evidence.is_speech[: frames // 2].any()
             return found, frames if is_last else _between_words(found.stretches, frames // 2)
-        last = _last_settled(anchors[-1], limit)
+        last = _last_settled(anchors[-1], limit, self._frame_period)
         end = round(last.label.span[1])
         self._next_token = last.token + 1
         self._is_on_track = True
-        if end > _WINDOW // 2:
+        if (seconds := end * self._frame_period) > _WINDOW / 2:
             words = sum(x.token != SILENT and x.label.span[1] <= end for x in found.stretches)
-            self._pace = max(words * _WINDOW // end, self._pace * 4 // 5, 2 * _MARGIN)
-        is_done = is_last and evidence.is_speech[end:].sum() < _LEAST_SPEECH
+            self._pace = max(int(words * _WINDOW / seconds), self._pace * 4 // 5, 2 * _MARGIN)
+        is_done = is_last and evidence.is_speech[end:].sum() < evidence.frames_in(_LEAST_SPEECH)
         return found, frames if is_done else end
 
 
 def _is_lost(found: Found, window: Window, share: float) -> bool:
-    return bool(found.lost.sum() >= max(_LEAST_SPEECH, share * window.evidence.is_speech.sum()))
+    evidence = window.evidence
+    return bool(found.lost.sum() >= max(evidence.frames_in(_LEAST_SPEECH), share * evidence.is_speech.sum()))
 
 
-def _last_settled(run: Run, limit: int) -> Stretch:
+def _last_settled(run: Run, limit: int, frame_period: float) -> Stretch:
     """The run's last word that ends by frame `limit`, or a little earlier if a pause follows there."""
     words = [word for word in run.words if word.label.span[1] <= limit]
     if len(words) == len(run.words):
         return words[-1]
+    pause, unsettled = round(_PAUSE / frame_period), round(_UNSETTLED / frame_period)
     starts = (word.label.span[0] for word in run.words[1:])
-    paused = [word for word, start in zip(words, starts, strict=False) if start - word.label.span[1] >= _PAUSE]
-    return paused[-1] if paused and paused[-1].label.span[1] > limit - _UNSETTLED else words[-1]
+    paused = [word for word, start in zip(words, starts, strict=False) if start - word.label.span[1] >= pause]
+    return paused[-1] if paused and paused[-1].label.span[1] > limit - unsettled else words[-1]
 
 
 def _between_words(stretches: Sequence[Stretch], frame: int) -> int:

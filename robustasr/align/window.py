@@ -13,18 +13,18 @@ from robustasr.arrays import Flags, Floats
 from robustasr.hmm.network_builder import NetworkBuilder
 from robustasr.search.decoder import Aligner, Hypothesis
 
-# In spreads.
-_COSTS = Costs(leaving=2.0, dropping=3.0, jumping=9.0, skipping=0.02)
-_BEAM = 14.0
-_WIDE_BEAM = 50.0
+# In spread-seconds.
+_COSTS = Costs(leaving=0.02, dropping=0.03, jumping=0.09, skipping=0.0002)
+_BEAM = 0.14
+_WIDE_BEAM = 0.5
 _SHORT_JUMP = 2  # tokens
-_SHORT_DETOUR = 100  # frames
+_SHORT_DETOUR_SECONDS = 1.0
 # Wrong words fall short by about three quarters as much as words forced onto speech that is played backwards.
 _SHARE_OF_DECOY = 0.72
 _FORCING_GARBAGE_COST = 0.8
 _GARBAGE_COST_RANGE = (0.15, 0.5)
-_DECOY_FRAMES = 800
-_FRAMES_TO_TRUST = 200
+_DECOY_SECONDS = 8.0
+_SECONDS_TO_TRUST = 2.0
 
 
 class Window(NamedTuple):
@@ -56,15 +56,15 @@ class WindowSearch:
         self._aligner = aligner
         self._script = script
         self._window = window
-        self._spread = window.evidence.usual_spread
+        self._spread_second = window.evidence.spread_second
         may_stop = not window.is_last or len(script.tokens) - 1 not in numbers
-        costs = Costs(*(cost * self._spread for cost in _COSTS))
+        costs = Costs(*(cost * self._spread_second for cost in _COSTS))
         self._network = builder.grammar(script.graph(numbers, costs, may_stop))
 
     def _search(self, scores: Floats, evidence: Evidence, beam: float) -> Hypothesis:
         scores[:, -OTHER_STATES:] = evidence.other_speech()
         path = self._aligner.searcher.best_paths(
-            self._aligner.scorer.score(scores), self._network, beam * self._spread
+            self._aligner.scorer.score(scores), self._network, beam * self._spread_second
         )[0]
         return self._aligner.hypothesis(path, self._network)
 
@@ -75,9 +75,10 @@ class WindowSearch:
         for beam in (_BEAM, _WIDE_BEAM) if window.is_on_track else (_WIDE_BEAM,):
             found = self._search(window.scores, evidence, beam)
             stretches = self._script.stretches(found)
-            heard = [window.next_token - 1, *(stretch.token for stretch in stretches if stretch.token != SILENT)]
+            tokens = [window.next_token - 1, *(stretch.token for stretch in stretches if stretch.token != SILENT)]
             detours = (after.label.span[0] - before.label.span[1] for before, after in pairwise(stretches))
-            if np.diff(heard).max(initial=0) <= _SHORT_JUMP and max(detours, default=0) <= _SHORT_DETOUR:
+            is_brief = max(detours, default=0) <= evidence.frames_in(_SHORT_DETOUR_SECONDS)
+            if is_brief and np.diff(tokens).max(initial=0) <= _SHORT_JUMP:
                 break
         anchors = list(filter(window.is_anchor, runs_of(stretches, evidence)))
         lost = evidence.is_speech
@@ -90,14 +91,15 @@ class WindowSearch:
 
         It rises with noise, accent and slowness, as the shortfall of the right words does.
         """
-        backwards = np.flatnonzero(speech)[:_DECOY_FRAMES][::-1]
+        backwards = np.flatnonzero(speech)[: self._window.evidence.frames_in(_DECOY_SECONDS)][::-1]
+        is_trusted = len(backwards) >= self._window.evidence.frames_in(_SECONDS_TO_TRUST)
         if len(backwards) < 2:
             return USUAL_GARBAGE_COST
         evidence = self._window.evidence.at(backwards).with_garbage_cost(_FORCING_GARBAGE_COST)
         decoy = self._script.stretches(self._search(self._window.scores[backwards], evidence, _BEAM))
         words = [stretch.label for stretch in decoy if stretch.token != SILENT]
         if not words:
-            return USUAL_GARBAGE_COST if len(backwards) < _FRAMES_TO_TRUST else _GARBAGE_COST_RANGE[1]
+            return _GARBAGE_COST_RANGE[1] if is_trusted else USUAL_GARBAGE_COST
         shortfall = np.average(list(map(evidence.shortfall, words)), weights=[x.span[1] - x.span[0] for x in words])
         garbage_cost = float(np.clip(_SHARE_OF_DECOY * shortfall, *_GARBAGE_COST_RANGE))
-        return garbage_cost if len(backwards) >= _FRAMES_TO_TRUST else max(garbage_cost, USUAL_GARBAGE_COST)
+        return garbage_cost if is_trusted else max(garbage_cost, USUAL_GARBAGE_COST)

@@ -125,8 +125,13 @@ def test_single_wrong_words_leave_the_rest_in_place(model, long, rng):
     distances = np.abs(spans[fates == "kept", None] - spans_of(found.words)).max(axis=2).min(axis=1)
     assert np.mean(distances < 0.1) >= 0.98
     # With five phones in all, two of a wrong word's three may well be in the audio.
-    wrong, right = ([x.confidence for x in found.words if (x.name == "sis") == is_wrong] for is_wrong in (True, False))
-    assert max(wrong, default=0) < np.quantile(right, 0.02)
+    replaced = [word if fate != "replaced" else "sis" for word, fate in zip(words, fates, strict=True)]
+    forced = aligned(model, samples, replaced, tolerant=False, beam=0)
+    for alignment, own_fates in ((found, fates[fates != "dropped"]), (forced, fates)):
+        confidences = np.array([token.label.confidence if token.label else 0 for token in alignment.tokens])
+        wrong, right = confidences[own_fates == "replaced"], confidences[own_fates != "replaced"]
+        assert len(wrong) >= 5 and wrong.max() < np.quantile(right, 0.02)
+        assert np.median(wrong) < 0.5 < np.median(right)
 
 
 def test_a_preview_of_a_later_passage_does_not_lose_what_comes_between(model, long):

@@ -13,11 +13,11 @@ _LATE_END = 0.02
 _LARGEST_SHARE = 0.4
 
 
-def moved_edges(model: Model, units: Sequence[Label]) -> dict[float, float]:
+def moved_edges(model: Model, units: Sequence[Label], frame_period: float) -> dict[float, float]:
     """The boundaries between phones and pauses, each with its corrected place. All times count frames."""
     if not model.tree:
         return {}
-    frames_per_second = 1 / model.frame_period
+    frames_per_second = 1 / frame_period
     moved = {}
     for before, after in pairwise(units):
         start, edge = before.span

@@ -30,8 +30,8 @@ from robustasr.tasks.pipeline import build_pipeline
 
 # A transcript is another recording's if less than this share of it, and of the speech, is matched.
 _LEAST_MATCHED = 0.25
-# What is reported, in frames of speech and in words. An exact search leaves breaths and clicks in its silences.
-_REPORTED = {True: (15, 1), False: (100, 3)}
+# What is reported, in seconds of speech and in words. An exact search leaves breaths and clicks in its silences.
+_REPORTED = {True: (0.15, 1), False: (1.0, 3)}
 
 
 class AlignedToken(NamedTuple):
@@ -104,12 +104,13 @@ class RecordingAligner:
         self.options = options
         self.wording = Wording(model, dictionary, _choice(options.prose, is_prose), _choice(options.guess, is_prose))
         pipeline = build_pipeline(model, compensate=options.compensate, scorer=scorer)
+        self._frame_period = pipeline.scorer.frame_period
         self._scoring = RecordingScorer(pipeline, settings, always_adapts=options.compensate == "vts")
         self._exact_aligners: dict[Scorer, Aligner] = {}
 
     @cached_property
     def _tolerant(self) -> TolerantAligner:
-        return TolerantAligner(self.model)
+        return TolerantAligner(self.model, self._frame_period)
 
     def _exact(self, scorer: Scorer) -> Aligner:
         if scorer not in self._exact_aligners:
@@ -156,7 +157,7 @@ class RecordingAligner:
             silences = [label for label in found.words_and_silences if label.name in self.model.fillers]
         silence_states = sorted(self.model.silence_states())
         pieces = scorer.score(frames).pieces()
-        evidence = Evidence.joined([Evidence.of(piece.matrix(), silence_states) for piece in pieces])
+        evidence = Evidence.joined([Evidence.of(x.matrix(), silence_states, self._frame_period) for x in pieces])
         if words:
             evidence = evidence.with_garbage_cost(
                 min(evidence.garbage_cost_for(list(words.values())), USUAL_GARBAGE_COST)
@@ -219,9 +220,9 @@ class RecordingAligner:
             found = self._search_exactly(np.concatenate([*head, *remaining]), tokens)
         is_centred = _choice(self.options.centre_frames, for_listening or is_tolerant or self.wording.is_prose)
         delay = window_delay(self.model.features) if is_centred else 0.0
-        shift = self.model.frame_period
+        shift = self._frame_period
         duration = max(sum(sizes) / self._scoring.rows_per_second, len(found.evidence.best) * shift + delay)
-        edges = moved_edges(self.model, found.units) if is_centred else {}
+        edges = moved_edges(self.model, found.units, shift) if is_centred else {}
 
         def seconds_at(frame: float) -> float:
             return frame and edges.get(frame, frame) * shift + delay
@@ -243,10 +244,10 @@ class RecordingAligner:
         rated = [word._replace(confidence=found.evidence.confidence(word)) for word in found.words.values()]
         by_token = dict(zip(found.words, timed(rated), strict=True))
         words = [word for word in rated if word.name]
-        fewest_frames, fewest_words = _REPORTED[is_tolerant]
+        least_seconds, fewest_words = _REPORTED[is_tolerant]
         mismatches = [
             *found.passed_over,
-            *unmatched_audio(words, found.evidence.is_speech, fewest_frames),
+            *unmatched_audio(words, found.evidence.is_speech, found.evidence.frames_in(least_seconds)),
             *doubtful_text(words, fewest_words),
         ]
         units = _with_confidences(found.units, words)

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain
 
 import numpy as np
 
@@ -28,7 +27,7 @@ from robustasr.tasks.runner import each_record
 from robustasr.tasks.train.one_step.checking import HeldOut, check_model
 from robustasr.tasks.train.one_step.fitting import adapt_model, fit_model, hold_out
 from robustasr.tasks.train.one_step.options import TrainOptions
-from robustasr.tasks.train.one_step.pieces import LONGEST, cut_by_alignment, cut_by_pauses
+from robustasr.tasks.train.one_step.pieces import LONGEST_SECONDS, cut_by_alignment, cut_by_pauses
 
 log = logging.getLogger(__name__)
 
@@ -98,33 +97,39 @@ def _in_pieces(
     def size_of(word: str) -> int:
         return len(lexicon.words[word][0].units) if lexicon and word in lexicon.words else 4
 
-    short = [example for example in corpus.examples if len(example.features()) <= LONGEST]
-    pieces = {
-        example.key: cut_by_pauses(example, _loudness(corpus.samples_of(example), frames, corpus.features), size_of)
-        for example in corpus.examples
-        if (frames := len(example.features())) > LONGEST
-    }
-    if not pieces:
+    period = corpus.features.seconds_per_frame
+
+    def is_long(example: Example) -> bool:
+        return len(example.features()) * period > LONGEST_SECONDS
+
+    def by_pauses(example: Example) -> list[Example]:
+        loudness = _loudness(corpus.samples_of(example), len(example.features()), corpus.features)
+        return cut_by_pauses(example, loudness, period, size_of)
+
+    short = [example for example in corpus.examples if not is_long(example)]
+    pieces = long = [example for example in corpus.examples if is_long(example)]
+    if not long:
         return short
-    log.info("finding the words in %d long recordings, starting from their pauses", len(pieces))
-    for attempt in range(_RECUTS):
+    log.info("finding the words in %d long recordings, starting from their pauses", len(long))
+    for _ in range(_RECUTS):
+        guess = [part for piece in pieces for part in (by_pauses(piece) if is_long(piece) else [piece])]
         with _quietly():
-            model = aligner_for([*short, *chain.from_iterable(pieces.values())])
-        pieces = {key: cut_by_alignment(model, key, guess, attempt) for key, guess in pieces.items()}
-    return [*short, *chain.from_iterable(pieces.values())]
+            model = aligner_for([*short, *guess])
+        pieces = [piece for example in long for piece in cut_by_alignment(example, model)]
+    return [*short, *pieces]
 
 
 def _lexicon_for(words: set[str], lexicon: Lexicon | None, adapt: Model | None) -> Lexicon | None:
-    """Only the words that are said: a model need not carry a whole dictionary, nor phones that it never heard."""
+    """Only the words that are said: a model need not carry a whole dictionary, nor phones that it never met."""
     if adapt and lexicon is None:
         return english.lexicon_for(adapt, words) if adapt.dictionary else adapt.lexicon
     if lexicon is None:
         return None
-    heard = lexicon.within(lexicon.units(words))
+    covered = lexicon.within(lexicon.units(words))
     return (
-        heard
-        if len(heard.words) <= 10 * len(words)
-        else Lexicon({w: heard.words[w] for w in sorted(words & heard.words.keys())}, heard.outputs)
+        covered
+        if len(covered.words) <= 10 * len(words)
+        else Lexicon({w: covered.words[w] for w in sorted(words & covered.words.keys())}, covered.outputs)
     )
 
 
@@ -138,7 +143,7 @@ def train_in_one_step(
 ) -> tuple[Model, HeldOut | None]:
     """A model from the audio of `source`, or `adapt` adapted to it, and its figures if any speech could be held out.
 
-    The figures are those of a model that never heard the held-out part. The model returned is then trained on all.
+    The figures are those of a model trained without the held-out part. The model returned is then trained on all.
     """
     features = adapt.features if adapt else frontend.default_features(source.settings)
     corpus = _read_corpus(source, transcripts, features.without(SIMULATION_STEPS), work)
