@@ -1,13 +1,13 @@
 """From a recording to its words, with nothing but a model."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from robustasr import frontend
 from robustasr.acoustic.scorer import Scorer
 from robustasr.arrays import Floats, as_float32
-from robustasr.audio.resample import resample, resample_blocks
+from robustasr.audio.resample import resample
 from robustasr.audio.silence import cut_silent_samples
 from robustasr.compensate.options import MIN_CONFIDENCE, VtsOptions
 from robustasr.errors import RobustAsrError, TooShortError
@@ -20,40 +20,11 @@ from robustasr.search.confidence import with_confidences
 from robustasr.search.decoder import never_changes
 from robustasr.search.options import SearchOptions
 from robustasr.tasks.data.digital_silence import in_whole
+from robustasr.tasks.decode.cutting import SPEECH, Blocks, Cutter
 from robustasr.tasks.decode.search_space import SearchSpace
 from robustasr.tasks.pipeline import build_pipeline
 from robustasr.vad.detector import Detector
-from robustasr.vad.features import FRAMES_PER_SECOND
 from robustasr.vad.live import live_utterances
-from robustasr.vad.options import SegmentOptions
-from robustasr.vad.segments import Span, speech_spans
-from robustasr.vad.tracking import moving_average
-
-_LONG_SECONDS = 10.0
-_LONGEST_PIECE = 30.0
-# A missed word is lost for good, and a false alarm costs little. The margins hold the noise to adapt to.
-_CUTTING = SegmentOptions(threshold=-0.15, min_peak=0.0, min_pause=0.5, min_speech=0.08, padding=0.4)
-
-
-def _split_long(spans: Iterable[Span], scores: Floats) -> Iterator[Span]:
-    """Cut unbroken speech where it is least like speech."""
-    for start, end in spans:
-        while end - start > _LONGEST_PIECE:
-            first, last = (round((start + share * _LONGEST_PIECE) * FRAMES_PER_SECOND) for share in (0.3, 0.9))
-            cut = (first + int(moving_average(scores[first:last], 15).argmin())) / FRAMES_PER_SECOND
-            yield start, cut
-            start = cut
-        yield start, end
-
-
-def _pieces(blocks: Iterable[Floats], spans: Iterable[Span], rate: int) -> Iterator[tuple[float, Floats]]:
-    remaining, held, position = iter(blocks), np.zeros(0, np.float32), 0
-    for start, end in spans:
-        first, last = round(start * rate), round(end * rate)
-        while position + len(held) < last and (block := next(remaining, None)) is not None:
-            dropped = min(len(held), first - position)
-            held, position = np.concatenate([held[dropped:], block]), position + dropped
-        yield first / rate, held[first - position : last - position]
 
 
 class Recognizer:
@@ -84,6 +55,7 @@ class Recognizer:
         self._min_confidence = min_confidence
         frontend.check_repeatable(model.features)
         self.sample_rate, self._vad = model.features.rate, vad
+        self._cutter = Cutter(vad, self.sample_rate)
         self._doubts_grammar = bool(grammar and model.dictionary and model.tree)
         self._pipeline = build_pipeline(
             model,
@@ -107,26 +79,18 @@ class Recognizer:
             return []
         if not hypothesis.words or never_changes(features):
             return []
-        speech = self._vad.scores([resample(samples, self.sample_rate, self._vad.sample_rate)])
+        speech = self._cutter.speech_scores([samples])
         words = with_confidences(self._pipeline.decoder, features, hypothesis, speech, self._doubts_grammar)
         kept = [word for word in words if (word.confidence or 0.0) >= self._min_confidence]
         return [word._replace(start=word.span[0] + offset, end=word.span[1] + offset) for word in in_whole(kept, cuts)]
 
-    def recognize_blocks(self, blocks: Callable[[], Iterable[Floats]]) -> list[Label]:
+    def recognize_blocks(self, blocks: Blocks) -> list[Label]:
         """`blocks` gives the recording in pieces at `sample_rate`. A long one is read again rather than held."""
-        head = np.zeros(0, np.float32)
-        for block in blocks():
-            if len(head := np.concatenate([head, block])) > _LONG_SECONDS * self.sample_rate:
-                break
-        else:
-            return self._decode(head, 0.0)
-        scores = self._vad.scores(resample_blocks(blocks(), self.sample_rate, self._vad.sample_rate))
-        pieces = _pieces(blocks(), _split_long(speech_spans(scores, _CUTTING), scores), self.sample_rate)
-        return [word for offset, samples in pieces for word in self._decode(samples, offset)]
+        return [word for offset, samples in self._cutter.pieces(blocks) for word in self._decode(samples, offset)]
 
     def recognize_live(self, blocks: Iterable[Floats]) -> Iterator[list[Label]]:
         """Pieces of a stream at `sample_rate` -> the words of each utterance, soon after it ends."""
-        for offset, samples in live_utterances(blocks, self.sample_rate, self._vad, _CUTTING.threshold):
+        for offset, samples in live_utterances(blocks, self.sample_rate, self._vad, SPEECH.threshold):
             if words := self._decode(samples, offset):
                 yield words
 
