@@ -128,9 +128,8 @@ class Fmllr:
         speech = self._is_speech[states]
         frames = as_float32(features[speech])
         precisions, pulls = np.zeros((2, *frames.shape), np.float32)
-        _expectations(
-            self._gaussians, apply_transform(transform, frames), states[speech].astype(np.int32), precisions, pulls
-        )
+        transformed = apply_transform(transform, frames)
+        _expectations(self._gaussians, transformed, states[speech].astype(np.int32), precisions, pulls)
         return self._sums(frames, precisions, pulls, len(frames))
 
     def solve(self, parts: Iterable[FmllrStats], transform: Floats) -> Floats:

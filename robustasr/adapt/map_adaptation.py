@@ -21,6 +21,5 @@ def _adapted(stream: Stream, moments: Floats, weight_counts: Floats, prior_frame
 def map_adapt(model: Model, stats: HmmStats, prior_frames: float) -> Model:
     """Move the means and mixture weights. Each old Gaussian counts as `prior_frames` frames."""
     parts = zip(model.streams, stats.of_streams(model), strict=True)
-    return replace(
-        model, streams=tuple(_adapted(stream, *counts, prior_frames) for stream, counts in parts), adapted=()
-    )
+    streams = tuple(_adapted(stream, *counts, prior_frames) for stream, counts in parts)
+    return replace(model, streams=streams, adapted=())

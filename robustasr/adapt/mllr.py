@@ -48,17 +48,12 @@ def mapped_means(pool: Pool, change: Floats) -> Floats:
     return pool.means + _regressors(pool) @ change.T
 
 
-def transformed_means(pool: Pool, moments: Floats, blocks: Floats) -> Floats:
-    return mapped_means(pool, mean_map(pool, moments, blocks))
-
-
 def scaled_variances(pool: Pool, moments: Floats) -> Floats:
     """The variances (G, D), each column times the one factor that best explains `moments` about the pool's means."""
     counts, sums, squares = np.split(moments, [1, 1 + pool.dimension], axis=1)
     scatter = squares - 2 * pool.means * sums + counts * pool.means**2
-    return (
-        pool.covariances * ((scatter / pool.covariances).sum(axis=0) + _PRIOR_FRAMES) / (counts.sum() + _PRIOR_FRAMES)
-    )
+    distances = (scatter / pool.covariances).sum(axis=0)
+    return pool.covariances * (distances + _PRIOR_FRAMES) / (counts.sum() + _PRIOR_FRAMES)
 
 
 def mllr_adapt(model: Model, stats: HmmStats, blocks: str | None = None, adapt_variances: bool = False) -> Model:
@@ -71,13 +66,13 @@ def mllr_adapt(model: Model, stats: HmmStats, blocks: str | None = None, adapt_v
     numbers, silent, streams = np.repeat(np.arange(len(widths)), widths), sorted(model.silence_states()), []
     for stream, (moments, _) in zip(model.streams, stats.of_streams(model), strict=True):
         own, numbers = numbers[: stream.pool.dimension], numbers[stream.pool.dimension :]
-        is_silence = np.isin(
-            np.arange(len(stream.pool)), concatenated_ranges(stream.first[silent], stream.count[silent])
-        )
+        of_silence = concatenated_ranges(stream.first[silent], stream.count[silent])
+        is_silence = np.isin(np.arange(len(stream.pool)), of_silence)
         means, variances = stream.pool.means.copy(), stream.pool.covariances.copy()
         for members in (np.flatnonzero(is_silence), np.flatnonzero(~is_silence)):
             if len(members):
-                means[members] = transformed_means(stream.pool.take(members), moments[members], own)
+                pool = stream.pool.take(members)
+                means[members] = mapped_means(pool, mean_map(pool, moments[members], own))
                 if adapt_variances:
                     scaled = scaled_variances(Pool(means[members], variances[members]), moments[members])
                     variances[members] = np.maximum(scaled, SMALLEST_VARIANCE)

@@ -57,6 +57,6 @@ def corrupt(
     drawn = conditions[int(keyed_rng(options.seed, f"condition of {key}").integers(len(conditions)))]
     chosen = {condition.name: condition for condition in conditions}.values() if every else [drawn]
     return [
-        (c, mix(speech, noises[c.noise], c.snr, keyed_rng(options.seed, key)) if c.noise else Mixture(speech.heard))
+        (c, mix(speech, noises[c.noise], c.snr, keyed_rng(options.seed, key)) if c.noise else Mixture(speech.delivered))
         for c in chosen
     ]

@@ -1,4 +1,4 @@
-"""No model has heard digital silence, which editors and noise gates leave, so it is filled with faint noise."""
+"""Filling digital silence with faint noise. Editors and noise gates leave it, and no model was trained on it."""
 
 import numpy as np
 

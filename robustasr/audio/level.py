@@ -43,9 +43,8 @@ def active_level(samples: Floats, rate: int) -> float:
     if overall == -math.inf:
         return overall
     counts = np.zeros(DOUBLE_LANES)
-    _count_active(
-        as_float32(samples), math.exp(-1 / (rate * _TIME_CONSTANT)), round(_HANGOVER * rate), _THRESHOLDS, counts
-    )
+    pole = math.exp(-1 / (rate * _TIME_CONSTANT))
+    _count_active(as_float32(samples), pole, round(_HANGOVER * rate), _THRESHOLDS, counts)
     reached = counts > 0
     levels = overall + 10 * np.log10(len(samples) / counts[reached])
     excess = levels - 20 * np.log10(_THRESHOLDS[reached]) - _MARGIN_DB

@@ -21,7 +21,7 @@ _SILENT_DB = 60.0
 class Channelled:
     """A signal (N,) as the channel delivers it, the same signal as it is measured, and its level in dB."""
 
-    heard: Floats
+    delivered: Floats
     weighted: Floats
     level: float
 
@@ -42,22 +42,22 @@ class Mixture:
 def _filtered(samples: Floats, rate: int, options: MixOptions) -> tuple[Floats, Floats]:
     automatic = "none" if options.filter == "none" else "g712"
     weighting = automatic if options.weighting == "auto" else options.weighting
-    heard = apply_channel(samples, rate, options.filter)
-    return heard, heard if weighting == options.filter else apply_channel(samples, rate, weighting)
+    delivered = apply_channel(samples, rate, options.filter)
+    return delivered, delivered if weighting == options.filter else apply_channel(samples, rate, weighting)
 
 
 def prepare_speech(samples: Floats, rate: int, options: MixOptions) -> Channelled:
     if not len(samples):
         raise UtteranceError("the audio is empty")
-    heard, weighted = _filtered(samples, rate, options)
-    return Channelled(heard, weighted, active_level(weighted, rate))
+    delivered, weighted = _filtered(samples, rate, options)
+    return Channelled(delivered, weighted, active_level(weighted, rate))
 
 
 def prepare_noise(samples: Floats, rate: int, options: MixOptions) -> Channelled:
-    heard, weighted = _filtered(samples, rate, options)
+    delivered, weighted = _filtered(samples, rate, options)
     if (level := rms_level(weighted)) == -math.inf:
         raise RobustAsrError("the noise is empty or silent")
-    return Channelled(heard, weighted, level)
+    return Channelled(delivered, weighted, level)
 
 
 def within_full_scale(samples: Floats) -> tuple[Floats, float]:
@@ -67,16 +67,16 @@ def within_full_scale(samples: Floats) -> tuple[Floats, float]:
 
 
 def _excerpt(noise: Floats, offset: int, length: int) -> Floats:
-    return (
-        noise[offset : offset + length] if offset + length <= len(noise) else np.resize(np.roll(noise, -offset), length)
-    )
+    if offset + length <= len(noise):
+        return noise[offset : offset + length]
+    return np.resize(np.roll(noise, -offset), length)
 
 
 def mix(speech: Channelled, noise: Channelled, snr: float, rng: "np.random.Generator") -> Mixture:
     """Add a random excerpt of `noise`, looped if it is the shorter, at `snr` dB."""
     if speech.level == -math.inf:
-        return Mixture(speech.heard)
-    length, available = len(speech.heard), len(noise.heard)
+        return Mixture(speech.delivered)
+    length, available = len(speech.delivered), len(noise.delivered)
     for _ in range(_DRAWS):
         offset = int(rng.integers(available - length + 1 if available > length else available))
         level = rms_level(_excerpt(noise.weighted, offset, length))
@@ -85,7 +85,7 @@ def mix(speech: Channelled, noise: Channelled, snr: float, rng: "np.random.Gener
     else:
         raise UtteranceError(f"{_DRAWS} excerpts of the noise were all silent; trim the noise file")
     gain = 10 ** ((speech.level - snr - level) / 20)
-    samples, scale = within_full_scale(speech.heard + np.float32(gain) * _excerpt(noise.heard, offset, length))
+    samples, scale = within_full_scale(speech.delivered + np.float32(gain) * _excerpt(noise.delivered, offset, length))
     return Mixture(samples, speech.level - level - 20 * math.log10(gain), offset, scale)
 
 

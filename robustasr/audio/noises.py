@@ -8,7 +8,7 @@ from robustasr.arrays import Floats, as_float32
 from robustasr.errors import RobustAsrError
 
 _RMS = 2000.0
-_POWER_SLOPES = {"white": 0.0, "pink": 1.0, "brown": 2.0}
+_SPECTRAL_EXPONENTS = {"white": 0.0, "pink": 1.0, "brown": 2.0}
 _LOWEST_HZ = 20.0
 _SILENT_RMS = 0.5
 
@@ -24,11 +24,10 @@ def generate_noise(kind: str, length: int, rate: int, rng: "np.random.Generator"
         harmonics = sum(np.sin(2 * np.pi * (100 * k * times + rng.random())) / k for k in range(1, 9))
         return _at_standard_level(_RMS * harmonics + 0.3 * generate_noise("pink", length, rate, rng))
     if kind == "pulsing":
-        return _at_standard_level(
-            generate_noise("pink", length, rate, rng) * (1 + 0.5 * np.sin(2 * np.pi * 1.3 * times))
-        )
+        pulse = 1 + 0.5 * np.sin(2 * np.pi * 1.3 * times)
+        return _at_standard_level(generate_noise("pink", length, rate, rng) * pulse)
     frequencies = np.maximum(np.fft.rfftfreq(length, 1 / rate), _LOWEST_HZ)
-    spectrum = np.fft.rfft(rng.standard_normal(length)) * frequencies ** (-_POWER_SLOPES[kind] / 2)
+    spectrum = np.fft.rfft(rng.standard_normal(length)) * frequencies ** (-_SPECTRAL_EXPONENTS[kind] / 2)
     return _at_standard_level(np.fft.irfft(spectrum, length))
 
 

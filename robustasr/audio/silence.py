@@ -1,4 +1,4 @@
-"""Digital silence, which editors and noise gates leave. No model has heard it, and it hides the real noise."""
+"""Digital silence, which editors and noise gates leave. No model was trained on it, and it hides the real noise."""
 
 from typing import NamedTuple
 

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from robustasr.cli.base import command, group, paths
+from robustasr.cli.flags import flag
 from robustasr.compensate.crr.options import MllrOptions
 from robustasr.jobs.options import Work
 from robustasr.search.options import SearchOptions
@@ -38,13 +39,7 @@ def mllr_adapt(model: str, feats: str, target: str, options: MllrOptions, **grou
 
 @command("--text text model.h5 speaker.h5 adapted.h5")
 @paths("model", "feats", "target=NEW-MODEL")
-@click.option(
-    "--prior-frames",
-    type=click.FloatRange(0, min_open=True),
-    default=10.0,
-    show_default=True,
-    help="Frames that each Gaussian's old mean counts for.",
-)
+@flag("--prior-frames", click.FloatRange(0, min_open=True), 10.0, "Frames that each Gaussian's old mean counts for.")
 @adaptation_options
 def map_adapt(model: str, feats: str, target: str, prior_frames: float, **groups: Any) -> None:
     """Adapt a model's means and weights to some speech by MAP, which gains more the more speech there is."""

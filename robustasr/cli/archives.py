@@ -1,8 +1,11 @@
 """Commands that copy, join and cut records."""
 
+from typing import Any
+
 import click
 
 from robustasr.cli.base import FILE, command, group, paths
+from robustasr.cli.flags import flag
 from robustasr.io.options import AudioInput
 from robustasr.jobs.options import Work
 from robustasr.settings import FEATURES
@@ -20,31 +23,16 @@ from robustasr.settings import FEATURES
 )
 @group("audio", AudioInput)
 @group("work", Work)
-def copy_feats(
-    source: str,
-    target: str,
-    keys: str | None,
-    columns: str | None,
-    compress: bool,
-    frame_shift: float | None,
-    audio: AudioInput,
-    work: Work,
-) -> None:
+def copy_feats(**arguments: Any) -> None:
     """Copy features or audio between formats, merge shards, or select keys and columns."""
     from robustasr.tasks.data.copying import copy_records
 
-    copy_records(source, target, audio, work, keys=keys, columns=columns, compress=compress, frame_shift=frame_shift)
+    copy_records(**arguments)
 
 
 @command("hog.h5 mfcc.h5 both.h5")
 @paths("sources=IN...", "target=OUT")
-@click.option(
-    "--length-tolerance",
-    type=click.IntRange(0),
-    default=0,
-    show_default=True,
-    help="Frames by which the inputs may differ; the longer are cut.",
-)
+@flag("--length-tolerance", click.IntRange(0), 0, "Frames by which the inputs may differ; the longer are cut.")
 @group("work", Work)
 def paste_feats(sources: tuple[str, ...], target: str, length_tolerance: int, work: Work) -> None:
     """Put the columns of several inputs side by side, joined by key. Only the first streams; the rest are looked up."""
@@ -63,16 +51,7 @@ def paste_feats(sources: tuple[str, ...], target: str, length_tolerance: int, wo
 @click.option("--by-condition", is_flag=True, help="Read keys as CONDITION/KEY, and cut each by the labels of KEY.")
 @group("audio", AudioInput, without=["segments"])
 @group("work", Work)
-def cut_segments(
-    labels: str,
-    source: str,
-    target: str,
-    text: str | None,
-    exclude: str,
-    by_condition: bool,
-    audio: AudioInput,
-    work: Work,
-) -> None:
+def cut_segments(exclude: str, **arguments: Any) -> None:
     """Cut features or audio at time-aligned labels: CTM, an MLF or a folder of .lab files.
 
     A segment's key is that of its utterance with the label's number after it. For a Kaldi segments file, use
@@ -80,4 +59,4 @@ def cut_segments(
     """
     from robustasr.tasks.data.copying import cut_records
 
-    cut_records(labels, source, target, audio, work, text=text, excluded=exclude.split(","), by_condition=by_condition)
+    cut_records(excluded=exclude.split(","), **arguments)

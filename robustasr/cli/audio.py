@@ -1,9 +1,12 @@
 """Commands from audio to audio."""
 
+from typing import Any
+
 import click
 
 from robustasr.audio.options import MixOptions, ReverbOptions, SubtractionOptions, SvdOptions
 from robustasr.cli.base import FILE, command, given_explicitly, group, paths
+from robustasr.cli.flags import flag
 from robustasr.errors import RobustAsrError
 from robustasr.io.options import AudioInput
 from robustasr.jobs.options import Work
@@ -27,17 +30,7 @@ _KEY_PREFIX = click.option("--key-prefix", default="", help="Text to put in fron
 @group("options", MixOptions)
 @group("audio", AudioInput)
 @group("work", Work)
-def add_noise(
-    source: str,
-    target: str,
-    noise: tuple[str, ...],
-    snr: str,
-    every_condition: bool,
-    key_prefix: str,
-    options: MixOptions,
-    audio: AudioInput,
-    work: Work,
-) -> None:
+def add_noise(noise: tuple[str, ...], snr: str, **arguments: Any) -> None:
     """Add noise at a set SNR, optionally through a telephone channel.
 
     The SNR is the P.56 active level of the speech over the RMS level of the noise excerpt. A sum beyond full scale is
@@ -45,7 +38,7 @@ def add_noise(
     """
     from robustasr.tasks.data.simulation import write_noisy
 
-    write_noisy(source, target, noise, snr, every_condition, key_prefix, options, audio, work)
+    write_noisy(noise_paths=noise, snrs=snr, **arguments)
 
 
 @command("--rt60 0.3:0.7 clean.h5 reverberant.h5")
@@ -60,15 +53,7 @@ def add_noise(
 @group("options", ReverbOptions)
 @group("audio", AudioInput)
 @group("work", Work)
-def add_reverb(
-    source: str,
-    target: str,
-    response: tuple[str, ...],
-    key_prefix: str,
-    options: ReverbOptions,
-    audio: AudioInput,
-    work: Work,
-) -> None:
+def add_reverb(response: tuple[str, ...], **arguments: Any) -> None:
     """Put speech in a room: a simulated one for each utterance, or one drawn from the recorded responses.
 
     The energy and the timing of the direct sound stay the same, so labels still fit. Each record's notes name its room.
@@ -77,53 +62,40 @@ def add_reverb(
 
     if response and (flags := {"--rt60", "--direct-ratio"}.intersection(given_explicitly(ReverbOptions))):
         raise RobustAsrError(f"{min(flags)} describes a simulated room; give either it or --response")
-    write_reverberant(source, target, response, key_prefix, options, audio, work)
+    write_reverberant(response_paths=response, **arguments)
 
 
 @command("--factor 0.9,1,1.1 --every-factor train.h5 tripled.h5")
 @paths("source=IN", "target=OUT")
 @click.option("--factor", default="0.9,1,1.1", show_default=True, help="Speed; several with commas between.")
 @click.option("--every-factor", is_flag=True, help="Write each speed, keyed speedFACTOR/KEY, instead of drawing one.")
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="With the key, decides the draw.")
+@flag("--seed", click.IntRange(0), 0, "With the key, decides the draw.")
 @_KEY_PREFIX
 @group("audio", AudioInput)
 @group("work", Work)
-def perturb_speed(
-    source: str, target: str, factor: str, every_factor: bool, seed: int, key_prefix: str, audio: AudioInput, work: Work
-) -> None:
+def perturb_speed(factor: str, **arguments: Any) -> None:
     """Play speech faster or slower, which moves its pitch and formants as another voice would.
 
     Times in labels no longer fit. Each record's notes hold its speed.
     """
     from robustasr.tasks.data.simulation import write_perturbed
 
-    write_perturbed(source, target, factor, every_factor, seed, key_prefix, audio, work)
+    write_perturbed(factor_list=factor, **arguments)
 
 
 @command("--seconds 60 --sample-rate 8000 pink pink.wav")
 @click.argument("kind", type=click.Choice(["white", "pink", "brown", "hum", "pulsing", "babble"]))
 @paths("target=OUT")
-@click.option("--seconds", type=click.FloatRange(0.1, 3600), default=60.0, show_default=True, help="Length.")
+@flag("--seconds", click.FloatRange(0.1, 3600), 60.0, "Length.")
 @click.option("--speech", type=FILE, help="For babble: the audio to mix it from.")
-@click.option(
-    "--talkers", type=click.IntRange(1, 1000), default=8, show_default=True, help="For babble: voices at once."
-)
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Seed of the random numbers.")
+@flag("--talkers", click.IntRange(1, 1000), 8, "For babble: voices at once.")
+@flag("--seed", click.IntRange(0), 0, "Seed of the random numbers.")
 @group("audio", AudioInput, sample_rate=16000)
-def make_noise(
-    kind: str, target: str, seconds: float, speech: str | None, talkers: int, seed: int, audio: AudioInput
-) -> None:
+def make_noise(**arguments: Any) -> None:
     """Generate noise, or mix babble from speech."""
     from robustasr.tasks.data.simulation import write_noise
 
-    write_noise(kind, target, seconds, speech, talkers, seed, audio)
-
-
-def _enhance(step: Step, source: str, target: str, audio: AudioInput, work: Work) -> None:
-    from robustasr.io.sources import open_source
-    from robustasr.tasks.runner import run_steps
-
-    run_steps(open_source(source, AUDIO, audio), [step], target, work)
+    write_noise(**arguments)
 
 
 @command("--noise-estimate leading noisy.h5 wav:enhanced")
@@ -136,7 +108,9 @@ def svd_enhance(source: str, target: str, options: SvdOptions, audio: AudioInput
 
     The output is as long as the input, with no delay. The start of each utterance must hold noise alone.
     """
-    _enhance(Step.of("svd-enhance", options), source, target, audio, work)
+    from robustasr.tasks.data.features import apply_steps
+
+    apply_steps([Step.of("svd-enhance", options)], AUDIO, source, target, work, audio)
 
 
 @command("noisy.h5 enhanced.h5")
@@ -146,4 +120,6 @@ def svd_enhance(source: str, target: str, options: SvdOptions, audio: AudioInput
 @group("work", Work)
 def spectral_subtract(source: str, target: str, options: SubtractionOptions, audio: AudioInput, work: Work) -> None:
     """Enhance speech by subtracting the power spectrum of the leading noise."""
-    _enhance(Step.of("spectral-subtract", options), source, target, audio, work)
+    from robustasr.tasks.data.features import apply_steps
+
+    apply_steps([Step.of("spectral-subtract", options)], AUDIO, source, target, work, audio)

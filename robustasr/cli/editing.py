@@ -3,6 +3,7 @@
 import click
 
 from robustasr.cli.base import FILE, command, paths
+from robustasr.cli.flags import flag
 from robustasr.gmm.options import MOST_GAUSSIANS
 from robustasr.hmm.options import parse_counts
 
@@ -11,9 +12,7 @@ _SIZE = click.IntRange(1, MOST_GAUSSIANS)
 
 @command("--gaussians 2 --silence-gaussians 3 6.h5 6-split.h5")
 @paths("model", "target=NEW-MODEL")
-@click.option(
-    "--gaussians", type=_SIZE, default=1, show_default=True, help="Give each state at least this many Gaussians."
-)
+@flag("--gaussians", _SIZE, 1, "Give each state at least this many Gaussians.")
 @click.option("--silence-gaussians", type=_SIZE, help="The same for silence.  [default: --gaussians]")
 @click.option("--add-pause", is_flag=True, help="Also add the tee model 'sp', tied to the middle of 'sil'.")
 def split_hmm(model: str, target: str, gaussians: int, silence_gaussians: int | None, add_pause: bool) -> None:
@@ -52,13 +51,7 @@ def share_gaussians(model: str, target: str, pool_sizes: str, full: bool, stats:
 
 @command("shared.h5 mora.lexicon data/train/text cloned.h5")
 @paths("model", "lexicon", "text", "target=NEW-MODEL")
-@click.option(
-    "--min-count",
-    type=click.IntRange(1),
-    default=1,
-    show_default=True,
-    help="Clone labels that occur this often in TEXT.",
-)
+@flag("--min-count", click.IntRange(1), 1, "Clone labels that occur this often in TEXT.")
 def clone_hmm(model: str, lexicon: str, text: str, target: str, min_count: int) -> None:
     """Clone plain phones for the mora labels or triphones of a lexicon from relabel-phones.
 

@@ -1,5 +1,8 @@
 """Commands that make and transform features."""
 
+from collections.abc import Callable
+from typing import Any
+
 import click
 
 from robustasr.cli.base import FILE, command, given_explicitly, group, paths
@@ -22,26 +25,27 @@ _HTK_CONFIG = click.option(
 )
 
 
-def _run_htk_config(path: str, base_kind: str, source: str, target: str, audio: AudioInput, work: Work) -> None:
+def _compute(
+    steps_for: Callable[[Settings], list[Step]], source: str, target: str, audio: AudioInput, work: Work
+) -> None:
+    """Run the steps that suit the input, which is audio or log filter banks."""
+    from robustasr.io.sources import open_source
+    from robustasr.tasks.runner import run_steps
+
+    opened = open_source(source, None, audio)
+    if opened.settings.kind == FEATURES and (flags := sorted(set(given_explicitly(FbankOptions)) - {"--energy"})):
+        raise RobustAsrError(
+            f"the input is features already, so {', '.join(flags)} can have no effect; give it to compute-fbank"
+        )
+    run_steps(opened, steps_for(opened.settings), target, work)
+
+
+def _compute_as_hcopy(path: str, base_kind: str, **arguments: Any) -> None:
     from robustasr.tasks.data.features import compute_as_hcopy
 
     if clashing := given_explicitly(FbankOptions) + given_explicitly(CepstrumOptions) + given_explicitly(PlpOptions):
         raise RobustAsrError(f"--htk-config sets everything itself; leave out {', '.join(clashing)}")
-    compute_as_hcopy(path, base_kind, source, target, audio, work)
-
-
-def _refuse_fbank_flags(settings: Settings) -> None:
-    if settings.kind == FEATURES and (flags := sorted(set(given_explicitly(FbankOptions)) - {"--energy"})):
-        raise RobustAsrError(
-            f"the input is features already, so {', '.join(flags)} can have no effect; give it to compute-fbank"
-        )
-
-
-def _run_on_features(step: Step, source: str, target: str, work: Work) -> None:
-    from robustasr.io.sources import open_source
-    from robustasr.tasks.runner import run_steps
-
-    run_steps(open_source(source, FEATURES), [step], target, work)
+    compute_as_hcopy(path, base_kind, **arguments)
 
 
 @command("--num-bins 24 wav.scp fbank.h5")
@@ -51,29 +55,20 @@ def _run_on_features(step: Step, source: str, target: str, work: Work) -> None:
 @group("options", FbankOptions)
 @group("audio", AudioInput)
 @group("work", Work)
-def compute_fbank(
-    source: str,
-    target: str,
-    htk_config: str | None,
-    remove_level: bool,
-    options: FbankOptions,
-    audio: AudioInput,
-    work: Work,
-) -> None:
+def compute_fbank(htk_config: str | None, remove_level: bool, options: FbankOptions, **arguments: Any) -> None:
     """Compute log mel filter banks."""
     from robustasr.frontend.running import fbank_step
-    from robustasr.io.sources import open_source
-    from robustasr.tasks.runner import run_steps
+    from robustasr.tasks.data.features import apply_steps
 
     if htk_config and remove_level:
         raise RobustAsrError("--htk-config sets everything itself; leave out --remove-level")
     if htk_config:
-        _run_htk_config(htk_config, "FBANK", source, target, audio, work)
+        _compute_as_hcopy(htk_config, "FBANK", **arguments)
         return
     steps = [fbank_step(options)]
     if remove_level:
         steps.append(Step("remove-level", {"style": options.style, "energy": bool(options.energy)}))
-    run_steps(open_source(source, AUDIO, audio), steps, target, work)
+    apply_steps(steps, AUDIO, **arguments)
 
 
 @command("--config aurora2 audio/ mfcc.h5")
@@ -83,29 +78,17 @@ def compute_fbank(
 @group("fbank", FbankOptions)
 @group("audio", AudioInput)
 @group("work", Work)
-def compute_mfcc(
-    source: str,
-    target: str,
-    htk_config: str | None,
-    cepstrum: CepstrumOptions,
-    fbank: FbankOptions,
-    audio: AudioInput,
-    work: Work,
-) -> None:
+def compute_mfcc(htk_config: str | None, cepstrum: CepstrumOptions, fbank: FbankOptions, **arguments: Any) -> None:
     """Compute mel cepstra from audio, or from log filter banks.
 
     The columns are c1 to c12, c0 and energy, as in HTK; with --style kaldi, energy or c0 comes first.
     """
     from robustasr.frontend.running import mfcc_steps
-    from robustasr.io.sources import open_source
-    from robustasr.tasks.runner import run_steps
 
     if htk_config:
-        _run_htk_config(htk_config, "MFCC", source, target, audio, work)
-        return
-    opened = open_source(source, None, audio)
-    _refuse_fbank_flags(opened.settings)
-    run_steps(opened, mfcc_steps(opened.settings, fbank, cepstrum), target, work)
+        _compute_as_hcopy(htk_config, "MFCC", **arguments)
+    else:
+        _compute(lambda settings: mfcc_steps(settings, fbank, cepstrum), **arguments)
 
 
 @command("--num-bins 20 audio/ plp.h5")
@@ -117,29 +100,18 @@ def compute_mfcc(
 @group("audio", AudioInput)
 @group("work", Work)
 def compute_plp(
-    source: str,
-    target: str,
-    htk_config: str | None,
-    plp: PlpOptions,
-    cepstrum: CepstrumOptions,
-    fbank: FbankOptions,
-    audio: AudioInput,
-    work: Work,
+    htk_config: str | None, plp: PlpOptions, cepstrum: CepstrumOptions, fbank: FbankOptions, **arguments: Any
 ) -> None:
     """Compute HTK's perceptual linear prediction cepstra from audio, or from log filter banks.
 
     The columns are c1 to c12, c0 and energy.
     """
-    from robustasr.io.sources import open_source
     from robustasr.tasks.data.features import plp_steps
-    from robustasr.tasks.runner import run_steps
 
     if htk_config:
-        _run_htk_config(htk_config, "PLP", source, target, audio, work)
-        return
-    opened = open_source(source, None, audio)
-    _refuse_fbank_flags(opened.settings)
-    run_steps(opened, plp_steps(opened.settings, fbank, plp, cepstrum), target, work)
+        _compute_as_hcopy(htk_config, "PLP", **arguments)
+    else:
+        _compute(lambda settings: plp_steps(settings, fbank, plp, cepstrum), **arguments)
 
 
 @command("audio.h5 - | robustasr apply-pca --dim 50 pca.h5 - hog.h5")
@@ -150,30 +122,11 @@ def compute_plp(
 @group("fbank", FbankOptions, num_bins=64)
 @group("audio", AudioInput)
 @group("work", Work)
-def compute_hog(
-    source: str,
-    target: str,
-    linear: bool,
-    sqrt: bool,
-    options: HogOptions,
-    fbank: FbankOptions,
-    audio: AudioInput,
-    work: Work,
-) -> None:
+def compute_hog(linear: bool, sqrt: bool, options: HogOptions, fbank: FbankOptions, **arguments: Any) -> None:
     """Compute gradient histograms from audio, or from log filter banks."""
-    from robustasr.frontend.running import fbank_layout, fbank_step
-    from robustasr.io.sources import open_source
-    from robustasr.tasks.runner import run_steps
+    from robustasr.tasks.data.features import hog_steps
 
-    opened = open_source(source, None, audio)
-    _refuse_fbank_flags(opened.settings)
-    steps = [fbank_step(fbank)] if opened.settings.kind == AUDIO else []
-    layout = fbank_layout(opened.settings.then(steps[0]) if steps else opened.settings, fbank.energy)
-    if linear and not steps:
-        raise RobustAsrError("--linear needs audio, and the input is filter banks already")
-    if linear:
-        steps = [Step("linear-spectrum", steps[0].options)]
-    run_steps(opened, [*steps, Step.of("hog", options, **layout), *[Step("sqrt")] * sqrt], target, work)
+    _compute(lambda settings: hog_steps(settings, fbank, options, linear, sqrt), **arguments)
 
 
 @command("mfcc.h5 feats.h5")
@@ -182,7 +135,9 @@ def compute_hog(
 @group("work", Work)
 def add_deltas(source: str, target: str, options: DeltaOptions, work: Work) -> None:
     """Append regression coefficients over time."""
-    _run_on_features(Step.of("deltas", options), source, target, work)
+    from robustasr.tasks.data.features import apply_steps
+
+    apply_steps([Step.of("deltas", options)], FEATURES, source, target, work)
 
 
 @command("--norm-vars --utt2spk data/utt2spk mfcc.h5 normalised.h5")
@@ -194,12 +149,12 @@ def add_deltas(source: str, target: str, options: DeltaOptions, work: Work) -> N
 @group("work", Work)
 def apply_cmvn(source: str, target: str, utt2spk: str | None, options: CmvnOptions, work: Work) -> None:
     """Subtract the mean of each utterance or speaker, and optionally normalise the variance."""
-    from robustasr.tasks.data.features import normalise_by_speaker
+    from robustasr.tasks.data.features import apply_steps, normalise_by_speaker
 
     if utt2spk:
         normalise_by_speaker(source, target, utt2spk, options, work)
     else:
-        _run_on_features(Step.of("cmvn", options), source, target, work)
+        apply_steps([Step.of("cmvn", options)], FEATURES, source, target, work)
 
 
 @command("normalised.h5 mva.h5")
@@ -208,7 +163,9 @@ def apply_cmvn(source: str, target: str, utt2spk: str | None, options: CmvnOptio
 @group("work", Work)
 def apply_arma(source: str, target: str, options: ArmaOptions, work: Work) -> None:
     """Smooth each column over time. After apply-cmvn --norm-vars, this makes MVA."""
-    _run_on_features(Step.of("arma", options), source, target, work)
+    from robustasr.tasks.data.features import apply_steps
+
+    apply_steps([Step.of("arma", options)], FEATURES, source, target, work)
 
 
 @command("hog.h5 pca.h5")

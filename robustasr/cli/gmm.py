@@ -40,10 +40,8 @@ def init_gmm(feats: str, gmm: str, options: GmmOptions) -> None:
     from robustasr.io.store.models import save_gmm
 
     source = open_source(feats, FEATURES)
-    save_gmm(
-        gmm,
-        single_gaussian((record.data for record in source.records()), replace(options, components=1), source.settings),
-    )
+    utterances = (record.data for record in source.records())
+    save_gmm(gmm, single_gaussian(utterances, replace(options, components=1), source.settings))
 
 
 @command("--shard 1/4 0.h5 fbank.h5 1.stats.h5")

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from robustasr.cli.base import FILE, command, group, paths
+from robustasr.cli.flags import flag
 from robustasr.experiments.corpora.catalogue import CORPORA
 from robustasr.experiments.corpora.options import CorpusOptions
 from robustasr.experiments.corpora.readers import READERS, prepare_corpus
@@ -44,7 +45,7 @@ def download_corpora(folder: str, names: tuple[str, ...], server: str | None) ->
 @click.argument("corpus", type=click.Choice(list(READERS)))
 @paths("target=DIR")
 @group("options", CorpusOptions)
-@click.option("--jobs", type=click.IntRange(1), default=1, show_default=True, help="Processes to use on this machine.")
+@flag("--jobs", click.IntRange(1), 1, "Processes to use on this machine.")
 def prepare_data(corpus: str, target: str, options: CorpusOptions, jobs: int) -> None:
     """Turn a corpus into data directories with audio, text and utt2spk. The demo corpora are synthesised."""
     prepare_corpus(corpus, Path(target), options, jobs)

@@ -1,5 +1,7 @@
 """Commands of cepstral reduction."""
 
+from typing import Any
+
 import click
 
 from robustasr.cli.adaptation import adaptation_options
@@ -7,7 +9,7 @@ from robustasr.cli.base import command, group, paths
 from robustasr.compensate.crr.options import CrrOptions, MrrOptions, ReductionOptions
 from robustasr.jobs.options import Work
 from robustasr.search.options import SearchOptions
-from robustasr.tasks.options import AdaptationOptions, GrammarOptions
+from robustasr.tasks.options import GrammarOptions
 
 
 @command("clean.h5 noisy.h5 phones.ctm crr.json")
@@ -17,9 +19,7 @@ from robustasr.tasks.options import AdaptationOptions, GrammarOptions
 )
 @group("options", CrrOptions)
 @group("work", Work, without=["shard"])
-def compute_crr(
-    clean: str, noisy: str, ctm: str, target: str, by_condition: bool, options: CrrOptions, work: Work
-) -> None:
+def compute_crr(target: str, **arguments: Any) -> None:
     """Measure each phone's cepstral reduction rate, and write it as JSON.
 
     CTM aligns the phones of the clean speech, as align --level phone writes it. Phones that are too rare are named and
@@ -30,8 +30,7 @@ def compute_crr(
     from robustasr.io.text.lines import write_lines
     from robustasr.tasks.adapt.reduction_rates import measure_rates
 
-    rates = measure_rates(clean, noisy, ctm, by_condition, options, work)
-    write_lines(target, [json.dumps(rates, indent=1, ensure_ascii=False)])
+    write_lines(target, [json.dumps(measure_rates(**arguments), indent=1, ensure_ascii=False)])
 
 
 @command("--japanese-phones model.h5 clean.h5 'noisy.*.h5' phones.ctm mrr.json")
@@ -41,18 +40,7 @@ def compute_crr(
 @group("grammar", GrammarOptions)
 @group("search", SearchOptions)
 @group("work", Work, without=["shard"])
-def fit_mrr(
-    model: str,
-    clean: str,
-    noisy: str,
-    ctm: str,
-    target: str,
-    fitting: MrrOptions,
-    options: CrrOptions,
-    grammar: GrammarOptions,
-    search: SearchOptions,
-    work: Work,
-) -> None:
+def fit_mrr(target: str, **arguments: Any) -> None:
     """Learn how far to shrink each phone's means for a given CRR.
 
     NOISY is the clean speech in many conditions, keyed NOISE/SNR/KEY. In each, every phone's model reduction rate is
@@ -61,24 +49,14 @@ def fit_mrr(
     from robustasr.io.store.mrr_tables import save_mrr
     from robustasr.tasks.adapt.reduction_rates import fit_table
 
-    save_mrr(target, fit_table(model, clean, noisy, ctm, fitting, options, grammar, search, work))
+    save_mrr(target, fit_table(**arguments))
 
 
 @command("--japanese-phones model.h5 mrr.json noisy.h5 adapted.h5")
 @paths("model", "mrr", "feats", "target=NEW-MODEL")
 @group("options", ReductionOptions)
 @adaptation_options
-def crr_adapt(
-    model: str,
-    mrr: str,
-    feats: str,
-    target: str,
-    options: ReductionOptions,
-    adaptation: AdaptationOptions,
-    grammar: GrammarOptions,
-    search: SearchOptions,
-    work: Work,
-) -> None:
+def crr_adapt(**arguments: Any) -> None:
     """Shrink a model's static means to suit the noise in some speech.
 
     FEATS is features or audio. It needs no transcript and no clean version: with neither --ctm nor --text, the phones
@@ -89,4 +67,4 @@ def crr_adapt(
     """
     from robustasr.tasks.adapt.reduction import adapt_by_reduction
 
-    adapt_by_reduction(model, mrr, feats, target, options, adaptation, grammar, search, work)
+    adapt_by_reduction(**arguments)

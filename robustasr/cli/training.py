@@ -46,21 +46,12 @@ def train_hmm(feats: str, text: str, target: str, init: str | None, **groups: An
 @group("given", TrainingInput, without=["alignments"])
 @group("reading", TranscriptOptions)
 @group("work", Work, without=["jobs", "shard"])
-def init_hmm(
-    feats: str,
-    text: str,
-    target: str,
-    start: StartOptions,
-    shape: ModelOptions,
-    given: TrainingInput,
-    reading: TranscriptOptions,
-    work: Work,
-) -> None:
+def init_hmm(feats: str, text: str, target: str, start: StartOptions, shape: ModelOptions, **groups: Any) -> None:
     """Check the training data and write the first model, with one Gaussian per state."""
     from robustasr.io.store.models import save_model
     from robustasr.tasks.train.hmms import open_training, start_model
 
-    with open_training(feats, text, start.lexicon, None, given, reading, work) as (data, spellings):
+    with open_training(feats, text, start.lexicon, None, **groups) as (data, spellings):
         save_model(target, start_model(data, spellings, start, shape)[0])
 
 
@@ -100,9 +91,8 @@ def update_hmm(model: str, stats: tuple[str, ...], target: str, update: UpdateOp
     from robustasr.tasks.inputs import open_model
 
     loaded = open_model(model)
-    total = models.sum_stats(
-        [path for pattern in stats for path in expand(pattern)], "hmm-stats", loaded.fingerprint()
-    )[0]
+    files = [path for pattern in stats for path in expand(pattern)]
+    total, _ = models.sum_stats(files, "hmm-stats", loaded.fingerprint())
     models.save_model(target, update_model(loaded, total, update))
     logging.getLogger(__name__).info("log likelihood %.4f per frame", total.log_likelihood / total.frames)
     warn_of_starved_units(loaded, total)

@@ -3,6 +3,7 @@
 import click
 
 from robustasr.cli.base import FILE, command, group, paths
+from robustasr.cli.flags import flag
 from robustasr.hmm.options import TreeOptions
 from robustasr.jobs.options import Work
 from robustasr.settings import FEATURES, Step
@@ -48,7 +49,7 @@ def acc_lda(model: str, feats: str, alignments: str, stats: str, work: Work) -> 
 
 @command("--dim 40 '*.stats.h5' lda.h5")
 @paths("stats...", "target=LDA")
-@click.option("--dim", type=click.IntRange(1), default=40, show_default=True, help="Columns to keep.")
+@flag("--dim", click.IntRange(1), 40, "Columns to keep.")
 @click.option("--mllt/--no-mllt", default=True, show_default=True, help="Also rotate them to suit diagonal Gaussians.")
 def build_lda(stats: tuple[str, ...], target: str, dim: int, mllt: bool) -> None:
     """Estimate the LDA and MLLT projection for apply-lda."""
@@ -63,14 +64,13 @@ def build_lda(stats: tuple[str, ...], target: str, dim: int, mllt: bool) -> None
 
 @command("--context 3 mfcc.h5 spliced.h5")
 @paths("source=IN", "target=OUT")
-@click.option("--context", type=click.IntRange(0, 100), default=3, show_default=True, help="Frames on each side.")
+@flag("--context", click.IntRange(0, 100), 3, "Frames on each side.")
 @group("work", Work)
 def splice_feats(source: str, target: str, context: int, work: Work) -> None:
     """Put each frame's neighbours beside it."""
-    from robustasr.io.sources import open_source
-    from robustasr.tasks.runner import run_steps
+    from robustasr.tasks.data.features import apply_steps
 
-    run_steps(open_source(source, FEATURES), [Step("splice", {"context": context})], target, work)
+    apply_steps([Step("splice", {"context": context})], FEATURES, source, target, work)
 
 
 @command("lda.h5 spliced.h5 projected.h5")
@@ -85,9 +85,7 @@ def apply_lda(lda: str, source: str, target: str, work: Work) -> None:
 
 @command("tri.h5 alignments.h5 data/train/text weighted.h5")
 @paths("model", "alignments", "text", "target=NEW-MODEL")
-@click.option(
-    "--scale", type=click.FloatRange(0, 50), default=8.0, show_default=True, help="Weight of the log probabilities."
-)
+@flag("--scale", click.FloatRange(0, 50), 8.0, "Weight of the log probabilities.")
 @group("work", Work, without=["shard"])
 def weigh_pronunciations(model: str, alignments: str, text: str, target: str, scale: float, work: Work) -> None:
     """Give the pronunciations in a model's lexicon probabilities, by how often the alignments use each."""

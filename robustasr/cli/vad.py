@@ -1,10 +1,12 @@
 """Commands of voice activity detection."""
 
 from dataclasses import replace
+from typing import Any
 
 import click
 
 from robustasr.cli.base import FILE, command, group, paths
+from robustasr.cli.flags import flag
 from robustasr.io.options import AudioInput
 from robustasr.jobs.options import Work
 from robustasr.vad.options import MceOptions, ScorerOptions, SegmentOptions, VadFeatureOptions, VadTrainingOptions
@@ -18,15 +20,7 @@ _FORMATS = ("kaldi", "rttm", "audacity", "scores")
 @group("options", VadTrainingOptions)
 @group("features", VadFeatureOptions)
 @group("audio", AudioInput)
-def train_vad(
-    speech: str,
-    noise: str,
-    target: str,
-    credit: str,
-    options: VadTrainingOptions,
-    features: VadFeatureOptions,
-    audio: AudioInput,
-) -> None:
+def train_vad(target: str, credit: str, **arguments: Any) -> None:
     """Train a detector's speech and noise GMMs. Its four weights start equal.
 
     SPEECH must be clean; its frames within 25 dB of each utterance's loudest count as speech. Both inputs are held in
@@ -35,7 +29,7 @@ def train_vad(
     from robustasr.io.store.vad_models import save_vad
     from robustasr.tasks.vad.training import train_from_files
 
-    save_vad(target, replace(train_from_files(speech, noise, features, options, audio), credits=credit))
+    save_vad(target, replace(train_from_files(**arguments), credits=credit))
 
 
 @command("--speech read/ --speech words/ --noise noise/ default vad.h5")
@@ -46,16 +40,7 @@ def train_vad(
 @click.option("--credits", "credit", default="", help="Text to add to the model about the scorer's training data.")
 @group("options", ScorerOptions)
 @group("audio", AudioInput, without=["sample_rate", "segments"], channel="mix")
-def train_vad_scorer(
-    model: str,
-    target: str,
-    speech: tuple[str, ...],
-    noise: tuple[str, ...],
-    babble: tuple[str, ...],
-    credit: str,
-    options: ScorerOptions,
-    audio: AudioInput,
-) -> None:
+def train_vad_scorer(target: str, **arguments: Any) -> None:
     """Train a small network as a detector's fifth feature, and give it all the weight.
 
     It learns from random mixtures of the speech and the noise with babble, generated music and other sounds, in
@@ -64,7 +49,7 @@ def train_vad_scorer(
     from robustasr.io.store.vad_models import save_vad
     from robustasr.tasks.vad.training import train_scorer_from_files
 
-    save_vad(target, train_scorer_from_files(model, speech, noise, babble, credit, options, audio))
+    save_vad(target, train_scorer_from_files(**arguments))
 
 
 @command("vad.h5 office.wav office.segments office-vad.h5")
@@ -77,23 +62,14 @@ def train_vad_scorer(
 @group("options", MceOptions)
 @group("audio", AudioInput, without=["sample_rate", "segments"], channel="mix")
 @group("work", Work, without=["shard", "skip_bad"])
-def adapt_vad(
-    model: str,
-    source: str,
-    labels: str,
-    target: str,
-    by_condition: bool,
-    options: MceOptions,
-    audio: AudioInput,
-    work: Work,
-) -> None:
+def adapt_vad(**arguments: Any) -> None:
     """Fit a detector's weights and threshold to labelled audio, by minimum classification error.
 
     SEGMENTS marks the speech, as a Kaldi segments file, RTTM or Audacity labels. MODEL may be the word 'default'.
     """
     from robustasr.tasks.vad.training import adapt_to_files
 
-    adapt_to_files(model, source, labels, target, by_condition, options, audio, work)
+    adapt_to_files(**arguments)
 
 
 @command("interview.wav segments")
@@ -112,25 +88,14 @@ def adapt_vad(
 @group("options", SegmentOptions)
 @group("audio", AudioInput, without=["sample_rate"], channel="mix")
 @group("work", Work)
-def vad_mce(
-    source: str,
-    target: str,
-    model: str | None,
-    style: str | None,
-    weights: str | None,
-    scorer: bool,
-    options: SegmentOptions,
-    audio: AudioInput,
-    work: Work,
-) -> None:
+def vad_mce(source: str, target: str, style: str | None, options: SegmentOptions, **arguments: Any) -> None:
     """Find the speech in recordings of any length, level and rate.
 
     Scores come 100 a second and are positive for speech. A recording with no speech gives no segments.
     """
     from robustasr.tasks.vad.detecting import score_recordings, write_detections
 
-    scored = score_recordings(source, model, weights, scorer, audio, work)
-    write_detections(scored, source, target, style, options)
+    write_detections(score_recordings(source, **arguments), source, target, style, options)
 
 
 @command("reference.segments scores.h5")
@@ -148,16 +113,7 @@ def vad_mce(
     help="Add to the JSON the equal error rates of this many bootstrap draws of the recordings.",
 )
 @group("audio", AudioInput, without=["sample_rate", "segments"], channel="mix")
-def score_vad(
-    ref: str,
-    hyp: str,
-    recordings: str | None,
-    by_condition: bool,
-    as_json: bool,
-    curve: str | None,
-    resamples: int,
-    audio: AudioInput,
-) -> None:
+def score_vad(as_json: bool, curve: str | None, **arguments: Any) -> None:
     """Report false alarm, false rejection and equal error rates by frame, in percent.
 
     REF marks the speech. HYP holds the frame scores of vad-mce, or with --audio its segments, which have no curve.
@@ -168,7 +124,7 @@ def score_vad(
     from robustasr.scoring.detection import summary_lines
     from robustasr.tasks.vad.detecting import judge_detections
 
-    summary = judge_detections(ref, hyp, recordings, by_condition, resamples, audio)
+    summary = judge_detections(**arguments)
     if curve:
         write_lines(curve, (" ".join(f"{value:.6g}" for value in row) for row in summary.get("curve", ())))
     write_lines("-", [json.dumps(summary)] if as_json else summary_lines(summary))
@@ -176,29 +132,15 @@ def score_vad(
 
 @command("--pause 3 audio.h5 utt2spk words.ctm sessions.h5 sessions.segments")
 @paths("source=IN", "groups=UTT2SPK", "ctm", "target=OUT", "segments")
-@click.option(
-    "--pause",
-    type=click.FloatRange(0, 600),
-    default=3.0,
-    show_default=True,
-    help="Digital silence before, between and after the utterances, s.",
-)
-@click.option(
-    "--min-pause",
-    type=click.FloatRange(0),
-    default=0.3,
-    show_default=True,
-    help="Shorter pauses between words count as speech, s.",
-)
+@flag("--pause", click.FloatRange(0, 600), 3.0, "Digital silence before, between and after the utterances, s.")
+@flag("--min-pause", click.FloatRange(0), 0.3, "Shorter pauses between words count as speech, s.")
 @click.option(
     "--margin",
     type=click.FloatRange(0, 600),
     help="Keep only this much of each utterance before its first word and after its last, s.  [default: all]",
 )
-def join_utterances(
-    source: str, groups: str, ctm: str, target: str, segments: str, pause: float, min_pause: float, margin: float | None
-) -> None:
+def join_utterances(**arguments: Any) -> None:
     """Join each speaker's utterances into one recording, and write where its words are as a segments file."""
     from robustasr.tasks.data.sessions import join_speakers
 
-    join_speakers(source, groups, ctm, target, segments, pause, min_pause, margin)
+    join_speakers(**arguments)

@@ -89,9 +89,8 @@ def _window(shape: str | None, length: int) -> Floats:
 def frame_samples(rate: int, options: FbankOptions) -> tuple[int, int]:
     """(window length, frame shift) in samples."""
     if options.sample_period:  # HCopy's own arithmetic, so that it rounds the same way
-        length, shift = (
-            round(ms * 1e4, 6) / options.sample_period for ms in (options.frame_length, options.frame_shift)
-        )
+        length = round(options.frame_length * 1e4, 6) / options.sample_period
+        shift = round(options.frame_shift * 1e4, 6) / options.sample_period
         return max(4, int(length)), max(1, int(shift))
     return max(4, int(rate * options.frame_length / 1000 + 1e-6)), max(1, int(rate * options.frame_shift / 1000 + 1e-6))
 

@@ -16,11 +16,10 @@ _PRIOR_FRAMES = 10.0
 
 def splice(features: Floats, context: int) -> Floats:
     """(frames, D) -> (frames, (2 context + 1) D), with the first and last frames repeated beyond the ends."""
-    limits.check_record(len(features), (2 * context + 1) * features.shape[1])
+    width = (2 * context + 1) * features.shape[1]
+    limits.check_record(len(features), width)
     neighbours = np.arange(len(features))[:, None] + np.arange(-context, context + 1)
-    return features.take(neighbours, axis=0, mode="clip").reshape(
-        len(features), neighbours.shape[1] * features.shape[1]
-    )
+    return features.take(neighbours, axis=0, mode="clip").reshape(len(features), width)
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,7 @@ from robustasr.arrays import Floats, as_float32
 from robustasr.errors import RobustAsrError
 from robustasr.gmm.densities import diagonal_distance, take_block, whitening_rows
 from robustasr.gmm.options import GmmOptions
-from robustasr.gmm.pool import (
-    SMALLEST_VARIANCE,
-    Pool,
-    frame_moments,
-    pool_from_moments,
-    split_heaviest,
-    update_pool,
-)
+from robustasr.gmm.pool import SMALLEST_VARIANCE, Pool, frame_moments, pool_from_moments, split_heaviest, update_pool
 from robustasr.native import lanes
 from robustasr.native.kernel import kernel
 from robustasr.native.lanes import LANES, aligned_zeros, exp, load, maximum, splat, store
@@ -126,9 +119,8 @@ class Gmm:
         if not stats.frames:
             raise RobustAsrError("the statistics hold no frames")
         weights = np.maximum(stats.moments[:, 0] / stats.frames, _SMALLEST_WEIGHT)
-        return replace(
-            self, weights=weights / weights.sum(), pool=update_pool(self.pool, stats.moments, self.variance_floor)
-        )
+        pool = update_pool(self.pool, stats.moments, self.variance_floor)
+        return replace(self, weights=weights / weights.sum(), pool=pool)
 
     def split(self, components: int) -> "Gmm":
         pool, weights = split_heaviest(self.pool, self.weights[None], components)

@@ -123,26 +123,15 @@ def backward(
             if node < emitting:
                 for slot in range(2):
                     if later_posteriors[node + slot] > 0 and node + slot < emitting:
-                        weight, transition = (
-                            graph.chain_weights[node + slot, slot],
-                            graph.chain_transitions[node + slot, slot],
-                        )
-                        posterior += _flow(
-                            trellis, sums, score + weight, later, node + slot, signed(transition), viterbi
-                        )
+                        reached = score + graph.chain_weights[node + slot, slot]
+                        transition = signed(graph.chain_transitions[node + slot, slot])
+                        posterior += _flow(trellis, sums, reached, later, node + slot, transition, viterbi)
             for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
                 target = signed(graph.targets[arc])
                 row = later if target < emitting else now
                 if trellis.posteriors[row, target] > 0:
-                    posterior += _flow(
-                        trellis,
-                        sums,
-                        score + graph.weights[arc],
-                        row,
-                        target,
-                        signed(graph.transitions[arc]),
-                        viterbi,
-                    )
+                    reached = score + graph.weights[arc]
+                    posterior += _flow(trellis, sums, reached, row, target, signed(graph.transitions[arc]), viterbi)
             if posterior > _NODE_THRESHOLD:
                 posteriors[node], trellis.arriving[now, node] = posterior, trellis.before[token]
                 if node < emitting:

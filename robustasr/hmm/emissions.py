@@ -74,20 +74,16 @@ def build_emissions(model: Model, cache_blocks: bool = False) -> Emissions:
         slices, chosen = np.unique(stream.first * (len(pool) + 1) + stream.count, return_inverse=True)
         first, width = slices // (len(pool) + 1), moment_width(pool.dimension, pool.is_full)
         table = np.zeros((len(slices), 7), np.int64)
-        table[:, SIZE], table[:, [COLUMN, DIMENSION, IS_FULL]] = (
-            slices % (len(pool) + 1),
-            (column, pool.dimension, pool.is_full),
-        )
+        table[:, SIZE] = slices % (len(pool) + 1)
+        table[:, [COLUMN, DIMENSION, IS_FULL]] = column, pool.dimension, pool.is_full
         table[:, PARAMETERS], table[:, MOMENTS] = parameter_count + first * rows.shape[1], moment_count + first * width
         parameters.append(rows.reshape(-1))
         codebooks.append(table)
         state_codebooks.append(codebook_count + chosen)
         state_weights.append(weight_count + stream.offsets[:-1])
-        column, codebook_count, weight_count = (
-            column + pool.dimension,
-            codebook_count + len(table),
-            weight_count + len(stream.weights),
-        )
+        column += pool.dimension
+        codebook_count += len(table)
+        weight_count += len(stream.weights)
         parameter_count, moment_count = parameter_count + rows.size, moment_count + len(pool) * width
     table = np.concatenate(codebooks)
     starts = offsets_of(table[:, SIZE])
@@ -167,9 +163,8 @@ def score_state(emissions: Emissions, state: int, stamp: int) -> None:
     for stream in range(len(emissions.exponents)):
         codebook = emissions.state_codebooks[state, stream]
         slot, first, end = score_codebook(emissions, codebook, stamp)
-        mixed = mixture(
-            emissions.weights[emissions.state_weights[state, stream] :], emissions.densities[slot, first:end]
-        )
+        weights = emissions.weights[emissions.state_weights[state, stream] :]
+        mixed = mixture(weights, emissions.densities[slot, first:end])
         score += (log(mixed) + load(emissions.peaks[slot], codebook)) * emissions.exponents[stream]
     store(emissions.scores, state, score)
     emissions.state_stamps[state] = stamp

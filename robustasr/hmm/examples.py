@@ -1,7 +1,7 @@
 """Training data: the checks made before training starts, and passes over it."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from operator import add
@@ -172,11 +172,8 @@ class Passes:
 
         def count(batch: int) -> HmmStats:
             for example in divided[batch]:
-                try:
+                with located(example.key):
                     accumulator.add(example.load(), self._networks[example.words])
-                except RobustAsrError as error:
-                    raise type(error)(f"{example.key}: {error}") from error
             return accumulator.take()
 
-        parts: Iterator[HmmStats] = iter(self.mapper(count, range(len(divided))))
-        return reduce(add, parts, accumulator.take())
+        return reduce(add, self.mapper(count, range(len(divided))), accumulator.take())

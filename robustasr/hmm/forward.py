@@ -58,9 +58,8 @@ def _log_add(a: float, b: float, softplus: Floats) -> float:
 def _leave(graph: Graph, trellis: Trellis, node: int, score: float) -> None:
     for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
         target = graph.targets[arc]
-        trellis.offered_scores[target] = _log_add(
-            trellis.offered_scores[target], score + graph.weights[arc], trellis.softplus
-        )
+        reached = score + graph.weights[arc]
+        trellis.offered_scores[target] = _log_add(trellis.offered_scores[target], reached, trellis.softplus)
         activate(trellis.offered, target)
 
 
@@ -110,10 +109,8 @@ def _take_frame(
             before, before_score = signed(node), trellis.scores[node]
             score = _log_add(before_score + graph.chain_weights[node, STAY], advanced, trellis.softplus)
             if offered >> bit & 1:
-                score, trellis.offered_scores[node] = (
-                    _log_add(score, trellis.offered_scores[node], trellis.softplus),
-                    NEVER,
-                )
+                score = _log_add(score, trellis.offered_scores[node], trellis.softplus)
+                trellis.offered_scores[node] = NEVER
             if score < threshold or graph.frames_left[node] > frames_after:
                 trellis.scores[node] = NEVER
                 kept ^= 1 << bit

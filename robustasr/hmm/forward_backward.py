@@ -51,10 +51,8 @@ class HmmStats:
     def of_streams(self, model: Model) -> list[tuple[Floats, Floats]]:
         """For each stream, its Gaussians' moments (G, width) and the counts of its weights."""
         shapes = [(len(s.pool), moment_width(s.pool.dimension, s.pool.is_full)) for s in model.streams]
-        sizes, counts = (
-            np.cumsum([math.prod(shape) for shape in shapes]),
-            np.cumsum([len(s.weights) for s in model.streams]),
-        )
+        sizes = np.cumsum([math.prod(shape) for shape in shapes])
+        counts = np.cumsum([len(s.weights) for s in model.streams])
         if (len(self.moments), len(self.weight_counts)) != (sizes[-1], counts[-1]):
             raise RobustAsrError("the statistics were not made with this model")
         moments = [part.reshape(shape) for part, shape in zip(np.split(self.moments, sizes[:-1]), shapes, strict=True)]
@@ -156,9 +154,8 @@ class Accumulator:
         """Count frames (N, D) whose states (N,) are known."""
         order = np.argsort(states, kind="stable")
         in_order = usable_features(features, len(self.emissions.block))[order]
-        self._log_likelihood += _accumulate_aligned(
-            self.emissions, self._sums, in_order, states[order].astype(np.int32)
-        )
+        sorted_states = states[order].astype(np.int32)
+        self._log_likelihood += _accumulate_aligned(self.emissions, self._sums, in_order, sorted_states)
         self._frames += len(features)
 
     def take(self) -> HmmStats:

@@ -18,10 +18,8 @@ from robustasr.lang.lexicon import Lexicon
 
 def to_hmmlearn(model: Model, name: str) -> Any:
     """The unit `name` as a GMMHMM with the same state densities."""
-    try:
-        from hmmlearn.hmm import GMMHMM
-    except ImportError:
-        raise RobustAsrError("this needs hmmlearn: pip install hmmlearn") from None
+    from hmmlearn.hmm import GMMHMM
+
     if name not in model.units:
         raise RobustAsrError(f"the model has no unit '{name}'")
     if len(model.streams) != 1 or model.streams[0].exponent != 1:

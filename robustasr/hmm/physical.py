@@ -23,13 +23,11 @@ def _triples(words: list[list[_Phone]], silence: list[_Phone]) -> list[tuple[_Ph
     before = sorted({phones[-1] for phones in words}) + silence
     after = sorted({phones[0] for phones in words}) + silence
     inner = {tuple(phones[index : index + 3]) for phones in words for index in range(len(phones) - 2)}
-    heads, tails = (
-        {tuple(phones[part]) for phones in words if len(phones) > 1} for part in (slice(2), slice(-2, None))
-    )
+    heads = {tuple(phones[:2]) for phones in words if len(phones) > 1}
+    tails = {tuple(phones[-2:]) for phones in words if len(phones) > 1}
     alone = {phones[0] for phones in words if len(phones) == 1}
-    across = [(left, *head) for left in before for head in heads] + [
-        (*tail, right) for tail in tails for right in after
-    ]
+    across = [(left, *head) for left in before for head in heads]
+    across += [(*tail, right) for tail in tails for right in after]
     return sorted({*inner, *across, *product(before, alone, after)})
 
 
@@ -62,15 +60,8 @@ def as_physical_triphones(model: Model) -> Model:
         word: tuple(way._replace(units=tuple(map(name, _positioned(way.units)))) for way in ways)
         for word, ways in lexicon.words.items()
     }
-    return replace(
-        model,
-        units=units,
-        aliases=aliases,
-        lexicon=Lexicon(marked, lexicon.outputs),
-        tree=None,
-        adapted=(),
-        unknown=None,
-    )
+    lexicon = Lexicon(marked, lexicon.outputs)
+    return replace(model, units=units, aliases=aliases, lexicon=lexicon, tree=None, adapted=(), unknown=None)
 
 
 def with_pauses(model: Model) -> Lexicon:

@@ -24,6 +24,7 @@ from robustasr.settings import FEATURES, Settings
 log = logging.getLogger(__name__)
 
 _VITERBI_PASSES = 4
+_SHORT_SILENCE = 0.1  # seconds; a label of silence this short need not fit its model
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,9 @@ def _label_faults(model: Model, labels: Mapping[str, Sequence[Label]], found: Su
         for number, label in enumerate(labels.get(key, ()), 1):
             first, last = (round(time / shift) for time in label.span)
             place = f"{key}, label {number} ({label.name} at {label.span[0]:g} s)"
-            if label.name == PAUSE or (label.name == SILENCE and min(last, frames) - first < 10):
+            if label.name == PAUSE or (
+                label.name == SILENCE and min(last, frames) - first < round(_SHORT_SILENCE / shift)
+            ):
                 continue
             if label.name not in model.units:
                 faults[place] = "it is not a unit of the lexicon"
@@ -152,19 +155,14 @@ def first_model(
         units = unit_layout(words.units() | ({unknown} if unknown else set()), options, whole_words)
         model = replace(flat_start(found.moments, found.dimension, units, words, options), unknown=unknown)
         spoken_pause = PAUSE in words.units() or any(PAUSE in example.words for example in data.examples)
-        model = (
-            replace(add_pause(model), pause=None if PAUSE in words.units() else PAUSE)
-            if spoken_pause and fillers
-            else model
-        )
+        if spoken_pause and fillers:
+            model = replace(add_pause(model), pause=None if PAUSE in words.units() else PAUSE)
         return replace(model, features=data.features)
 
     model = flat(lexicon)
     faults = {**found.faults, **_transcript_faults(model, data.examples, found), **(data.faults or {})}
-    seen = (
-        lexicon.units({word for example in data.examples if example.key not in faults for word in example.words})
-        | fillers
-    )
+    spoken = {word for example in data.examples if example.key not in faults for word in example.words}
+    seen = lexicon.units(spoken) | fillers
     users: dict[str, list[str]] = {}
     for word in lexicon.words:
         for unit in lexicon.units([word]):
@@ -226,7 +224,6 @@ def grow(
     for number in range(1, passes + 1):
         model, stats = _reestimate(model, one_pass, options, number, passes)
         if number <= splits and gaussians > start:
-            model = split_by_occupancy(
-                model, state_occupancy(model, stats), start + (gaussians - start) * number // splits
-            )
+            size = start + (gaussians - start) * number // splits
+            model = split_by_occupancy(model, state_occupancy(model, stats), size)
     return model.checked()

@@ -89,9 +89,8 @@ class _Grower:
         by_value = sums_by_group(self.stats.contexts[rows, _COLUMNS[about]], asked.shape[1], self.stats.moments[rows])
         total = by_value.sum(axis=0, keepdims=True)
         yes = asked @ by_value
-        gains = _log_likelihoods(yes, self.floor) + _log_likelihoods(
-            np.where(total[0, 0] - yes[:, :1] > 0.5, total - yes, 0), self.floor
-        )
+        no = np.where(total[0, 0] - yes[:, :1] > 0.5, total - yes, 0)
+        gains = _log_likelihoods(yes, self.floor) + _log_likelihoods(no, self.floor)
         gains[np.minimum(yes[:, 0], total[0, 0] - yes[:, 0]) < self.options.min_frames] = -np.inf
         return _Split(_log_likelihoods(total, self.floor)[0] - gains.max(), node, about, first + int(gains.argmax()))
 

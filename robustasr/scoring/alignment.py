@@ -28,10 +28,10 @@ _LEAST_BLOCK = 1024  # rows
 
 @kernel
 def _advance(
-    said: Ints, heard: Ints, low: int, high: int, substitution: int, gap: int, bias: int, row: Ints, moves: Ints
+    ref: Ints, hyp: Ints, low: int, high: int, substitution: int, gap: int, bias: int, row: Ints, moves: Ints
 ) -> None:
-    """Carry the costs `row` over the words `said`. The band covers the columns `low + i` to `high + i` after word i."""
-    for i in range(len(said)):
+    """Carry the costs `row` over the words `ref`. The band covers the columns `low + i` to `high + i` after word i."""
+    for i in range(len(ref)):
         first = max(0, low + i)
         start = max(1, first)
         diagonal = row[start - 1]
@@ -40,9 +40,9 @@ def _advance(
             left = diagonal + gap
             row[0] = left
             moves[i, 0] = _DELETION
-        word = said[i]
-        for j in range(start, min(len(heard), high + i) + 1):
-            both = diagonal + substitution * (word != heard[unsigned(j - 1)])
+        word = ref[i]
+        for j in range(start, min(len(hyp), high + i) + 1):
+            both = diagonal + substitution * (word != hyp[unsigned(j - 1)])
             diagonal = row[unsigned(j)]
             deleted = diagonal + gap
             inserted = left + gap
@@ -53,24 +53,24 @@ def _advance(
 
 @dataclass(frozen=True)
 class _Table:
-    """The costs of aligning `said` (N,) with `heard` (M,), within `margin` diagonals of those through the corners."""
+    """The costs of aligning `ref` (N,) with `hyp` (M,), within `margin` diagonals of those through the corners."""
 
-    said: Ints
-    heard: Ints
+    ref: Ints
+    hyp: Ints
     costs: str
     margin: int
 
     def columns(self, row: int) -> tuple[int, int]:
         """The band's first and last column, which may lie outside the table."""
-        surplus = len(self.heard) - len(self.said)
+        surplus = len(self.hyp) - len(self.ref)
         return row + min(0, surplus) - self.margin, row + max(0, surplus) + self.margin
 
     def margin_for(self, cost: int) -> int:
         """The margin that holds every path of at most this cost."""
-        return (cost // COSTS[self.costs][1] - abs(len(self.heard) - len(self.said))) // 2
+        return (cost // COSTS[self.costs][1] - abs(len(self.hyp) - len(self.ref))) // 2
 
     def first_rows(self) -> range:
-        return range(0, len(self.said), max(_LEAST_BLOCK, math.isqrt(8 * len(self.said))))
+        return range(0, len(self.ref), max(_LEAST_BLOCK, math.isqrt(8 * len(self.ref))))
 
     def _band(self, row: int) -> slice:
         low, high = self.columns(row)
@@ -78,27 +78,27 @@ class _Table:
 
     def block(self, first: int, saved: Ints, last_column: int) -> tuple[Ints, Ints]:
         """From the band of row `first`: that of the block's last row, and the moves (rows, band) into its cells."""
-        said = self.said[first : first + self.first_rows().step]
+        ref = self.ref[first : first + self.first_rows().step]
         low, high = self.columns(first + 1)
-        width = min(len(self.heard), high - low) + 1
-        limits.check("the memory for aligning one utterance, in bytes", 2 * len(said) * width, limits.TABLE_BYTES)
-        row = np.full(len(self.heard) + 1, _OUTSIDE, np.int64)
+        width = min(len(self.hyp), high - low) + 1
+        limits.check("the memory for aligning one utterance, in bytes", 2 * len(ref) * width, limits.TABLE_BYTES)
+        row = np.full(len(self.hyp) + 1, _OUTSIDE, np.int64)
         row[self._band(first)] = saved
-        moves = np.empty((len(said), width), np.uint8)
+        moves = np.empty((len(ref), width), np.uint8)
         # Between a deletion and an insertion of equal cost, HResults takes the first and sclite the second.
-        _advance(said, self.heard[:last_column], low, high, *COSTS[self.costs], self.costs == "sclite", row, moves)
-        return row[self._band(first + len(said))].copy(), moves
+        _advance(ref, self.hyp[:last_column], low, high, *COSTS[self.costs], self.costs == "sclite", row, moves)
+        return row[self._band(first + len(ref))].copy(), moves
 
     def saved_rows(self, blocks: int) -> list[Ints]:
         """The band of row 0, and of the last row of each of the first `blocks` blocks."""
-        saved = [np.arange(len(self.heard) + 1, dtype=np.int64)[self._band(0)] * COSTS[self.costs][1]]
+        saved = [np.arange(len(self.hyp) + 1, dtype=np.int64)[self._band(0)] * COSTS[self.costs][1]]
         for first in self.first_rows()[:blocks]:
-            saved.append(self.block(first, saved[-1], len(self.heard))[0])
+            saved.append(self.block(first, saved[-1], len(self.hyp))[0])
         return saved
 
     def moves_backwards(self) -> Iterator[int]:
         firsts = self.first_rows()
-        i, j = len(self.said), len(self.heard)
+        i, j = len(self.ref), len(self.hyp)
         for first, saved in reversed(list(zip(firsts, self.saved_rows(len(firsts) - 1), strict=False))):
             moves = self.block(first, saved, j)[1]
             low = self.columns(0)[0]
@@ -115,10 +115,10 @@ def _align(reference: tuple[str, ...], hypothesis: tuple[str, ...], costs: str) 
     if reference == hypothesis:
         return tuple(zip(reference, hypothesis, strict=True))
     numbers = {word: index for index, word in enumerate(hypothesis)}
-    said, heard = (np.array([numbers.get(word, -1) for word in words], np.int64) for words in (reference, hypothesis))
-    table = _Table(said, heard, costs, _FIRST_MARGIN)
-    if min(len(said), len(heard)) > _FIRST_MARGIN:
-        cost = int(table.saved_rows(len(said))[-1][-1])
+    ref, hyp = (np.array([numbers.get(word, -1) for word in words], np.int64) for words in (reference, hypothesis))
+    table = _Table(ref, hyp, costs, _FIRST_MARGIN)
+    if min(len(ref), len(hyp)) > _FIRST_MARGIN:
+        cost = int(table.saved_rows(len(ref))[-1][-1])
         table = replace(table, margin=table.margin_for(cost))
     words, guesses = reversed(reference), reversed(hypothesis)
     pairs = [

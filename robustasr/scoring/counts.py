@@ -24,8 +24,11 @@ class Counts:
 
     @classmethod
     def of(cls, pairs: Sequence[Pair]) -> "Counts":
-        insertions, deletions = sum(said is None for said, _ in pairs), sum(heard is None for _, heard in pairs)
-        errors = sum(said != heard for said, heard in pairs)
+        insertions, deletions = (
+            sum(said is None for said, _ in pairs),
+            sum(recognised is None for _, recognised in pairs),
+        )
+        errors = sum(said != recognised for said, recognised in pairs)
         return cls(len(pairs) - insertions, errors - insertions - deletions, deletions, insertions, 1, int(errors > 0))
 
     @property

@@ -22,17 +22,14 @@ def summarise(
 
     def about(group: Sequence[Scored]) -> dict[str, Any]:
         pairs = [(pair, count) for pair, count in confusions(group).most_common() if confused < 0 or pair[0] != pair[1]]
-        listed = [{"reference": said, "hypothesis": heard, "count": count} for (said, heard), count in pairs]
-        return {
-            **total(group).as_json(),
-            **({"confusions": listed if confused < 0 else listed[:confused]} if confused else {}),
-        }
+        listed = [{"reference": said, "hypothesis": recognised, "count": count} for (said, recognised), count in pairs]
+        shown = {"confusions": listed if confused < 0 else listed[:confused]} if confused else {}
+        return total(group).as_json() | shown
 
     summary = {**about(scored), "wer_interval": wer_interval(scored)}
     if any(item.condition for item in scored):
-        summary["conditions"] = {
-            name: about(group) for name, group in grouped(scored, lambda item: item.condition).items()
-        }
+        groups = grouped(scored, lambda item: item.condition)
+        summary["conditions"] = {name: about(group) for name, group in groups.items()}
     if speakers is not None:
         if unknown := [item.key for item in scored if item.key not in speakers and item.utterance not in speakers]:
             raise RobustAsrError(f"these keys have no speaker: {some(unknown)}")
@@ -74,12 +71,12 @@ def _width(word: str) -> int:
 def detail_lines(scored: Sequence[Scored]) -> Iterator[str]:
     for item in scored:
         marks = [
-            "C" if said == heard else "I" if said is None else "D" if heard is None else "S"
-            for said, heard in item.pairs
+            "C" if said == recognised else "I" if said is None else "D" if recognised is None else "S"
+            for said, recognised in item.pairs
         ]
         rows = {
             "ref": [said or _GAP for said, _ in item.pairs],
-            "hyp": [heard or _GAP for _, heard in item.pairs],
+            "hyp": [recognised or _GAP for _, recognised in item.pairs],
             "op ": marks,
         }
         widths = [max(map(_width, column)) for column in zip(*rows.values(), strict=True)]

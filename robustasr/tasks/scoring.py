@@ -22,11 +22,11 @@ log = logging.getLogger(__name__)
 
 def _by_channel(references: Channels, hypotheses: Channels) -> tuple[Labelled, Labelled]:
     """Both keyed alike though one lacks a channel, and less the words in the stretches that are not to be scored."""
-    heard = hypotheses.split_like(references)
-    for key, side in heard.sides.items():
+    recognised = hypotheses.split_like(references)
+    for key, side in recognised.sides.items():
         for start, end in references.unscored.get(side, ()):
-            heard[key] = [x for x in heard[key] if x.start is None or not start <= sum(x.span) / 2 <= end]
-    return references.split_like(hypotheses), heard
+            recognised[key] = [x for x in recognised[key] if x.start is None or not start <= sum(x.span) / 2 <= end]
+    return references.split_like(hypotheses), recognised
 
 
 def _score(references: Labelled, hypotheses: Labelled, options: ScoreOptions) -> list[Scored]:
@@ -34,11 +34,11 @@ def _score(references: Labelled, hypotheses: Labelled, options: ScoreOptions) ->
         references, hypotheses = _by_channel(references, hypotheses)
     elif isinstance(references, Channels) and references.unscored:
         log.warning("the references mark stretches as not to be scored, which takes hypotheses in CTM")
-    said, heard = (
+    said, recognised = (
         {key: [label.name for label in labels] for key, labels in side.items()} for side in (references, hypotheses)
     )
-    keys = (key.rpartition("/")[2] if options.by_condition and key not in said else key for key in heard)
-    return score_utterances(rekeyed(said, keys), heard, options)
+    keys = (key.rpartition("/")[2] if options.by_condition and key not in said else key for key in recognised)
+    return score_utterances(rekeyed(said, keys), recognised, options)
 
 
 def score_files(

@@ -49,15 +49,11 @@ class Detector:
         """Consecutive pieces (N,) of a recording at `sample_rate` -> eqs. 7 to 10, smoothed (frames, 4)."""
         pieces = [np.zeros((0, len(FEATURE_NAMES)), np.float32)]
         for levels, cepstra, own in measure(blocks, self.sample_rate, self.options):
-            ratio = np.clip(
-                self.speech.log_likelihoods(cepstra) - self.noise.log_likelihoods(cepstra),
-                -_LARGEST_LOG_RATIO,
-                _LARGEST_LOG_RATIO,
-            )  # eq. 10
+            ratio = self.speech.log_likelihoods(cepstra) - self.noise.log_likelihoods(cepstra)  # eq. 10
+            ratio = np.clip(ratio, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)
             ratio[~cepstra[:, 12:].any(axis=1)] = -_LARGEST_LOG_RATIO
-            smoothed = moving_average(
-                np.column_stack([levels, ratio]), round(self.options.smoothing * FRAMES_PER_SECOND)
-            )
+            width = round(self.options.smoothing * FRAMES_PER_SECOND)
+            smoothed = moving_average(np.column_stack([levels, ratio]), width)
             pieces.append(as_float32(smoothed[own]))
         return np.concatenate(pieces)
 
@@ -77,12 +73,12 @@ class Detector:
             return self.standardised(self.raw_features(blocks))
         stream, learned = ScoreStream(self.scorer.network), []
 
-        def overheard() -> Iterator[Floats]:
+        def scored_blocks() -> Iterator[Floats]:
             for block in blocks:
                 learned.append(stream.push(block))
                 yield block
 
-        four = self.standardised(self.raw_features(overheard()))
+        four = self.standardised(self.raw_features(scored_blocks()))
         return np.column_stack([four, np.concatenate([*learned, stream.finish()])])
 
     def combination(self) -> tuple[Floats, float]:

@@ -47,9 +47,7 @@ def adapt_weights(
             log_weights, threshold, features[batch], is_speech[batch], options.slope
         )
         step = options.step * (1 - update / options.updates)
-        log_weights, threshold = (
-            np.clip(log_weights - step * weight_gradient, -30, 30),
-            threshold - step * threshold_gradient,
-        )  # eq. 15
+        log_weights = np.clip(log_weights - step * weight_gradient, -30, 30)  # eq. 15
+        threshold -= step * threshold_gradient
     total = float(np.exp(log_weights).sum())
     return detector.with_combination(np.exp(log_weights) / total, threshold / total)  # eq. 20

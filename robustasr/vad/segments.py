@@ -39,9 +39,8 @@ def speech_spans(scores: Floats, options: SegmentOptions | None = None) -> list[
 
     kept = [span for span in joined if is_speech(*span)]
     duration = len(scores) / FRAMES_PER_SECOND
-    return bridge(
-        ((max(0.0, start - options.padding), min(duration, end + options.padding)) for start, end in kept), 0.0
-    )
+    padded = [(max(0.0, start - options.padding), min(duration, end + options.padding)) for start, end in kept]
+    return bridge(padded, 0.0)
 
 
 def frame_labels(spans: Iterable[Span], frames: int) -> Flags:
@@ -49,3 +48,8 @@ def frame_labels(spans: Iterable[Span], frames: int) -> Flags:
     for start, end in spans:
         labels[round(start * FRAMES_PER_SECOND) : round(end * FRAMES_PER_SECOND)] = True
     return labels
+
+
+def bridged(labels: Flags, pause: float) -> Flags:
+    """Frame labels in which gaps of up to `pause` seconds count as speech too."""
+    return frame_labels(bridge(spans_of(labels), pause), len(labels))

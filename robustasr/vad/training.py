@@ -1,5 +1,6 @@
 """Training a detector from clean speech and noise."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -15,7 +16,7 @@ from robustasr.scoring.detection import score_detection
 from robustasr.vad.detector import Detector
 from robustasr.vad.features import gmm_input, hop_of
 from robustasr.vad.options import FEATURE_NAMES, VadFeatureOptions, VadTrainingOptions
-from robustasr.vad.segments import bridge, frame_labels, spans_of
+from robustasr.vad.segments import bridged
 from robustasr.vad.tracking import moving_average
 
 _SPEECH_RANGE_DB = 25.0
@@ -28,16 +29,8 @@ _CALIBRATION_UTTERANCES = 400
 def loud_frames(samples: Floats, rate: int) -> Flags:
     """Which frames of clean speech are within 25 dB of the loudest."""
     hop = hop_of(rate)
-    power = (
-        moving_average(samples[: len(samples) // hop * hop].reshape(-1, hop).var(axis=1), 3)
-        if len(samples) >= hop
-        else np.zeros(0)
-    )
+    power = moving_average(samples[: len(samples) // hop * hop].reshape(-1, hop).var(axis=1), 3)
     return power > power.max(initial=0) * 10 ** (-_SPEECH_RANGE_DB / 10)
-
-
-def _with_short_pauses(labels: Flags) -> Flags:
-    return frame_labels(bridge(spans_of(labels), _BRIDGED_PAUSE), len(labels))
 
 
 def train_detector(
@@ -63,23 +56,25 @@ def train_detector(
         noise, snr = prepared[rng.integers(len(prepared))], rng.uniform(*_SNR_RANGE)
         return mix(prepare_speech(clean, rate, MixOptions()), noise, snr, rng).samples, loud_frames(clean, rate)
 
-    heard = (
+    utterances = (
         simulated(key, 0) if options.noisy_speech else (speech[key], loud_frames(speech[key], rate)) for key in keys
     )
     sizes = GmmOptions(components=options.components)
     with located("the speech"):
-        speech_gmm = train_gmm([np.concatenate([gmm_input(samples, rate)[loud] for samples, loud in heard])], sizes)
+        speech_gmm = train_gmm(
+            [np.concatenate([gmm_input(samples, rate)[loud] for samples, loud in utterances])], sizes
+        )
     with located("the noise"):
-        noise_gmm = train_gmm([gmm_input(noise.heard, rate) for noise in prepared], sizes)
+        noise_gmm = train_gmm([gmm_input(noise.delivered, rate) for noise in prepared], sizes)
     count = len(FEATURE_NAMES)
     detector = Detector(
         rate, features, speech_gmm, noise_gmm, np.zeros(count), np.ones(count), np.full(count, 1 / count), 0.0
     )
 
-    trials = (
-        simulated(key, round(_MARGIN_SECONDS * rate)) for key in keys[:: -(-len(keys) // _CALIBRATION_UTTERANCES)]
-    )
-    raw, labels = zip(*((detector.raw_features([x]), _with_short_pauses(loud)) for x, loud in trials), strict=True)
+    stride = math.ceil(len(keys) / _CALIBRATION_UTTERANCES)
+    trials = (simulated(key, round(_MARGIN_SECONDS * rate)) for key in keys[::stride])
+    measured = [(detector.raw_features([samples]), bridged(loud, _BRIDGED_PAUSE)) for samples, loud in trials]
+    raw, labels = zip(*measured, strict=True)
     if options.standardise:
         frames = np.concatenate(raw).astype(np.float64)
         detector = replace(detector, centres=frames.mean(axis=0), scales=np.maximum(frames.std(axis=0), 1e-6))

@@ -8,7 +8,7 @@ import pytest
 from support import random_model, random_pool
 from tied_models import tied_model
 
-from robustasr.adapt.mllr import scaled_variances, transformed_means
+from robustasr.adapt.mllr import mapped_means, mean_map, scaled_variances
 from robustasr.cli.main import execute
 from robustasr.compensate.crr.mrr_search import MrrSearch, best_rates
 from robustasr.compensate.crr.options import CrrOptions
@@ -111,7 +111,9 @@ def test_mllr_recovers_an_affine_map(rng):
     pool = random_pool(rng, 40, 4)
     moved, counts = pool.means @ rng.normal(size=(4, 4)) + 2, np.full((40, 1), 1e5)
     np.testing.assert_allclose(
-        transformed_means(pool, np.hstack([counts, counts * moved, 0 * moved]), np.zeros(4)), moved, atol=1e-3
+        mapped_means(pool, mean_map(pool, np.hstack([counts, counts * moved, 0 * moved]), np.zeros(4))),
+        moved,
+        atol=1e-3,
     )
 
 

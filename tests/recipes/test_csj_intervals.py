@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from robustasr.experiments.report.csj_draws import NoiseDraws, accuracy_by_condition, with_interval
+from robustasr.experiments.report.csj_draws import NoiseDraws, accuracy_by_condition
+from robustasr.experiments.report.draws import with_interval
 
 
 def _results(condition, errors):

@@ -12,11 +12,10 @@ from robustasr.io.store.vad_models import load_vad, save_vad
 from robustasr.nnet.layers import Layer, forward
 from robustasr.resources import default_vad_model
 from robustasr.vad.mce import adapt_weights
-from robustasr.vad.network.inputs import RATE, WIDTH
-from robustasr.vad.network.layout import DELAY, random_network
+from robustasr.vad.network.inputs import DELAY, RATE, WIDTH
 from robustasr.vad.network.material import speech_frames
 from robustasr.vad.network.stream import LOOK_AHEAD
-from robustasr.vad.network.training import loss_and_gradient
+from robustasr.vad.network.training import loss_and_gradient, random_network
 
 
 @pytest.fixture

@@ -48,17 +48,13 @@ def _leave(
     for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
         target, reached = signed(graph.targets[arc]), score + graph.weights[arc]
         held = load(lattice.offered_scores, target)
-        store(
-            lattice.offered_histories, target, choose(held, reached, history, load(lattice.offered_histories, target))
-        )
+        held_history = load(lattice.offered_histories, target)
+        store(lattice.offered_histories, target, choose(held, reached, history, held_history))
         store(lattice.offered_scores, target, maximum(held, reached))
         lattice.offered[target] = True
         if target >= graph.sizes[EMITTING]:
-            store(
-                lattice.words,
-                passages + target,
-                choose(held, reached, arc_words[arc], load(lattice.words, passages + target)),
-            )
+            held_word = load(lattice.words, passages + target)
+            store(lattice.words, passages + target, choose(held, reached, arc_words[arc], held_word))
 
 
 def _decode_lanes(
@@ -82,29 +78,20 @@ def _decode_lanes(
                     graph, arc_words, lattice, node, load(lattice.scores, node), load(lattice.histories, node), passages
                 )
         for node in range(emitting - 1 if t < frames else -1, -1, -1):
-            score, history = (
-                load(lattice.scores, node) + max(graph.chain_weights[node, STAY], _NEVER),
-                load(lattice.histories, node),
-            )
+            score = load(lattice.scores, node) + max(graph.chain_weights[node, STAY], _NEVER)
+            history = load(lattice.histories, node)
             if graph.chain_weights[node, ADVANCE] > DEAD:
                 advanced = load(lattice.scores, node - 1) + graph.chain_weights[node, ADVANCE]
-                score, history = (
-                    maximum(score, advanced),
-                    choose(score, advanced, load(lattice.histories, node - 1), history),
-                )
+                history = choose(score, advanced, load(lattice.histories, node - 1), history)
+                score = maximum(score, advanced)
             if lattice.offered[node]:
                 offer = load(lattice.offered_scores, node)
-                score, history = (
-                    maximum(score, offer),
-                    choose(score, offer, load(lattice.offered_histories, node), history),
-                )
+                history = choose(score, offer, load(lattice.offered_histories, node), history)
+                score = maximum(score, offer)
                 store(lattice.offered_scores, node, splat(_NEVER))
             state = graph.states[node]
-            store(
-                lattice.scores,
-                node,
-                score + (splat(plain[t, state]) if places[state] == NONE else load_at(varied[t], places[state])),
-            )
+            emission = splat(plain[t, state]) if places[state] == NONE else load_at(varied[t], places[state])
+            store(lattice.scores, node, score + emission)
             store(lattice.histories, node, history)
 
 
@@ -168,9 +155,8 @@ class MrrSearch:
         states_of = states_by_phone(model, phones)
         states = [state for phone in phones for state in states_of[phone]]
         # The last few columns are there only so that a whole vector can be loaded at the end of a row.
-        self._columns = np.pad(
-            np.add.outer(states, model.state_count * np.arange(len(MRR_GRID))).reshape(-1), (0, LANES)
-        )
+        at_each_rate = np.add.outer(states, model.state_count * np.arange(len(MRR_GRID)))
+        self._columns = np.pad(at_each_rate.reshape(-1), (0, LANES))
         self._places = np.full((len(phones), model.state_count), NONE)
         for row, phone in zip(self._places, phones, strict=True):
             row[states_of[phone]] = [len(MRR_GRID) * states.index(state) for state in states_of[phone]]
@@ -185,33 +171,21 @@ class MrrSearch:
         nodes = int(graph.sizes[NODES])
         finishes = graph.finishes[: graph.first_arc[nodes]]
         labels = network.arcs[finishes, LABEL]
-        arc_words = np.where(
-            (finishes != NONE) & np.isin(labels, list(self._word_numbers.values())), labels, NONE
-        ).astype(np.float32)
+        ends_word = (finishes != NONE) & np.isin(labels, list(self._word_numbers.values()))
+        arc_words = np.where(ends_word, labels, NONE).astype(np.float32)
         passages = (len(features) + 1) * int(network.terminals[0])
         limits.check_record(passages, 4 * LANES)
         limits.check_record(len(features), len(self._columns))
         tables = [aligned_zeros((rows, LANES)) for rows in (nodes, nodes, nodes, nodes, passages, passages)]
         lattice = _Lattice._make([*tables, np.zeros(nodes, np.uint8), np.zeros(len(reference) + 1, np.int64)])
-        plain, varied = (
-            state_log_likelihoods(self._plain, features),
-            state_log_likelihoods(self._varied, features, self._columns),
-        )
+        plain = state_log_likelihoods(self._plain, features)
+        varied = state_log_likelihoods(self._varied, features, self._columns)
         # Scores stay small, and so precise in float32, if each frame's best is taken out.
         best = plain.max(axis=1, keepdims=True)
         numbered = np.array([self._word_numbers.get(word, -2) for word in reversed(reference)], np.int64)
         errors = np.zeros((len(self.phones), len(MRR_GRID)), np.int64)
-        _count_errors(
-            graph,
-            arc_words,
-            network.terminals[2:],
-            plain - best,
-            varied - best,
-            self._places,
-            numbered,
-            lattice,
-            errors,
-        )
+        ends = network.terminals[2:]
+        _count_errors(graph, arc_words, ends, plain - best, varied - best, self._places, numbered, lattice, errors)
         return errors
 
 

@@ -124,11 +124,8 @@ class MrrTable:
     def selected(self, without_noise: str | None = None, first_pass: bool = False) -> dict[str, Line]:
         """The lines of the phones whose true CRR predicts their MRR well."""
         lines = self.lines(without_noise, first_pass)
-        return {
-            phone: lines[phone]
-            for phone, line in self.lines(without_noise).items()
-            if line.correlation > self.min_correlation
-        }
+        true_lines = self.lines(without_noise)
+        return {phone: lines[phone] for phone, line in true_lines.items() if line.correlation > self.min_correlation}
 
 
 def noise_of(condition: str) -> str:

@@ -18,7 +18,7 @@ from robustasr.search.decoder import BaseDecoder
 # The passes that fit the noise have their own mild penalty, so that the fit does not depend on the one being tuned.
 _FITTING_PENALTY = -20.0
 _FITTING_EFFORT = 0.5
-# Larger models have units many voices, and their search of a large vocabulary is too costly to double.
+# Larger models were trained on many voices, and their search of a large vocabulary is too costly to double.
 _SMALL_MODEL_GAUSSIANS = 4000
 
 

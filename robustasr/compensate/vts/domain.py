@@ -138,8 +138,8 @@ def compensate(
     jacobians = (shares @ domain.jacobian_terms.T).reshape(-1, domain.size, domain.size)
     adapted = as_float32(means) @ jacobians.transpose(0, 2, 1)
     adapted[:, 0] = means[:, 0] + environment.channel + np.log(growth) @ domain.to_cepstra.T
-    noise_slopes = np.eye(domain.size, dtype=np.float32) - jacobians
-    from_noise = (noise_slopes**2).reshape(-1, domain.size) @ as_float32(environment.noise_variances.T)
+    noise_jacobians = np.eye(domain.size, dtype=np.float32) - jacobians
+    from_noise = (noise_jacobians**2).reshape(-1, domain.size) @ as_float32(environment.noise_variances.T)
     from_speech = as_float32(environment.spread * variances) @ (jacobians**2).transpose(0, 2, 1)
     both = from_speech + from_noise.reshape(len(means), domain.size, -1).transpose(0, 2, 1)
     return Compensated(adapted, both, from_speech, jacobians)

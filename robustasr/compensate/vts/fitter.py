@@ -74,7 +74,7 @@ class Fitter:
         self.phase_factor = float(phase_factor)
         self._copies = 2 if bursts else 1
         self._clean = CleanGaussians(model, domain)
-        self._guesser = Guesser(model.streams[0], self._clean.streams()[0], domain)
+        self._guesser = Guesser(model.streams[0], self._clean.streams()[0], domain, model.features.seconds_per_frame)
         self._accumulator = Accumulator(self.model, PassOptions(beam=_BEAM))
         self.parameters = self._accumulator.emissions.parameters
         shapes = [(len(stream.pool), self._copies, 1 + 2 * stream.pool.dimension) for stream in model.streams]

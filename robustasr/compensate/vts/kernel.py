@@ -1,4 +1,4 @@
-"""`vts.compensate` for a whole pool, as a kernel that writes the form in which searches read Gaussians."""
+"""`domain.compensate` for a whole pool, as a kernel that writes the form in which searches read Gaussians."""
 
 from typing import NamedTuple
 
@@ -52,26 +52,26 @@ class _Conditions(NamedTuple):
     phase_factor: float
 
 
-def _fill_slopes(tables: LaneTables, i: int, size: int) -> None:
+def _fill_derivatives(tables: LaneTables, i: int, size: int) -> None:
     """Row i of J. Its entries go in pairs, which share their loads."""
     for first in range(0, size, 2):
         second = min(first + 1, size - 1)
         first_terms = tables.jacobian_terms[i * size + first]
         second_terms = tables.jacobian_terms[i * size + second]
-        first_slope = second_slope = splat(np.float32(0))
+        first_sum = second_sum = splat(np.float32(0))
         for band in range(len(first_terms)):
             share = load(tables.shares, band)
-            first_slope += share * first_terms[band]
-            second_slope += share * second_terms[band]
-        store(tables.derivatives, first, first_slope)
-        store(tables.derivatives, second, second_slope)
+            first_sum += share * first_terms[band]
+            second_sum += share * second_terms[band]
+        store(tables.derivatives, first, first_sum)
+        store(tables.derivatives, second, second_sum)
 
 
 def _adapt_cepstrum(tables: LaneTables, group: int, i: int, conditions: _Conditions, dimension: int) -> None:
     """Cepstrum i of every block. Its variance is row i of J^2 (S + Sn), plus (1 - 2 J[i, i]) Sn[i]."""
     blocks, size = conditions.noise_variances.shape
     means = tables.means[group]
-    _fill_slopes(tables, i, size)
+    _fill_derivatives(tables, i, size)
     for block in range(blocks):
         place = block * size + i - tables.column
         if not 0 <= place < dimension:
@@ -79,9 +79,9 @@ def _adapt_cepstrum(tables: LaneTables, group: int, i: int, conditions: _Conditi
         mean = splat(np.float32(0))
         variance = (1.0 - load(tables.derivatives, i) * 2.0) * conditions.noise_variances[block, i]
         for j in range(size):
-            slope = load(tables.derivatives, j)
-            mean += slope * load(means, block * size + j)
-            variance += slope * slope * load(tables.summed_variances, block * size + j)
+            derivative = load(tables.derivatives, j)
+            mean += derivative * load(means, block * size + j)
+            variance += derivative * derivative * load(tables.summed_variances, block * size + j)
         variance = maximum(variance, _SMALLEST_VARIANCE)
         if block == 0:
             mean = load(means, i) + conditions.channel[i]

@@ -18,16 +18,10 @@ def fill(report: Report, systems: Sequence[str]) -> None:
     report.title("Phone models on unseen speakers in noise", ["an4", "noise"])
     report.heading("Word accuracy by SNR, %")
     report.text("Models are trained on clean speech. Any word may follow any other; there is no language model.")
-    report.table(
-        ["System", *map(snr_name, snrs), "Mean in noise"],
-        ([s, *by_snr[s], report.summary[s]] for s in systems),
-        headline=True,
-    )
-    report.figure(
-        line_chart(list(map(snr_name, snrs)), by_snr, "SNR", "Word accuracy, %"), "Word accuracy against SNR."
-    )
+    names = list(map(snr_name, snrs))
+    rows = ([system, *by_snr[system], report.summary[system]] for system in systems)
+    report.table(["System", *names, "Mean in noise"], rows, headline=True)
+    report.figure(line_chart(names, by_snr, "SNR", "Word accuracy, %"), "Word accuracy against SNR.")
     report.heading("Word accuracy by noise, %")
-    report.table(
-        ["System", *noises],
-        ([s, *(mean_of(report.rows, "accuracy", system=s, noise=noise) for noise in noises)] for s in systems),
-    )
+    rows = ([s, *(mean_of(report.rows, "accuracy", system=s, noise=noise) for noise in noises)] for s in systems)
+    report.table(["System", *noises], rows)

@@ -5,9 +5,10 @@ from typing import Any
 
 from robustasr.experiments.report.conditions import condition_rows, mean_of, snr_name
 from robustasr.experiments.report.csj_analysis import describe_correlations, describe_rates
-from robustasr.experiments.report.csj_draws import PAPER_SNRS, accuracy_by_condition, pooled_accuracy, with_interval
+from robustasr.experiments.report.csj_draws import PAPER_SNRS, accuracy_by_condition, pooled_accuracy
 from robustasr.experiments.report.csj_gains import describe_gains
 from robustasr.experiments.report.document import Report
+from robustasr.experiments.report.draws import with_interval
 
 _SNRS = (*PAPER_SNRS, 0)
 _HEADLINE_SNRS = (10, 0)
@@ -21,26 +22,21 @@ def _phones(report: Report, systems: Sequence[str]) -> None:
         "boundaries are model-labelled."
     )
     columns = ("clean", *_SNRS, PAPER_SNRS, _HEADLINE_SNRS)
-    report.table(
-        ["System", "clean", *map(snr_name, _SNRS), "30 to 10 dB, as in the paper", "10 and 0 dB"],
-        ([s, *(mean_of(report.rows, "accuracy", system=s, snr=snr) for snr in columns)] for s in systems),
-        headline=True,
-    )
+    header = ["System", "clean", *map(snr_name, _SNRS), "30 to 10 dB, as in the paper", "10 and 0 dB"]
+    rows = ([s, *(mean_of(report.rows, "accuracy", system=s, snr=snr) for snr in columns)] for s in systems)
+    report.table(header, rows, headline=True)
 
 
 def _words(report: Report, scores: Mapping[str, Any]) -> None:
     accuracies = {system: pooled_accuracy(score["speakers"]) for system, score in scores.items()}
     base = accuracies.get("unadapted-words")
     report.heading("Word accuracy at 10 dB with triphones and a trigram, %")
-    report.text("Each test utterance is heard once, in one of the noises. The intervals draw the utterances.")
-    report.table(
-        ["System", "Word accuracy at 10 dB", "Gain"],
-        (
-            [system, with_interval(figure), None if base is None or figure is base else with_interval(figure - base)]
-            for system, figure in accuracies.items()
-        ),
-        headline=True,
-    )
+    report.text("Each test utterance is decoded once, in one of the noises. The intervals draw the utterances.")
+    rows = []
+    for system, figure in accuracies.items():
+        gain = None if base is None or figure is base else with_interval(figure - base)
+        rows.append([system, with_interval(figure), gain])
+    report.table(["System", "Word accuracy at 10 dB", "Gain"], rows, headline=True)
 
 
 def fill(report: Report, systems: Sequence[str]) -> None:
@@ -65,10 +61,8 @@ def fill(report: Report, systems: Sequence[str]) -> None:
         _phones(report, list(phones))
     describe_rates(report, crr, _SNRS)
     describe_correlations(report, crr, phones.get("unadapted", {}).get("conditions"))
-    describe_gains(
-        report,
-        {name: found["mean"] for name, found in crr.items() if name != "clean"},
-        {system: accuracy_by_condition(score["speakers"]) for system, score in phones.items()},
-    )
+    mean_rates = {name: found["mean"] for name, found in crr.items() if name != "clean"}
+    accuracies = {system: accuracy_by_condition(score["speakers"]) for system, score in phones.items()}
+    describe_gains(report, mean_rates, accuracies)
     if words:
         _words(report, words)

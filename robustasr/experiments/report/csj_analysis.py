@@ -10,8 +10,9 @@ import numpy as np
 from robustasr.arrays import Floats
 from robustasr.compensate.crr.rates import noise_of
 from robustasr.experiments.report.conditions import snr_name
-from robustasr.experiments.report.csj_draws import PAPER_SNRS, NoiseDraws, at_snrs, with_interval
+from robustasr.experiments.report.csj_draws import PAPER_SNRS, NoiseDraws, at_snrs
 from robustasr.experiments.report.document import Report
+from robustasr.experiments.report.draws import with_interval
 from robustasr.experiments.report.plots import bar_chart, line_chart
 from robustasr.io.store.mrr_tables import load_mrr
 

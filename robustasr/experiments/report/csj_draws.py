@@ -71,11 +71,3 @@ class NoiseDraws:
         spreads = covariance(x, x), covariance(y, y)
         varies = np.minimum(*spreads) > 1e-10
         return np.where(varies, covariance(x, y) / np.sqrt(np.where(varies, spreads[0] * spreads[1], 1)), 0.0)
-
-
-def with_interval(figure: Floats, digits: int = 2) -> str | None:
-    """'2.10 (1.40 to 2.90)', or None for a figure of no conditions."""
-    if np.isnan(figure[0]):
-        return None
-    low, high = np.nanpercentile(figure[1:], [2.5, 97.5])
-    return f"{figure[0]:.{digits}f} ({low:.{digits}f} to {high:.{digits}f})"

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from robustasr.arrays import Floats
-from robustasr.experiments.report.csj_draws import PAPER_SNRS, NoiseDraws, at_snrs, with_interval
+from robustasr.experiments.report.csj_draws import PAPER_SNRS, NoiseDraws, at_snrs
 from robustasr.experiments.report.document import Report
+from robustasr.experiments.report.draws import with_interval
 from robustasr.experiments.report.plots import bar_chart
 
 # A figure for each condition, by system.
@@ -48,11 +49,8 @@ def describe_gains(report: Report, crr: Mapping[str, float], accuracies: Figures
     draws, papers = NoiseDraws(ordered), at_snrs(ordered, PAPER_SNRS)
 
     def tabulate(groups: Mapping[str, Sequence[str]], headline: bool = False) -> None:
-        report.table(
-            ["System", *groups],
-            ([name, *(with_interval(draws.mean(gain, g)) for g in groups.values())] for name, gain in gains.items()),
-            headline,
-        )
+        rows = ([name, *(with_interval(draws.mean(gain, g)) for g in groups.values())] for name, gain in gains.items())
+        report.table(["System", *groups], rows, headline)
 
     def span(group: Sequence[str]) -> str:
         return f"{crr[group[0]]:.2f} to {crr[group[-1]]:.2f}"
@@ -87,15 +85,9 @@ def describe_gains(report: Report, crr: Mapping[str, float], accuracies: Figures
             report.figure(bar_chart(list(quarters), series, "Mean CRR of the condition", "Gain, points"), caption)
 
     report.heading("Correlation of the gain with the condition's mean CRR")
-    report.table(
-        ["System", "30 to 10 dB", "30 to 0 dB", "Paper"],
-        (
-            [
-                system,
-                *(with_interval(draws.correlation(crr, gains[system], names)) for names in (papers, ordered)),
-                _PAPER_CORRELATIONS.get(system),
-            ]
-            for system in accuracies
-            if system in gains and system.startswith("crr")
-        ),
-    )
+    rows = []
+    for system in accuracies:
+        if system in gains and system.startswith("crr"):
+            correlations = (draws.correlation(crr, gains[system], names) for names in (papers, ordered))
+            rows.append([system, *map(with_interval, correlations), _PAPER_CORRELATIONS.get(system)])
+    report.table(["System", "30 to 10 dB", "30 to 0 dB", "Paper"], rows)

@@ -83,6 +83,6 @@ class Decisions:
         hits, totals = self._weights @ cells
         return 100 * (hits / np.maximum(totals, 1)).sum(axis=1) / (totals > 0).sum(axis=1)
 
-    def gain(self, before: Answers, after: Answers, by_class: bool = False) -> Estimate:
+    def gain(self, before: Answers, after: Answers) -> Estimate:
         """In points of accuracy."""
-        return Estimate.of(self.accuracies(after, by_class) - self.accuracies(before, by_class))
+        return Estimate.of(self.accuracies(after) - self.accuracies(before))

@@ -34,13 +34,8 @@ def draw_lines(
     axes: Any, x: Sequence[Any], series: Mapping[str, Sequence[float | None]], x_label: str, y_label: str
 ) -> None:
     for index, (name, values) in enumerate(series.items()):
-        axes.plot(
-            x,
-            [float("nan") if value is None else value for value in values],
-            marker=_MARKERS[index % len(_MARKERS)],
-            linestyle="-" if index < 10 else "--",
-            label=name,
-        )
+        y = [float("nan") if value is None else value for value in values]
+        axes.plot(x, y, marker=_MARKERS[index % len(_MARKERS)], linestyle="-" if index < 10 else "--", label=name)
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.grid(alpha=0.3)
     if len(series) > 1:
@@ -57,15 +52,10 @@ def bar_chart(names: Sequence[str], series: Mapping[str, Sequence[float]], x_lab
     figure, (axes,) = panels(size=(9, 4))
     width = 0.8 / max(1, len(series))
     for index, (name, values) in enumerate(series.items()):
-        axes.bar(
-            [place + (index - (len(series) - 1) / 2) * width for place in range(len(names))], values, width, label=name
-        )
-    axes.set_xticks(
-        range(len(names)),
-        names,
-        rotation=45 if sum(map(len, names)) > 80 else 0,
-        ha="right" if sum(map(len, names)) > 80 else "center",
-    )
+        offset = (index - (len(series) - 1) / 2) * width
+        axes.bar([place + offset for place in range(len(names))], values, width, label=name)
+    is_crowded = sum(map(len, names)) > 80
+    axes.set_xticks(range(len(names)), names, rotation=45 if is_crowded else 0, ha="right" if is_crowded else "center")
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.axhline(0, color="black", linewidth=0.5)
     if len(series) > 1:

@@ -8,7 +8,9 @@ import numpy as np
 from robustasr.arrays import Floats
 from robustasr.experiments.report.conditions import Row, condition_rows, mean_of, snr_name
 from robustasr.experiments.report.document import Report
+from robustasr.experiments.report.draws import with_interval
 from robustasr.experiments.report.plots import panels
+from robustasr.vad.options import FEATURE_NAMES
 
 # What score-vad gives, by system and then by condition.
 Scores = Mapping[str, Mapping[str, Any]]
@@ -30,23 +32,14 @@ _SYSTEMS = {
     "default": "The four features of the default model, unadapted: vad-mce --no-scorer.",
     "default-scorer": "The default model with its learned scorer, unadapted: what vad-mce uses when given no model.",
 }
-_FEATURES = ("amplitude", "zcr", "spectrum", "gmm")
-_CURVES = (*_FEATURES, "equal", "mce", "mce-closed")
+_CURVES = (*FEATURE_NAMES, "equal", "mce", "mce-closed")
 _DIFFERENCES = (
-    *(("mce", other) for other in (*_FEATURES, "equal")),
+    *(("mce", other) for other in (*FEATURE_NAMES, "equal")),
     ("mce-1", "equal"),
     *((other, "mce") for other in ("mce-1", "mce-5", "mce-closed", "mce-unsmoothed")),
 )
 _GENERAL = ("default", "default-scorer")
 _LAYOUTS = ("dense", "sparse", "reverberant")
-
-
-def _with_interval(values: Floats) -> str:
-    """A figure, followed by any resampled values of it."""
-    if len(values) == 1:
-        return f"{values[0]:.2f}"
-    low, high = np.percentile(values[1:], [2.5, 97.5])
-    return f"{values[0]:.2f} ({low:.2f} to {high:.2f})"
 
 
 def _claims(report: Report, scores: Scores, snrs: Sequence[float], noises: Sequence[str]) -> None:
@@ -58,23 +51,21 @@ def _claims(report: Report, scores: Scores, snrs: Sequence[float], noises: Seque
     rates |= {f"{a} minus {b}": rates[a] - rates[b] for a, b in _DIFFERENCES if a in scores and b in scores}
     report.heading("Equal error rate by noise at 10 dB, %")
     report.text("In brackets are 95% intervals, from drawing the test speakers with replacement.")
-    report.table(
-        ["System", *noises, "Mean"],
-        ([name, *map(_with_interval, [*values, values.mean(axis=0)])] for name, values in rates.items()),
-    )
-    if not {"mce", *_FEATURES} <= scores.keys():
+    rows = ([name, *map(with_interval, [*values, values.mean(axis=0)])] for name, values in rates.items())
+    report.table(["System", *noises, "Mean"], rows)
+    if not {"mce", *FEATURE_NAMES} <= scores.keys():
         return
 
     def against_best(noise: str, snr: float) -> str:
-        best = min(_FEATURES, key=lambda feature: eers(feature, noise, snr)[0])
-        return f"{best}: {_with_interval(eers('mce', noise, snr) - eers(best, noise, snr))}"
+        best = min(FEATURE_NAMES, key=lambda feature: eers(feature, noise, snr)[0])
+        return f"{best}: {with_interval(eers('mce', noise, snr) - eers(best, noise, snr))}"
 
     report.heading("mce minus the best single feature, points of equal error rate")
     report.table(["SNR", *noises], ([snr_name(snr), *(against_best(noise, snr) for noise in noises)] for snr in snrs))
 
     def lead(noise: str, snr: float) -> str:
-        best, second = sorted(_FEATURES, key=lambda feature: eers(feature, noise, snr)[0])[:2]
-        return f"{best} over {second}: {_with_interval(eers(second, noise, snr) - eers(best, noise, snr))}"
+        best, second = sorted(FEATURE_NAMES, key=lambda feature: eers(feature, noise, snr)[0])[:2]
+        return f"{best} over {second}: {with_interval(eers(second, noise, snr) - eers(best, noise, snr))}"
 
     report.heading("The best single feature's lead over the next, points of equal error rate")
     report.table(["SNR", *noises], ([snr_name(snr), *(lead(noise, snr) for noise in noises)] for snr in snrs))
@@ -158,14 +149,8 @@ def fill(report: Report, systems: Sequence[str]) -> None:
         )
     report.table(["System", "What it is"], ([system, _SYSTEMS.get(system)] for system in systems))
     report.heading("Equal error rate by SNR, %")
-    report.table(
-        ["System", *map(snr_name, snrs), "Paper, 10 dB"],
-        (
-            [system, *(mean_of(report.rows, "eer", system=system, snr=snr) for snr in snrs), _PAPER.get(system)]
-            for system in systems
-        ),
-        headline=True,
-    )
+    rows = ([s, *(mean_of(report.rows, "eer", system=s, snr=snr) for snr in snrs), _PAPER.get(s)] for s in systems)
+    report.table(["System", *map(snr_name, snrs), "Paper, 10 dB"], rows, headline=True)
     _claims(report, scores, snrs, noises)
     if curves := {system: scores[system] for system in _CURVES if system in scores}:
         names = [f"{noise}/{snr:g}" for snr in snrs for noise in noises]

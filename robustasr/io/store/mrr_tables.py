@@ -43,17 +43,11 @@ def load_mrr(path: StrPath) -> MrrTable:
             )
         options = CrrOptions.from_stored(stored["options"])
         width = len(parse_columns(options.columns))
-        return MrrTable(
-            str(stored["model"]),
-            options,
-            float(stored["min_correlation"]),
-            {phone: np.array(means, np.float64).reshape(width) for phone, means in stored["clean_means"].items()},
-            {
-                name: Measured(
-                    **{kind: {phone: float(rate) for phone, rate in rates.items()} for kind, rates in measured.items()}
-                )
-                for name, measured in stored["conditions"].items()
-            },
-        )
+        means = {phone: np.array(row, np.float64).reshape(width) for phone, row in stored["clean_means"].items()}
+        conditions = {}
+        for name, measured in stored["conditions"].items():
+            rates = {kind: {phone: float(rate) for phone, rate in row.items()} for kind, row in measured.items()}
+            conditions[name] = Measured(**rates)
+        return MrrTable(str(stored["model"]), options, float(stored["min_correlation"]), means, conditions)
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError, OverflowError):
         raise RobustAsrError(f"{path} is damaged, or is not a file from fit-mrr") from None

@@ -121,8 +121,8 @@ def search_conditions(
         errors[condition] = errors.get(condition, 0) + counted
     measured = {}
     for condition, (aligned, recognised) in sorted(means.items()):
-        heard = recognised.means(options.min_count)
-        first_pass = reduction_rates(clean, heard) if len(heard.keys() & clean.keys()) >= FEWEST_PHONES else {}
+        found = recognised.means(options.min_count)
+        first_pass = reduction_rates(clean, found) if len(found.keys() & clean.keys()) >= FEWEST_PHONES else {}
         rates = dict(zip(clean, best_rates(errors[condition], smoothing).tolist(), strict=True))
         measured[condition] = Measured(rates_against(clean, aligned, options, condition), first_pass, rates)
     return measured

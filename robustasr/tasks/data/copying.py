@@ -20,11 +20,10 @@ def copy_records(
     target: str,
     audio: AudioInput,
     work: Work,
-    *,
-    keys: str | None = None,
-    columns: str | None = None,
-    compress: bool = False,
-    frame_shift: float | None = None,
+    keys: str | None,
+    columns: str | None,
+    compress: bool,
+    frame_shift: float | None,
 ) -> None:
     """`keys` names a list of those to keep. `frame_shift`, in ms, is for features that record none."""
     from robustasr.io.text.tables import read_word_list
@@ -46,10 +45,9 @@ def cut_records(
     target: str,
     audio: AudioInput,
     work: Work,
-    *,
-    text: str | None = None,
-    excluded: Collection[str] = (),
-    by_condition: bool = False,
+    text: str | None,
+    excluded: Collection[str],
+    by_condition: bool,
 ) -> None:
     """Write a record for each timed label, and to `text` each one's key and label."""
     from robustasr.io.cutting import cut_at_labels

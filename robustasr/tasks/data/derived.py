@@ -47,9 +47,8 @@ def through_front_end(source: Source, features: Settings) -> Source:
     done = source.settings.without(SIMULATION_STEPS).steps
     remaining = features.steps[len(done) :] if features.steps[: len(done)] == done else features.steps
     stored = replace(features, steps=remaining).to_json()
-    return replace(
-        source, settings=features, entries=(_Processed(entry.key, entry, stored) for entry in source.entries)
-    )
+    entries = (_Processed(entry.key, entry, stored) for entry in source.entries)
+    return replace(source, settings=features, entries=entries)
 
 
 @dataclass(frozen=True)
@@ -78,6 +77,5 @@ def pasted(sources: Sequence[Source], tolerance: int) -> Iterator[Source]:
                 yield _Pasted(entry.key, (entry, *rest), tolerance)
             yield from (_Pasted(key, (first.name,), tolerance) for key in sorted(set().union(*tables)))
 
-        yield replace(
-            first, settings=frontend.pasted_settings([source.settings for source in sources]), entries=entries()
-        )
+        settings = frontend.pasted_settings([source.settings for source in sources])
+        yield replace(first, settings=settings, entries=entries())

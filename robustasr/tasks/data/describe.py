@@ -109,11 +109,8 @@ def describe(specifier: str, audio: AudioInput, with_keys: bool = False) -> dict
             return _records(specifier, audio, with_keys)
     with hdf5.reading(specifier) as file:
         kind, version = hdf5.format_of(file), int(file.attrs["version"])
-    about = (
-        _records(specifier, audio, with_keys)
-        if kind == "archive"
-        else _model(specifier, with_keys)
-        if kind == "hmm"
-        else _other(specifier, kind)
-    )
+    if kind == "archive":
+        about = _records(specifier, audio, with_keys)
+    else:
+        about = _model(specifier, with_keys) if kind == "hmm" else _other(specifier, kind)
     return {"format": kind, "version": version, **about}

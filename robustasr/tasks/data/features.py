@@ -6,7 +6,7 @@ from dataclasses import replace
 from robustasr.errors import RobustAsrError
 from robustasr.features import normalise
 from robustasr.features.mel import band_centres
-from robustasr.features.options import CepstrumOptions, CmvnOptions, FbankOptions, PlpOptions
+from robustasr.features.options import CepstrumOptions, CmvnOptions, FbankOptions, HogOptions, PlpOptions
 from robustasr.frontend.running import fbank_layout
 from robustasr.frontend.stored_steps import fbank_step, plp_step
 from robustasr.io.options import AudioInput
@@ -18,6 +18,13 @@ from robustasr.settings import AUDIO, FEATURES, Settings, Step, mismatch
 from robustasr.tasks.runner import each_record, run_steps
 
 log = logging.getLogger(__name__)
+
+
+def apply_steps(
+    steps: list[Step], kind: str, source: str, target: str, work: Work, audio: AudioInput | None = None
+) -> None:
+    """Write `source`, which must hold audio or features as `kind` says, put through `steps`."""
+    run_steps(open_source(source, kind, audio), steps, target, work)
 
 
 def compute_as_hcopy(path: str, base_kind: str, source: str, target: str, audio: AudioInput, work: Work) -> None:
@@ -42,6 +49,17 @@ def plp_steps(settings: Settings, fbank: FbankOptions, plp: PlpOptions, cepstrum
         raise RobustAsrError("PLP is made from audio, or from an archive of compute-fbank, with --style htk")
     centres = band_centres(banks.rate, FbankOptions.from_stored(banks.defining_steps()[-1].options))
     return [*steps, plp_step(plp, cepstrum, centres)]
+
+
+def hog_steps(settings: Settings, fbank: FbankOptions, hog: HogOptions, linear: bool, sqrt: bool) -> list[Step]:
+    """The steps from audio, or from log filter banks, to gradient histograms."""
+    steps = [fbank_step(fbank)] if settings.kind == AUDIO else []
+    layout = fbank_layout(settings.then(steps[0]) if steps else settings, fbank.energy)
+    if linear and not steps:
+        raise RobustAsrError("--linear needs audio, and the input is filter banks already")
+    if linear:
+        steps = [Step("linear-spectrum", steps[0].options)]
+    return [*steps, Step.of("hog", hog, **layout), *[Step("sqrt")] * sqrt]
 
 
 def normalise_by_speaker(source: str, target: str, utt2spk: str, options: CmvnOptions, work: Work) -> None:

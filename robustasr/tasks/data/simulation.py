@@ -7,8 +7,8 @@ from typing import TypeVar
 
 from robustasr import limits
 from robustasr.arrays import Floats, keyed_rng
-from robustasr.audio.conditions import corrupt, list_conditions
-from robustasr.audio.mixing import prepare_noise
+from robustasr.audio.conditions import Condition, corrupt, list_conditions
+from robustasr.audio.mixing import Mixture, prepare_noise
 from robustasr.audio.noises import babble, generate_noise
 from robustasr.audio.options import MixOptions, ReverbOptions
 from robustasr.audio.reverb import add_reverb, check_response, simulate_room
@@ -68,21 +68,19 @@ def write_noisy(
     noises = _read_sounds("noises", noise_paths, rate, audio, lambda samples: prepare_noise(samples, rate, options))
     conditions = list_conditions(noises, snrs)
     step = Step.of("add-noise", options, snr=snrs, noises=sorted(noises))
-    with open_sink(target, opened.settings.then(step)) as write:
-        for key, mixed in each_record(
-            opened, work, lambda r: corrupt(r.key, r.data, rate, noises, conditions, options, every_condition)
-        ):
-            if any(condition.noise and mixture.snr is None for condition, mixture in mixed):
-                log.warning("%s is silent, so it has no SNR and gets no noise", key)
-            for condition, mixture in mixed:
-                notes = {
-                    "noise": condition.noise,
-                    "snr": mixture.snr,
-                    "offset": mixture.offset / rate,
-                    "scale": mixture.scale,
-                }
-                name = key_prefix + (f"{condition.name}/" if every_condition else "") + key
-                write(Record(name, mixture.samples, notes if condition.noise else {}))
+
+    def as_record(key: str, condition: Condition, mixture: Mixture) -> Record:
+        notes = {"noise": condition.noise, "snr": mixture.snr, "offset": mixture.offset / rate, "scale": mixture.scale}
+        name = f"{condition.name}/{key}" if every_condition else key
+        return Record(name, mixture.samples, notes if condition.noise else {})
+
+    def in_noise(record: Record) -> list[Record]:
+        mixed = corrupt(record.key, record.data, rate, noises, conditions, options, every_condition)
+        if any(condition.noise and mixture.snr is None for condition, mixture in mixed):
+            log.warning("%s is silent, so it has no SNR and gets no noise", record.key)
+        return [as_record(record.key, condition, mixture) for condition, mixture in mixed]
+
+    _write_versions(opened, target, step, key_prefix, work, in_noise)
 
 
 def write_reverberant(

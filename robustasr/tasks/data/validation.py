@@ -99,10 +99,8 @@ class _Check:
         ]
         if (spk2utt := self.table("spk2utt")) is not None:
             inverse = {(key, speaker) for speaker, keys in spk2utt.items() for key in keys.split()}
-            self.problems += [
-                f"spk2utt and utt2spk disagree about {key}"
-                for key in sorted({key for key, _ in inverse ^ set(utt2spk.items())})
-            ]
+            disputed = {key for key, _ in inverse ^ set(utt2spk.items())}
+            self.problems += [f"spk2utt and utt2spk disagree about {key}" for key in sorted(disputed)]
 
 
 def data_dir_problems(folder: Path, audio: AudioInput, lexicon: Lexicon | None = None) -> tuple[list[str], int]:
@@ -124,21 +122,12 @@ def data_dir_problems(folder: Path, audio: AudioInput, lexicon: Lexicon | None =
         if lexicon and (unknown := [word for word in dict.fromkeys(words.split()) if word not in lexicon.words]):
             check.problems.append(f"text: {key}: not in the lexicon: {some(unknown)}")
 
-    # A segment whose times are bad has been reported already, and its key still counts as present.
-    segment_keys = (
-        None if segments is None else dict.fromkeys(line.split()[0] for _, line in read_lines(folder / "segments"))
-    )
-    utterances = (
-        {"segments": segment_keys}
-        if segments is not None
-        else {"wav.scp" if waves is not None else "audio.h5": durations}
-    )
-    named = {
-        **utterances,
-        "feats.scp": None if features is None else dict.fromkeys(item.key for item in features),
-        "text": text,
-        "utt2spk": utt2spk,
-    }
+    named: dict[str, Collection[str] | None] = {"wav.scp" if waves is not None else "audio.h5": durations}
+    if segments is not None:
+        # A segment whose times are bad has been reported already, and its key still counts as present.
+        named = {"segments": dict.fromkeys(line.split()[0] for _, line in read_lines(folder / "segments"))}
+    named["feats.scp"] = None if features is None else dict.fromkeys(item.key for item in features)
+    named |= {"text": text, "utt2spk": utt2spk}
     present = [(name, keys) for name, keys in named.items() if keys is not None]
     for name, keys in present[1:]:
         check.same_keys(name, keys, *present[0])

@@ -35,19 +35,19 @@ def _parse_weights(text: str) -> Floats:
     return np.array(weights) / sum(weights)
 
 
-def _loader(weights: str | None, use_scorer: bool) -> Callable[[str], Detector]:
+def _loader(weights: str | None, scorer: bool) -> Callable[[str], Detector]:
     if weights:
         chosen = _parse_weights(weights)
         return lambda path: replace(load_vad(path), weights=chosen, scorer=None)
-    return load_vad if use_scorer else lambda path: replace(load_vad(path), scorer=None)
+    return load_vad if scorer else lambda path: replace(load_vad(path), scorer=None)
 
 
 def score_recordings(
-    source: str, model: str | None, weights: str | None, use_scorer: bool, audio: AudioInput, work: Work
+    source: str, model: str | None, weights: str | None, scorer: bool, audio: AudioInput, work: Work
 ) -> Iterator[tuple[str, Floats]]:
     """(key, frame scores). `model` is a detector, a folder with one for each condition, or None for the default."""
     model = model or str(default_vad_model())
-    detector_for = models_by_key(model, _loader(weights, use_scorer))
+    detector_for = models_by_key(model, _loader(weights, scorer))
     opened = open_source(source, AUDIO, replace(audio, sample_rate=load_vad(model_paths(model)[0]).sample_rate))
     return each_entry(opened, work, lambda entry: detector_for(entry.key).scores(entry.blocks()))
 

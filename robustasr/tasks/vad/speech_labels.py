@@ -56,10 +56,8 @@ def read_scores(specifier: str, recordings: str | None, audio: AudioInput) -> di
             )
         source = open_source(specifier, FEATURES)
         scores = {record.key: record.data for record in source.records()}
-        if any(values.shape[1] != 1 for values in scores.values()) or source.settings.frame_shift not in (
-            None,
-            1 / FRAMES_PER_SECOND,
-        ):
+        has_other_shift = source.settings.frame_shift not in (None, 1 / FRAMES_PER_SECOND)
+        if has_other_shift or any(values.shape[1] != 1 for values in scores.values()):
             raise RobustAsrError(f"{specifier} must hold one score every 10 ms, as vad-mce --format scores writes")
         return {key: values[:, 0] for key, values in scores.items()}
     source, found = open_source(recordings, AUDIO, audio), SpeechLabels(specifier)

@@ -34,22 +34,21 @@ def train_from_files(
     voices = open_source(speech, AUDIO, audio)
     rate = voices.settings.rate
     noises = open_source(noise, AUDIO, replace(audio, sample_rate=rate, channel="mix", segments=None))
-    speech_samples, noise_samples = (
-        {record.key: record.data for record in source.records()} for source in (voices, noises)
-    )
+    speech_samples = {record.key: record.data for record in voices.records()}
+    noise_samples = {record.key: record.data for record in noises.records()}
     return train_detector(speech_samples, noise_samples, rate, features, options)
 
 
 def train_scorer_from_files(
     model: str,
     speech: Sequence[str],
-    noises: Sequence[str],
-    talkers: Sequence[str],
+    noise: Sequence[str],
+    babble: Sequence[str],
     credit: str,
     options: ScorerOptions,
     audio: AudioInput,
 ) -> Detector:
-    """`model` with a new scorer, which has all the weight. Babble is mixed from `talkers`, or else from `speech`."""
+    """`model` with a new scorer, which has all the weight. Babble is mixed from `babble`, or else from `speech`."""
     from robustasr.vad.network.inputs import RATE
     from robustasr.vad.network.material import prepare_material
     from robustasr.vad.network.training import train_network
@@ -60,7 +59,7 @@ def train_scorer_from_files(
             f"a scorer works at {RATE} Hz and {model} at {detector.sample_rate} Hz; "
             f"give 'default', or a model from train-vad --sample-rate {RATE}"
         )
-    opened = {name: open_source(name, AUDIO, replace(audio, sample_rate=RATE)) for name in (*speech, *noises, *talkers)}
+    opened = {name: open_source(name, AUDIO, replace(audio, sample_rate=RATE)) for name in (*speech, *noise, *babble)}
     recordings: dict[str, list[Floats]] = {
         name: [record.data for record in sorted(source.records(), key=lambda record: record.key) if len(record.data)]
         for name, source in opened.items()
@@ -70,7 +69,7 @@ def train_scorer_from_files(
         return {name: recordings[name] for name in names}
 
     rng = np.random.default_rng(options.seed)
-    material = prepare_material(chosen(speech), chosen(noises), chosen(talkers or speech), options.generated, rng)
+    material = prepare_material(chosen(speech), chosen(noise), chosen(babble or speech), options.generated, rng)
     recordings.clear()
     scorer = NeuralDetector(train_network(material, options, rng))
     return replace(detector, scorer=scorer, credits=f"{detector.credits} {credit}".strip())
@@ -89,9 +88,7 @@ def adapt_to_files(
     """Write `model` with weights fitted to the labelled audio, or a folder with one such for each condition."""
     detector, reference = _load(model), SpeechLabels(labels)
     opened = open_source(source, AUDIO, replace(audio, sample_rate=detector.sample_rate))
-    measured = dict(
-        sorted(each_entry(opened, work, lambda entry: detector.features(entry.blocks())), key=lambda pair: pair[0])
-    )
+    measured = dict(each_entry(opened, work, lambda entry: detector.features(entry.blocks())))
     is_speech = reference.of_all(measured)
     with model_writer(target, by_condition, save_vad) as write:
         for condition, keys in group_keys(measured, by_condition).items():

@@ -1,4 +1,4 @@
-"""What the network hears: mel bands relative to the recent peak, and to each band's recent floor."""
+"""The inputs of the network: mel bands relative to the recent peak, and to each band's recent floor."""
 
 import math
 
@@ -17,6 +17,8 @@ FRAMES_PER_STEP = 2
 WIDTH = (FRAMES_PER_STEP + 1) * BANDS
 # Samples of a window before the 10 ms that it describes.
 LEAD = (WINDOW - HOP) // 2
+# An output describes the step that lies this many before its newest input.
+DELAY = 12
 
 _FBANK = FbankOptions(
     style="kaldi", frame_length=32.0, num_bins=BANDS, low_freq=50.0, high_freq=3800.0, preemphasis=0.9

@@ -137,13 +137,10 @@ def _copies(noises: Iterable[Floats], rng: Generator) -> Iterator[Floats]:
 
 def _crowds(groups: Sequence[Sequence[Floats]], count: int, rng: Generator) -> Iterator[Floats]:
     """Babble of 5 to 30 voices. Fewer voices than that are speech."""
-    voices = [
-        [
-            perturb_speed(group[index], log_uniform(rng, 0.8, 1.3))
-            for index in rng.permutation(len(group))[:_BABBLE_UTTERANCES]
-        ]
-        for group in groups
-    ]
+    voices = []
+    for group in groups:
+        drawn = rng.permutation(len(group))[:_BABBLE_UTTERANCES]
+        voices.append([perturb_speed(group[index], log_uniform(rng, 0.8, 1.3)) for index in drawn])
     for number in range(count):
         group = voices[number % len(voices)]
         chosen = [group[index] for index in rng.permutation(len(group))[:40]]

@@ -7,7 +7,7 @@ from robustasr.arrays import Flags, Floats, Ints, as_float32
 from robustasr.audio.sounds import log_uniform, wander
 from robustasr.vad.network.inputs import BANDS, HOP, WINDOW, log_bands
 from robustasr.vad.network.material import Clip, Material
-from robustasr.vad.segments import bridge, frame_labels, spans_of
+from robustasr.vad.segments import bridged
 from robustasr.vad.tracking import moving_average
 
 FRAMES = 1600
@@ -91,13 +91,13 @@ class Scenes:
                 assert clip.is_speech is not None
                 frames = self._paced(len(clip.bands), pace)[: max(0, FRAMES - position)]
                 spoken = clip.is_speech[frames[frames < len(clip.is_speech)]]
-                heard = self._coloured(np.exp(clip.bands[frames], dtype=np.float32), colour)
-                powers[position : position + len(frames)] += gain * heard
+                coloured = self._coloured(np.exp(clip.bands[frames], dtype=np.float32), colour)
+                powers[position : position + len(frames)] += gain * coloured
                 labels[position : position + len(spoken)] |= spoken
                 position += len(spoken) + int(rng.exponential(2 * mean_gap) * (rng.random() < 0.5))
             if rng.random() < 0.15:
                 position = max(0, position - int(rng.integers(100)))
-        return powers, frame_labels(bridge(spans_of(labels), _BRIDGED_PAUSE), FRAMES)
+        return powers, bridged(labels, _BRIDGED_PAUSE)
 
     def _clips(self, kind: str) -> list[Clip]:
         if kind == "recorded":

@@ -6,8 +6,7 @@ import numpy as np
 
 from robustasr.arrays import Floats, as_float32
 from robustasr.nnet.layers import Layers, forward
-from robustasr.vad.network.inputs import FRAMES_PER_STEP, HOP, LEAD, RATE, WINDOW, Levels, log_bands
-from robustasr.vad.network.layout import DELAY
+from robustasr.vad.network.inputs import DELAY, FRAMES_PER_STEP, HOP, LEAD, RATE, WINDOW, Levels, log_bands
 
 _STEP = FRAMES_PER_STEP * HOP
 _LOOK_AHEAD_SAMPLES = (DELAY + 1) * _STEP + LEAD
@@ -28,7 +27,7 @@ class ScoreStream:
         self._network = network
         self._threshold = threshold
         self._levels = Levels()
-        self._heard: list[Floats] = []
+        self._past_inputs: list[Floats] = []
         self._held = np.zeros(0, np.float32)
         self._samples = 0
         self._frames = -DELAY * FRAMES_PER_STEP
@@ -43,7 +42,7 @@ class ScoreStream:
             return np.zeros(0, np.float32)
         inputs = self._levels.inputs(log_bands(self._held[: steps * _STEP + WINDOW - HOP]))
         self._held = self._held[steps * _STEP :]
-        logits, self._heard = forward(self._network, inputs, self._heard)
+        logits, self._past_inputs = forward(self._network, inputs, self._past_inputs)
         before_start = max(0, -self._frames)
         self._frames += logits.size
         return as_float32(logits.reshape(-1)[before_start:] / _LOGITS_PER_SCORE - self._threshold)

@@ -1,15 +1,15 @@
 """Training the network on scenes, by cross-entropy."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 from numpy.random import Generator
 
 from robustasr.arrays import Floats, as_float32
 from robustasr.nnet.descent import descend
-from robustasr.nnet.layers import Layers, backward, forward
-from robustasr.vad.network.inputs import FRAMES_PER_STEP, WIDTH, Levels
-from robustasr.vad.network.layout import DELAY, random_network
+from robustasr.nnet.layers import Layers, backward, forward, random_layer
+from robustasr.vad.network.inputs import DELAY, FRAMES_PER_STEP, WIDTH, Levels
 from robustasr.vad.network.material import Material
 from robustasr.vad.network.scenes import Scenes
 from robustasr.vad.options import ScorerOptions
@@ -20,6 +20,12 @@ _CHUNKS_PER_BATCH = 16
 _SCENES_SHUFFLED = 64
 # A label is never quite sure, and this keeps the logits in a useful range.
 _LABEL_DOUBT = 0.003
+
+
+def random_network(channels: int, dilations: Sequence[int], rng: Generator) -> Layers:
+    entry = [random_layer((1, *widths), 1.2, rng) for widths in pairwise((WIDTH, 2 * channels, channels))]
+    blocks = [random_layer((3, channels, channels), 0.5, rng, dilation) for dilation in dilations]
+    return (*entry, *blocks, random_layer((1, channels, FRAMES_PER_STEP), 0.1, rng))
 
 
 def _batches(scenes: Scenes, rng: Generator) -> Iterator[tuple[Floats, Floats]]:
