@@ -1,7 +1,8 @@
 """Array type names, and small array helpers that every layer uses."""
 
 import hashlib
-from typing import Any
+from operator import add
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,13 @@ from numpy.typing import NDArray
 Floats = NDArray[Any]
 Ints = NDArray[Any]
 Flags = NDArray[np.bool_]
+
+
+class Summable:
+    """Base of a dataclass of statistics, whose sum is taken field by field."""
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(*map(add, vars(self).values(), vars(other).values()))
 
 
 def keyed_rng(seed: int, key: str) -> "np.random.Generator":

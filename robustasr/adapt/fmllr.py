@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robustasr.arrays import Floats, Ints, as_float32
+from robustasr.arrays import Floats, Ints, Summable, as_float32
 from robustasr.errors import RobustAsrError
 from robustasr.gmm.densities import whitening_rows
 from robustasr.hmm.model import Model
@@ -64,15 +64,12 @@ def _expectations(gaussians: _Gaussians, features: Floats, states: Ints, precisi
 
 
 @dataclass(frozen=True)
-class FmllrStats:
+class FmllrStats(Summable):
     """With y a frame with a 1 in front: `linear` (D, D + 1) sums pull times y, and `quadratic` precision times y y'."""
 
     frames: float
     linear: Floats
     quadratic: Floats
-
-    def __add__(self, other: "FmllrStats") -> "FmllrStats":
-        return FmllrStats(self.frames + other.frames, self.linear + other.linear, self.quadratic + other.quadratic)
 
 
 def apply_transform(transform: Floats, features: Floats) -> Floats:

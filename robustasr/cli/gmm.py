@@ -53,13 +53,11 @@ def acc_gmm(gmm: str, feats: str, stats: str, work: Work) -> None:
     from robustasr.tasks.train.data import gmm_passes, open_entries
 
     model = load_gmm(gmm)
-    with (
-        open_entries(feats, work) as (settings, entries),
-        gmm_passes(entries, feats, stats, work, FanOut()) as one_pass,
-    ):
+    with open_entries(feats, work) as (settings, entries):
         if difference := mismatch(model.features, settings):
             raise RobustAsrError(f"the features do not match {gmm}: they have {difference}")
-        save_stats(stats, one_pass(model), gmm_fingerprint(model))
+        with gmm_passes(entries, feats, stats, work, FanOut()) as one_pass:
+            save_stats(stats, one_pass(model), gmm_fingerprint(model))
 
 
 @command("--components 2 0.h5 '*.stats.h5' 1.h5")

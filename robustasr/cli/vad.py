@@ -11,8 +11,6 @@ from robustasr.io.options import AudioInput
 from robustasr.jobs.options import Work
 from robustasr.vad.options import MceOptions, ScorerOptions, SegmentOptions, VadFeatureOptions, VadTrainingOptions
 
-_FORMATS = ("kaldi", "rttm", "audacity", "scores")
-
 
 @command("--sample-rate 16000 speech/ noise/ vad.h5")
 @paths("speech", "noise", "target=MODEL")
@@ -78,7 +76,7 @@ def adapt_vad(**arguments: Any) -> None:
 @click.option(
     "--format",
     "style",
-    type=click.Choice(_FORMATS),
+    type=click.Choice(["kaldi", "rttm", "audacity", "scores"]),
     help="Segments, or frame scores as an archive.  [default: rttm for x.rttm, scores for x.h5, else kaldi]",
 )
 @click.option("--weights", help="Use only amplitude, zcr, spectrum and gmm, with these weights, such as 0,0,1,0.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robustasr import limits
-from robustasr.arrays import Floats, Ints
+from robustasr.arrays import Floats, Ints, Summable
 from robustasr.errors import RobustAsrError
 from robustasr.features.pca import Pca
 
@@ -23,7 +23,7 @@ def splice(features: Floats, context: int) -> Floats:
 
 
 @dataclass(frozen=True)
-class LdaStats:
+class LdaStats(Summable):
     """For each class, the upper triangle of the sum of y y', where y is a frame with a 1 in front."""
 
     scatters: Floats
@@ -39,9 +39,6 @@ class LdaStats:
             extended = np.column_stack([np.ones(len(frames)), features[frames]])
             scatters[number] = (extended.T @ extended)[upper]
         return cls(scatters)
-
-    def __add__(self, other: "LdaStats") -> "LdaStats":
-        return LdaStats(self.scatters + other.scatters)
 
     def moments(self, number: int) -> tuple[float, Floats, Floats]:
         """(frames, mean (D,), covariance (D, D)) of a class."""

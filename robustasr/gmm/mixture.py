@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from robustasr.arrays import Floats, as_float32
+from robustasr.arrays import Floats, Summable, as_float32
 from robustasr.errors import RobustAsrError
 from robustasr.gmm.densities import diagonal_distance, take_block, whitening_rows
 from robustasr.gmm.options import GmmOptions
@@ -56,17 +56,12 @@ def _score_frames(
 
 
 @dataclass(frozen=True)
-class GmmStats:
+class GmmStats(Summable):
     """`moments` is (G, 1 + 2 D), as in `pool.moment_width`."""
 
     moments: Floats
     log_likelihood: float = 0.0
     frames: int = 0
-
-    def __add__(self, other: "GmmStats") -> "GmmStats":
-        return GmmStats(
-            self.moments + other.moments, self.log_likelihood + other.log_likelihood, self.frames + other.frames
-        )
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from robustasr.arrays import Floats, Ints
-from robustasr.errors import RobustAsrError, UtteranceError, located, raise_problems, some
+from robustasr.errors import RobustAsrError, UtteranceError, located, raise_problems
 from robustasr.gmm.pool import frame_moments
 from robustasr.hmm.alignments import aligned_states, checked_alignment, stacked
 from robustasr.hmm.forward_backward import Accumulator, HmmStats
@@ -87,15 +87,6 @@ def settle(
     for problem in problems:
         log.warning("skipped %s", problem)
     return [example for example in examples if example.key not in faults]
-
-
-def units_without_data(lexicon_units: Mapping[str, list[str]], seen: set[str]) -> list[str]:
-    """`lexicon_units` maps each unit to the words that use it."""
-    return [
-        f"unit '{unit}' has no training data; it is used by {some(words[:5])}"
-        for unit, words in sorted(lexicon_units.items())
-        if unit not in seen
-    ]
 
 
 def batches(items: Sequence[T], largest: int = 1000) -> list[Sequence[T]]:

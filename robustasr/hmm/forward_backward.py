@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robustasr import limits
-from robustasr.arrays import Floats, Ints
+from robustasr.arrays import Floats, Ints, Summable
 from robustasr.errors import RobustAsrError, UtteranceError
 from robustasr.gmm.densities import take_block
 from robustasr.gmm.pool import moment_width
@@ -30,7 +30,7 @@ def too_long(frames: int) -> str:
 
 
 @dataclass(frozen=True)
-class HmmStats:
+class HmmStats(Summable):
     """Sums over utterances, all float64 and flat, in the order of the model's streams, states and units."""
 
     moments: Floats
@@ -38,15 +38,6 @@ class HmmStats:
     transition_counts: Floats
     log_likelihood: float = 0.0
     frames: int = 0
-
-    def __add__(self, other: "HmmStats") -> "HmmStats":
-        return HmmStats(
-            self.moments + other.moments,
-            self.weight_counts + other.weight_counts,
-            self.transition_counts + other.transition_counts,
-            self.log_likelihood + other.log_likelihood,
-            self.frames + other.frames,
-        )
 
     def of_streams(self, model: Model) -> list[tuple[Floats, Floats]]:
         """For each stream, its Gaussians' moments (G, width) and the counts of its weights."""

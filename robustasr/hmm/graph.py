@@ -268,10 +268,8 @@ class GraphCompiler:
         units = network.arcs[:, UNIT]
         silent = int(network.terminals[0])
         # Most networks are transcripts, for which a rough bound is enough.
-        if (
-            len(units) * self._most_transitions <= room_for_arcs
-            and len(units) * self._most_states + silent <= room_for_nodes
-        ):
+        most_nodes = len(units) * self._most_states + silent
+        if len(units) * self._most_transitions <= room_for_arcs and most_nodes <= room_for_nodes:
             return
         arcs = int(self._transitions[units].sum())
         nodes = silent + int(self._states[units].sum())

@@ -9,7 +9,7 @@ from functools import partial
 from robustasr.arrays import Floats
 from robustasr.errors import RobustAsrError, some
 from robustasr.hmm.editing import add_pause, split_by_occupancy, split_mixtures
-from robustasr.hmm.examples import Example, Passes, Survey, settle, shortness, survey, units_without_data
+from robustasr.hmm.examples import Example, Passes, Survey, settle, shortness, survey
 from robustasr.hmm.forward_backward import HmmStats
 from robustasr.hmm.graph import build_topology
 from robustasr.hmm.initial import divide_evenly, flat_start, stream_columns, unit_layout
@@ -121,6 +121,14 @@ def _start_from_labels(model: Model, segments: Sequence[Example], update: Update
     return replace(model, lexicon=lexicon)
 
 
+def _units_without_data(lexicon: Lexicon, seen: set[str]) -> list[str]:
+    users: dict[str, list[str]] = {}
+    for word in lexicon.words:
+        for unit in lexicon.units([word]) - seen:
+            users.setdefault(unit, []).append(word)
+    return [f"unit '{unit}' has no training data; it is used by {some(users[unit][:5])}" for unit in sorted(users)]
+
+
 def first_model(
     data: Data,
     lexicon: Lexicon | None = None,
@@ -163,12 +171,8 @@ def first_model(
     faults = {**found.faults, **_transcript_faults(model, data.examples, found), **(data.faults or {})}
     spoken = {word for example in data.examples if example.key not in faults for word in example.words}
     seen = lexicon.units(spoken) | fillers
-    users: dict[str, list[str]] = {}
-    for word in lexicon.words:
-        for unit in lexicon.units([word]):
-            users.setdefault(unit, []).append(word)
     faults.update(_label_faults(model, labels, found, data.features.seconds_per_frame) if labels else {})
-    examples = settle(data.examples, faults, units_without_data(users, seen), data.skip_bad)
+    examples = settle(data.examples, faults, _units_without_data(lexicon, seen), data.skip_bad)
     if not seen >= lexicon.units():
         model = flat(lexicon.within(seen))
     if labels is not None:

@@ -10,8 +10,15 @@ from robustasr.compensate.vts.kernel import LaneTables, lane_tables
 from robustasr.hmm.model import Model, Stream
 
 
-def _state_averages(stream: Stream, values: Floats) -> Floats:
-    return np.add.reduceat(values[stream.gaussian_of_weight] * stream.weights[:, None], stream.offsets[:-1])
+def _borrowed(stream: Stream, other: Stream, values: Floats) -> Floats:
+    """The means or variances `values` of `other`, averaged for each Gaussian of `stream` over the states using it."""
+    if other is stream:
+        return values
+    of_states = np.add.reduceat(values[other.gaussian_of_weight] * other.weights[:, None], other.offsets[:-1])
+    sums, weights = np.zeros((len(stream.pool), values.shape[1])), stream.weights + 1e-12
+    np.add.at(sums, stream.gaussian_of_weight, np.repeat(of_states, stream.count, axis=0) * weights[:, None])
+    totals = np.bincount(stream.gaussian_of_weight, weights, len(sums))[:, None]
+    return np.where(totals > 0, sums / np.maximum(totals, 1e-300), values.mean(axis=0))
 
 
 def whole_gaussians(model: Model, domain: Domain) -> list[tuple[Floats, Floats]]:
@@ -21,18 +28,8 @@ def whole_gaussians(model: Model, domain: Domain) -> list[tuple[Floats, Floats]]
     """
     whole = []
     for stream in model.streams:
-        users = np.repeat(np.arange(model.state_count), stream.count)
-
-        def filled(other: Stream, values: Floats, stream: Stream = stream, users: Floats = users) -> Floats:
-            if other is stream:
-                return values
-            sums, weights = np.zeros((len(stream.pool), values.shape[1])), stream.weights + 1e-12
-            np.add.at(sums, stream.gaussian_of_weight, _state_averages(other, values)[users] * weights[:, None])
-            totals = np.bincount(stream.gaussian_of_weight, weights, len(sums))[:, None]
-            return np.where(totals > 0, sums / np.maximum(totals, 1e-300), values.mean(axis=0))
-
-        means = np.hstack([filled(other, other.pool.means) for other in model.streams])
-        variances = np.hstack([filled(other, other.pool.covariances) for other in model.streams])
+        means = np.hstack([_borrowed(stream, other, other.pool.means) for other in model.streams])
+        variances = np.hstack([_borrowed(stream, other, other.pool.covariances) for other in model.streams])
         whole.append((means.reshape(-1, domain.blocks, domain.size), variances.reshape(-1, domain.blocks, domain.size)))
     return whole
 

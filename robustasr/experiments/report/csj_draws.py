@@ -19,16 +19,11 @@ _ERRORS = ("substitutions", "deletions", "insertions")
 Results = Mapping[str, Mapping[str, Any]]
 
 
-def times_drawn(count: int, what: str) -> Floats:
-    """`draw_counts`, the same each time for the same `what`."""
-    return draw_counts(count, keyed_rng(0, what))
-
-
 def pooled_accuracy(results: Results) -> Floats:
     """The accuracy of some results together, in percent, as their utterances are drawn."""
     ordered = [results[key] for key in sorted(results, key=lambda key: key.rpartition("/")[2])]
     counts = np.array([(sum(result[kind] for kind in _ERRORS), result["words"]) for result in ordered])
-    errors, words = (times_drawn(len(ordered), "utterances") @ counts).T
+    errors, words = (draw_counts(len(ordered), keyed_rng(0, "utterances")) @ counts).T
     return 100 - 100 * errors / np.maximum(words, 1)
 
 
@@ -52,7 +47,7 @@ class NoiseDraws:
 
     def __init__(self, conditions: Sequence[str]) -> None:
         noises = sorted({noise_of(name) for name in conditions})
-        self._times = dict(zip(noises, times_drawn(len(noises), "noises").T, strict=True))
+        self._times = dict(zip(noises, draw_counts(len(noises), keyed_rng(0, "noises")).T, strict=True))
 
     def mean(self, values: Mapping[str, Any], conditions: Sequence[str]) -> Floats:
         weighted, total = np.zeros((2, 1 + DRAWS))

@@ -109,19 +109,17 @@ def adapt_by_reduction(
         raise RobustAsrError("--leave-noise-out and --oracle need --by-condition")
     labels_of = phone_labeller(lambda: make_flat_decoder(fitted, grammar, search), options.ctm, adaptation.text)
 
-    def rates_for(condition: str, speech: Speech) -> dict[str, float]:
+    def adapt(condition: str, speech: Speech) -> Model:
         if options.oracle:
             if condition not in table.conditions:
                 raise RobustAsrError(f"{mrr} has no condition {condition}")
-            return table.conditions[condition].mrr
+            return reduce_means(loaded, table.conditions[condition].mrr, table.options.columns)
         found = PhoneMeans()
         for record in speech():
             with located(record.key):
                 labels = labels_of(record)
                 found.add(middle_frames(record.data, labels, loaded.features.seconds_per_frame, table.options))
-        return choose_rates(regressed, found, condition, options, first_pass=not (options.ctm or adaptation.text))
-
-    def adapt(condition: str, speech: Speech) -> Model:
-        return reduce_means(loaded, rates_for(condition, speech), table.options.columns)
+        rates = choose_rates(regressed, found, condition, options, first_pass=not (options.ctm or adaptation.text))
+        return reduce_means(loaded, rates, table.options.columns)
 
     adapt_conditions(source, target, adaptation, work.jobs, adapt)
