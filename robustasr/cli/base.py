@@ -1,4 +1,4 @@
-"""What all commands share: flags made from option groups, `--config`, `--encoding` and `--quiet`."""
+"""What all commands share: flags made from option groups, `--config`, `--encoding`, `--quiet`, and checked outputs."""
 
 import logging
 from collections.abc import Callable, Collection
@@ -85,11 +85,15 @@ class Command(click.Command):
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
+        from robustasr.cli.outputs import outputs_of
         from robustasr.io.atomic import guarding_inputs, note_input
+        from robustasr.io.names import check_output
         from robustasr.io.text.lines import legacy_encoding
 
         _keep_freed_memory()
         values = dict(ctx.params)
+        for specifier, kind in outputs_of(self, values):
+            check_output(specifier, kind)
         if values.pop("quiet"):
             logging.getLogger("robustasr").setLevel(logging.WARNING)
         groups = getattr(self.callback, "groups", {}).items()

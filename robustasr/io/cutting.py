@@ -88,7 +88,7 @@ def cut(source: Source, segments: Sequence[Segment], require_all: bool = True) -
                 raise RobustAsrError(f"Audacity labels name no recording, and {source.name} holds more than one")
             shared = _Shared(entry)
             for segment in unnamed or wanted.pop(entry.key, []):
-                if isinstance(entry, AudioFile):
+                if isinstance(entry, AudioFile) and not entry.start and entry.end is None:
                     yield _stretch_of_file(entry, segment)
                 else:
                     yield _Stretch(segment.key, shared, segment, source.settings)

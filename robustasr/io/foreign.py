@@ -1,9 +1,9 @@
 """Formats that are not read or written here, each with the way out."""
 
 import re
-from pathlib import PurePath
 
 from robustasr.errors import RobustAsrError
+from robustasr.io.names import promised_format
 
 _BY_KALDIIO = "save the arrays as an ark with kaldiio.save_ark, and give ark:FILE"
 _SIGNATURES = (
@@ -24,24 +24,6 @@ _SIGNATURES = (
     (rb"(?i)\s*<(!doctype html|html)", "a web page; its download probably failed"),
     (rb"\s*~[ohvstm]\s", "an HTK model; convert it with import-htk-model"),
 )
-# Suffixes that promise a format, by what they promise.
-_PROMISES = {
-    "NumPy": ".npy .npz",
-    "MATLAB": ".mat",
-    "a pickle": ".pkl .pickle .pt .pth",
-    "Parquet": ".parquet",
-    "compressed data": ".gz .bz2 .xz .zst .zip .tar .tgz",
-    "text": ".txt .csv .tsv .json .jsonl .xml .html .md",
-    "a spreadsheet": ".xls .xlsx",
-    "labels": ".ctm .mlf .lab .trn .stm .rttm .textgrid .srt .vtt",
-    "a list of files": ".scp .lst .list",
-    "a picture": ".png .jpg .jpeg .svg .pdf",
-    "an HTK model": ".mmf",
-    "a Julius model": ".binhmm",
-    "a Kaldi ark": ".ark",
-    "HDF5": ".h5 .hdf5",
-}
-_PROMISED = {suffix: name for name, suffixes in _PROMISES.items() for suffix in suffixes.split()}
 
 
 def foreign_format(head: bytes) -> str | None:
@@ -49,14 +31,9 @@ def foreign_format(head: bytes) -> str | None:
     return next((f"it is {what}" for pattern, what in _SIGNATURES if re.match(pattern, head, re.DOTALL)), None)
 
 
-def promised_format(path: object) -> str | None:
-    """What the suffix of `path` makes a reader expect, if anything."""
-    return _PROMISED.get(PurePath(str(path)).suffix.lower())
-
-
 def check_name(path: object, written: tuple[str, ...], remedy: str) -> None:
     """Refuse an output whose suffix promises a format that is none of those `written`."""
-    if (promised := promised_format(path)) and promised not in written:
+    if (promised := promised_format(path)) and promised not in (*written, "binary data"):
         raise RobustAsrError(
             f"cannot write {path}: its name promises {promised}, and it would be {written[0]}; {remedy}"
         )

@@ -13,10 +13,10 @@ from robustasr.errors import RobustAsrError, located
 from robustasr.io.atomic import StrPath, atomic_folder, atomic_output, standard_output
 from robustasr.io.audio.files import SUFFIXES as AUDIO_SUFFIXES
 from robustasr.io.audio.files import wav_bytes
-from robustasr.io.foreign import check_name, promised_format
 from robustasr.io.htk.features import encode_htk
 from robustasr.io.htk.kinds import kind_of
 from robustasr.io.kaldi.ark import ark_writer
+from robustasr.io.names import ARCHIVE, check_output
 from robustasr.io.paths import check_key, file_name
 from robustasr.io.records import Record, Source, check_values
 from robustasr.io.store.stream import stream_writer
@@ -88,16 +88,8 @@ def _wav_writer(path: str, single: bool, settings: Settings) -> AbstractContextM
     return _single_writer(path, encode, "wav:DIR") if single else _folder_writer(path, ".wav", encode)
 
 
-def _refuse_other_formats(specifier: str, scheme: str, kind: str) -> None:
-    """What is left would be HDF5, so its name must not say otherwise."""
-    remedy = f"write to {_OUTPUTS[kind]}"
-    is_format = f".{scheme}" in AUDIO_SUFFIXES or promised_format(f"x.{scheme}") or scheme in ("text", "numpy")
-    if is_format or Path(specifier).suffix.lower() in AUDIO_SUFFIXES:
-        raise RobustAsrError(f"cannot write {specifier}: that format is not written here; {remedy}")
-    check_name(specifier, ("HDF5",), remedy)
-
-
 def _writer(specifier: str, settings: Settings, compress: bool) -> AbstractContextManager[Write]:
+    check_output(specifier, ARCHIVE)
     prefix, colon, path = specifier.partition(":")
     words = prefix.split(",") if colon else []
     suffix = Path(specifier).suffix.lower()
@@ -116,7 +108,10 @@ def _writer(specifier: str, settings: Settings, compress: bool) -> AbstractConte
         return _wav_writer(path, path == "-", settings)
     if is_folder or suffix == ".wav":
         return _wav_writer(specifier, not is_folder, settings)
-    _refuse_other_formats(specifier, prefix.lower() if colon else "", settings.kind)
+    if suffix in AUDIO_SUFFIXES:
+        raise RobustAsrError(
+            f"cannot write {specifier}: audio is written only as WAV; write to {_OUTPUTS[settings.kind]}"
+        )
     if specifier == "-":
         if sys.stdout.isatty():
             raise RobustAsrError("'-' is a binary stream for a pipe; to read the numbers write 'ark,t:-'")

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from robustasr.errors import RobustAsrError
-from robustasr.io.text.keys import rekeyed
+from robustasr.io.text.keys import has_keys, rekeyed
 from robustasr.io.text.labels import label_writer, read_labels, read_transcripts, write_labels
 from robustasr.io.text.options import TranscriptOptions
 from robustasr.io.text.segments import read_segments
@@ -36,6 +36,7 @@ def saved(name, text):
         ("metadata.csv", "k1|red 5ky|red sky\nk2|rain|rain\n"),
         ("a.txt", "wavs/k1.wav|red sky\nwavs/k2.wav|rain\n"),
         ("a.json", '{"audio_filepath": "/d/k1.wav", "text": "red sky"}\n{"audio_filepath": "k2.wav", "text": "rain"}'),
+        ("a", '[\n{"id": "k1", "text": "red sky"},\n{"id": "k2", "text": "rain"}]'),
         ("a.csv", "red sky,k1.wav\nrain,k2.wav\n"),
         ("a.ref", ";; note\nred sky (k1)\nrain (k2 -512)\n"),
         ("a.hyp", "k1 1 0.0 0.5 red\nk1 1 0.5 0.5 sky 0.5 lex ann\nk2 1 0.0 1 rain NA\n"),
@@ -79,16 +80,39 @@ def test_kaldi_text_that_resembles_another_format(text):
         ("a.trn", "{ a / an } egg (k1)\n", "alternations"),
         ("a.ctm", "k1 A * * <ALT_BEGIN>\n", "alternations"),
         ("a", '#!MLF!#\n"*/k?.lab"\nred\n.\n', "pattern"),
-        ("a", "1\n00:00:01,000 --> 00:00:02,000\nred\n", "subtitles"),
+        ("a", "1\n00:00:01,000 --> 00:00:02,000\nred\n\n2\n00:00:03,000 --> 00:\nsky\n", "line 6: expected times"),
+        ("a", "[Script Info]\n", "SubStation"),
         ("a", '<?xml version="1.0"?>\n<ANNOTATION_DOCUMENT>', "ELAN"),
         ("a", "SPEAKER k1 1 0.5 1.0 <NA> <NA> ann <NA>\n", "RTTM"),
-        ("a", '[{"id": "k1", "text": "red"}]', "one whole object a line"),
+        ("a", '[{"id": "k1", "text": "red"}, {"id', "truncated JSON"),
+        ("a", '{"id": "k1", "text": "red"}\n{"id', "line 2: expected one whole"),
         ("a", "BZh91AY&SY", "bunzip2"),
     ],
 )
 def test_what_is_unclear_or_not_read_is_named(name, text, message):
     with pytest.raises(RobustAsrError, match=message):
         read_labels(saved(name, text))
+
+
+@pytest.mark.parametrize(
+    ("text", "verdict"),
+    [
+        ("u1 open the door\nu2\n", True),
+        ("19-198-0000 OPEN IT\n", True),
+        ("1 open it\n2 shut it\n10 go\n", True),
+        ("ann\topen it\nbob\tshut it\n", True),
+        ("door Open it.\nfan Start it.\n", True),
+        ("Open the door.\nClose the window.\n", False),
+        ("open it\nshut it\nopen up\n", False),
+        ("open it\nit is open\n", False),
+        ("555-0134\n", False),
+        ("open the door\nclose the window\n", None),
+        ("yes yes\nno no\n", None),
+        ("1984 was cold\n", None),
+    ],
+)
+def test_keys_are_told_from_first_words(text, verdict):
+    assert has_keys(text) is verdict
 
 
 def test_columns_by_option(run):
@@ -172,7 +196,7 @@ def test_outputs_are_what_their_names_say(run):
         assert read_transcripts(name) == read_transcripts("k.ctm")
     write_labels("two.ctm", {"a": WORDS, "b": WORDS})
     assert "textgrid:DIR" in run.fails("copy-text", "two.ctm", "x.TextGrid")
-    for name in ("x.h5", "x.json", "x.txt.bz2", "stm:x", "x/"):
+    for name in ("x.h5", "x.lrc", "x.txt.bz2", "stm:x", "x/"):
         assert "cannot write" in run.fails("copy-text", "k.ctm", name)
     assert not list(Path().glob("*x")) + list(Path().glob("x*"))
     Path("cut.gz").write_bytes(Path("k.txt.gz").read_bytes()[:-5])

@@ -25,7 +25,7 @@ class Content(Enum):
 
 _BY_SUFFIX = {
     **dict.fromkeys((".h5", ".hdf5"), Content.ARCHIVE),
-    **dict.fromkeys((".scp", ".list", ".lst", ".txt"), Content.LIST),
+    **dict.fromkeys((".scp", ".list", ".lst", ".txt", ".json", ".jsonl"), Content.LIST),
     **dict.fromkeys(htk_features.SUFFIXES, Content.HTK),
     **dict.fromkeys(audio.SUFFIXES, Content.AUDIO),
     ".ark": Content.ARK,

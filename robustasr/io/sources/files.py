@@ -1,4 +1,4 @@
-"""Sources made of whole files, of the lines of a list, or of the objects in arks."""
+"""Sources made of whole files, of the lines of a list or manifest, or of the objects in arks."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -14,11 +14,12 @@ from robustasr.io.htk.scripts import hcopy_sources
 from robustasr.io.kaldi import ark as kaldi
 from robustasr.io.kaldi.file_lists import Listed, read_file_list
 from robustasr.io.options import AudioInput
-from robustasr.io.paths import keyed_files, open_input
+from robustasr.io.paths import keyed_files, locate, open_input
 from robustasr.io.records import Entry, Record, Source
-from robustasr.io.sources.combining import warn_if_upsampled
+from robustasr.io.sources.combining import merged, warn_if_upsampled
 from robustasr.io.sources.content import Content, content_of, signed_content
-from robustasr.io.text.lines import read_lines
+from robustasr.io.text.json_lines import is_json, json_objects, manifest_rows
+from robustasr.io.text.lines import numbered_lines, read_text
 from robustasr.settings import AUDIO, FEATURES, Settings
 
 T = TypeVar("T", bound=Entry)
@@ -90,12 +91,27 @@ def listed_source(name: str, listed: Sequence[Listed], options: AudioInput, htk:
     return audio_source(name, [AudioFile(item.key, item.origin, options) for item in listed], options)
 
 
+def manifest_source(text: str, path: StrPath, options: AudioInput) -> Source:
+    """The recordings, or the stretches of them, that the objects of a JSON manifest name."""
+    files = []
+    for row in manifest_rows(json_objects(text, path)):
+        if not row.audio:
+            raise RobustAsrError(f"{row.place} names no recording; a manifest gives its file in audio_filepath")
+        origin = locate(row.audio, path)
+        note_input(origin)
+        files.append(AudioFile(row.key, origin, options, start=row.start, end=row.end))
+    return audio_source(str(path), files, options)
+
+
 def lists_source(
     name: str, lists: Sequence[StrPath], kind: str | None, options: AudioInput, htk: bool = False
 ) -> Source:
     listed: list[Listed] = []
-    for path in lists:
-        lines = list(read_lines(path))
+    texts = {path: read_text(path) for path in lists}
+    if all(map(is_json, texts.values())):
+        return merged(name, [manifest_source(text, path, options) for path, text in texts.items()])
+    for path, text in texts.items():
+        lines = list(numbered_lines(text, path))
         listed += hcopy_sources(lines, path, kind != FEATURES) or read_file_list(path, options.allow_commands, lines)
     return listed_source(name, listed, options, htk)
 

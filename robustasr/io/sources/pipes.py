@@ -13,8 +13,10 @@ from robustasr.io.kaldi.ark import read_object
 from robustasr.io.options import AudioInput
 from robustasr.io.records import Source
 from robustasr.io.sources.content import Content, signed_content
-from robustasr.io.sources.files import ark_source, audio_source
+from robustasr.io.sources.files import ark_source, audio_source, manifest_source
 from robustasr.io.store import stream
+from robustasr.io.text.json_lines import is_json
+from robustasr.io.text.lines import decode_text
 
 
 def standard_input() -> BinaryIO:
@@ -30,6 +32,8 @@ def piped_source(file: BinaryIO, options: AudioInput) -> Source:
     if not head:
         raise RobustAsrError("standard input is empty; the stage before this one failed")
     head += file.read(1020)
+    if is_json(head.decode("utf-8-sig", errors="replace")):
+        return manifest_source(decode_text(head + file.read()), "standard input", options)
     is_audio = head.startswith(audio_headers.MAGICS) or audio_headers.is_mp3(head)
     if is_audio or options.raw_rate or container_of(io.BytesIO(head), trust_sync_words=True):
         return audio_source("standard input", [AudioFile("stdin", head + file.read(), options)], options)

@@ -1,6 +1,7 @@
 """Transcripts in tables: CSV, TSV as in Common Voice, and LJSpeech's `|` table."""
 
 import csv
+import io
 import logging
 import re
 from collections.abc import Sequence
@@ -29,8 +30,23 @@ TEXT_HEADERS = re.findall(
 _DELIMITERS = "\t|,;"
 _TITLE_LINES = 5
 _NAME_THE_COLUMNS = "name the columns, as in --key-column 1 --text-column 2"
+# A spreadsheet runs a cell that starts with one of these signs, unless an apostrophe comes first.
+_FORMULA = re.compile(r"'*[=+\-@]")
+OWN_HEADER = ["key", "text"]
 
 Row = tuple[str, list[str]]
+
+
+def table_line(cells: Sequence[str], delimiter: str) -> str:
+    """A row of CSV or TSV in which no cell is a formula."""
+    line = io.StringIO()
+    csv.writer(line, delimiter=delimiter).writerow(f"'{cell}" if _FORMULA.match(cell) else cell for cell in cells)
+    return line.getvalue().removesuffix("\r\n")
+
+
+def _as_given(cell: str) -> str:
+    """A cell without the apostrophe that `table_line` put before it."""
+    return cell.removeprefix("'") if _FORMULA.match(cell) else cell
 
 
 def _known(header: Sequence[str], names: Sequence[str]) -> int | None:
@@ -51,6 +67,13 @@ def _is_header(cells: Sequence[str], options: TranscriptOptions) -> bool:
         return len(cells) > 1 and all(find_column(cells, wanted, ()) is not None for wanted in named)
     has_key, has_text = (_known(cells, names) is not None for names in (KEY_HEADERS, TEXT_HEADERS))
     return has_key and has_text
+
+
+def has_header(text: str) -> bool:
+    """Whether the first line names a column of keys and one of words."""
+    first = text.lstrip().partition("\n")[0]
+    rows = (first.split(delimiter) for delimiter in _DELIMITERS)
+    return any(_is_header(row, TranscriptOptions()) and all(len(cell.split()) < 3 for cell in row) for row in rows)
 
 
 def _follows_each_key(delimiter: str, lines: Sequence[str], expected: bool) -> bool:
@@ -110,13 +133,13 @@ def _rows(text: str, delimiter: str, path: StrPath) -> list[Row]:
         skipinitialspace=True,
         strict=True,
     )
-    rows = []
+    rows: list[Row] = []
     first_line = 1
     try:
         for cells in reader:
             if not quoted:
                 cells = [_unquoted(cell) for cell in cells]
-            if any(cell.strip() for cell in cells) and not cells[0].lower().startswith("sep="):
+            if any(cell.strip() for cell in cells) and (rows or not cells[0].lower().startswith("sep=")):
                 rows.append((f"{path}, line {first_line}", [cell.strip() for cell in cells]))
             first_line = reader.line_num + 1
     except csv.Error:
@@ -145,15 +168,21 @@ def _index(wanted: str | None, header: Sequence[str], names: Sequence[str], widt
     return int(wanted) - 1
 
 
-def keyed_rows(rows: Sequence[tuple[str, str, list[Label]]]) -> dict[str, list[Label]]:
+def keys_of_names(names: Sequence[str]) -> dict[str, str]:
+    """What each of the keys or file names in a table stands for."""
+    files = list(dict.fromkeys(filter(names_a_recording, names)))
+    file_keys = path_keys([PurePosixPath(file.replace("\\", "/")) for file in files])
+    return {name: name for name in names} | dict(zip(files, file_keys, strict=True))
+
+
+def _keyed_rows(rows: Sequence[tuple[str, str, list[Label]]]) -> dict[str, list[Label]]:
     """From (place, key or file name, labels)."""
-    files = [PurePosixPath(name.replace("\\", "/")) for _, name, _ in rows if names_a_recording(name)]
-    file_keys = iter(path_keys(files))
+    keys = keys_of_names([name for _, name, _ in rows])
     labelled: dict[str, list[Label]] = {}
     problems = []
     for place, name, labels in rows:
         with located(place):
-            key = key_of(next(file_keys) if names_a_recording(name) else name)
+            key = key_of(keys[name])
         if key in labelled:
             problems.append(f"{place}: the key {key} occurs twice")
         labelled[key] = labels
@@ -204,6 +233,8 @@ def _chosen(
 
 def read_columns(text: str, delimiter: str, path: StrPath, options: TranscriptOptions) -> dict[str, list[Label]]:
     header, rows = _split_header(_rows(text, delimiter, path), options)
+    if header == OWN_HEADER:
+        rows = [(place, list(map(_as_given, cells))) for place, cells in rows]
     width = len(header) or _width(rows, delimiter)
     if (width, delimiter) == (3, "|") and not (header or options.text_column) and _is_ljspeech(rows):
         rows = [
@@ -223,4 +254,4 @@ def read_columns(text: str, delimiter: str, path: StrPath, options: TranscriptOp
         if len(cells[keys].split()) != 1 and not (names_a_recording(cells[keys]) or (header and cells[keys])):
             raise RobustAsrError(f"{place}: '{cells[keys][:40]}' is neither a key nor a file name; {_NAME_THE_COLUMNS}")
         found.append((place, cells[keys], [Label(word) for word in cells[words].split()]))
-    return keyed_rows(found)
+    return _keyed_rows(found)

@@ -1,8 +1,6 @@
-"""Formats that are not read or written as text, so that a message can name them and the way out."""
+"""Formats that are not read as text, so that a message can name them and the way out."""
 
-import os
 import re
-from pathlib import PurePath
 
 from robustasr.errors import RobustAsrError
 from robustasr.io.atomic import StrPath
@@ -28,16 +26,13 @@ _TEXT = (
     (r"(?s)<(\?xml.*<)?grammar\s[^>]*=", "an SRGS grammar in XML; write it in JSGF"),
     (r"#ABNF ", "an SRGS grammar in ABNF; write it in JSGF"),
     (r"(?s)<(\?xml.*<)?lexicon\s[^>]*=", "a lexicon in XML; write a word and its units on each line"),
-    (r"(?i)<\?xml|<!DOCTYPE|<html", "XML or HTML; save its content as plain text or CSV"),
-    (r"WEBVTT|\d+\s*\n\s*\d+:\d\d:\d\d[,.]\d+\s+-->", "subtitles; put the words alone in a .txt beside the recording"),
+    (r"(?i)<\?xml|<!DOCTYPE|<html", "XML or HTML; save its content as plain text or CSV. Only align reads HTML"),
+    (r"WEBVTT|\d+\s*\n\s*\d+:\d\d:\d\d[,.]\d+\s+-->", "subtitles, which serve only as a transcript"),
+    (r"\[Script Info\]", "SubStation Alpha subtitles; convert them with: ffmpeg -i FILE x.srt"),
     (r"@UTF8|@Begin\n", "a CHAT transcript; export it from CLAN as a Praat TextGrid"),
     (r"FSG_BEGIN", "a Sphinx FSG grammar; give the JSGF grammar instead"),
     (r"version https://git-lfs", "a Git LFS pointer; fetch the file itself with git lfs pull"),
 )
-_NOT_TEXT_SUFFIXES = frozenset(
-    ".h5 .hdf5 .npy .npz .mat .pkl .pt .parquet .wav .flac .mp3 .ogg .m4a .png .pdf .xls .xlsx .doc .docx .fst".split()  # noqa: SIM905
-)
-_OTHER_COMPRESSION = frozenset({".bz2", ".xz", ".zst", ".zip", ".7z", ".tar", ".tgz"})
 
 
 def refuse_binary(raw: bytes) -> None:
@@ -51,19 +46,3 @@ def refuse_foreign(text: str, path: StrPath) -> None:
     for pattern, what in _TEXT:
         if re.match(pattern, opening):
             raise RobustAsrError(f"{path} is not read: it is {what}")
-
-
-def plain_suffix(path: StrPath) -> str:
-    """The suffix in lower case, looking past `.gz`."""
-    return PurePath(os.fspath(path).lower().removesuffix(".gz")).suffix
-
-
-def check_text_name(path: StrPath) -> None:
-    """Refuse to write text under a name that promises something else."""
-    suffix = plain_suffix(path)
-    if os.fspath(path).endswith("/"):
-        raise RobustAsrError(f"cannot write {path}: it names a folder; give a file name")
-    if suffix in _OTHER_COMPRESSION:
-        raise RobustAsrError(f"cannot write {path}: text is compressed only by gzip; end the name in .gz")
-    if suffix in _NOT_TEXT_SUFFIXES:
-        raise RobustAsrError(f"cannot write {path}: this output is text, and a {suffix} file is not; give another name")

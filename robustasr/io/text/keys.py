@@ -1,4 +1,4 @@
-"""Keys that are given as file names."""
+"""Telling keys from words, and keys that are given as file names."""
 
 import re
 from collections import Counter
@@ -13,10 +13,45 @@ T = TypeVar("T")
 _RECORDING = re.compile(
     r"(?i)(?<=[^/])\.(wave?|flac|mp3|ogg|oga|opus|m4a|aac|webm|mp4|mkv|mov|wma|aiff?|au|sph|wv[12]|raw|pcm|htk|mfc)$"
 )
+# As utt_1, u1 and 19-198-0000 are, but not 1984, 3.5, 21st or 1980s.
+_IDENTIFIER = re.compile(r"(?![\d.,]+(st|nd|rd|th|s)?\W*$)(?=\S*[\d_])\w[\w./+#@-]*(?<=\w)([,|]\S+)?")
+_SAMPLED_LINES = 2000
 
 
 def names_a_recording(name: str) -> bool:
     return bool(_RECORDING.search(name))
+
+
+def is_identifier(field: str) -> bool:
+    """Whether `field` looks like a key, and not like a word or a number."""
+    return bool(_IDENTIFIER.fullmatch(field)) or names_a_recording(field)
+
+
+def has_keys(text: str) -> bool | None:
+    """True for lines that each start with a key, False for plain sentences, and None where the text cannot tell."""
+    lines = [line.strip() for line in text.split("\n", _SAMPLED_LINES)[:_SAMPLED_LINES] if line.strip()]
+    rows = [line.split() for line in lines]
+    firsts = [row[0] for row in rows]
+    if all(len(row) == 1 for row in rows):
+        return False
+    if sum(map(is_identifier, firsts)) >= 0.8 * len(rows):
+        return True
+    if len(set(firsts)) < len(firsts):
+        return False
+    if all(re.match(r"\S+(\t|$)", line) for line in lines):
+        return True
+    if all(first.isdecimal() for first in firsts):
+        is_counted = len(firsts) > 1 and firsts == sorted(firsts, key=lambda first: (len(first), first))
+        return True if is_counted or all(re.match(r"0\d", first) for first in firsts) else None
+    # No sentence starts with a small letter if capitals follow.
+    if all(row[0].islower() and (len(row) == 1 or row[1][0].isupper()) for row in rows):
+        return True
+    later_words = {word for row in rows for word in row[1:]}
+    starts_a_sentence = any(first.istitle() or not first[-1].isalnum() for first in firsts)
+    is_punctuated = any(re.search(r"[.!?,:]", line) for line in lines)
+    # A word may be its own key, as in `yes yes`.
+    are_words = later_words.intersection(row[0] for row in rows if row[0] not in row[1:2])
+    return False if (starts_a_sentence and is_punctuated) or are_words else None
 
 
 def path_keys(paths: Sequence[PurePosixPath]) -> list[str]:

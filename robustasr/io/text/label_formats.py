@@ -1,11 +1,22 @@
 """The names of the label formats, and what a prefix or a suffix says of a file."""
 
 import os
+from collections.abc import Sequence
 
 from robustasr.io.atomic import StrPath
-from robustasr.io.text.foreign import plain_suffix
+from robustasr.io.names import Output, plain_suffix
 
-FORMATS = ("text", "trn", "ctm", "stm", "mlf", "lab", "textgrid", "csv", "tsv", "jsonl", "srt")
+_WRITTEN = ("text", "trn", "ctm", "mlf", "lab", "textgrid", "csv", "tsv", "json", "jsonl", "srt", "vtt")
+FORMATS = (*_WRITTEN, "stm", "html")
+
+
+def _output(what: str, formats: Sequence[str]) -> Output:
+    advice = f"give one of these as the suffix, or as a prefix such as jsonl:FILE: {', '.join(formats)}"
+    return Output(what, advice, " ".join(f".{name}" for name in formats), " ".join(formats))
+
+
+LABELS = _output("transcripts or labels", _WRITTEN)
+ALIGNMENT = _output("an alignment", (*_WRITTEN, "html"))
 
 
 def split_prefix(specifier: StrPath) -> tuple[str | None, str]:

@@ -1,39 +1,49 @@
 """Writing transcripts and labels, in the format that the output's name asks for."""
 
-import csv
-import io
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
 from robustasr.errors import RobustAsrError, located
 from robustasr.io.atomic import StrPath, atomic_folder
+from robustasr.io.names import check_output, plain_suffix
 from robustasr.io.paths import file_name
-from robustasr.io.text.foreign import plain_suffix
+from robustasr.io.text.columns import OWN_HEADER, table_line
 from robustasr.io.text.htk_labels import MLF_HEADER, label_lines, mlf_lines
-from robustasr.io.text.label_formats import FORMATS, split_format, split_prefix
+from robustasr.io.text.label_formats import LABELS, split_format
 from robustasr.io.text.lines import encoded, text_output
-from robustasr.io.text.subtitles import srt_lines
+from robustasr.io.text.subtitles import cues_of_words, subtitle_lines
 from robustasr.io.text.textgrid import textgrid_lines
 from robustasr.lang.labels import Label
 
-_HEADERS = {"mlf": [MLF_HEADER], "csv": ["key,text"], "tsv": ["key\ttext"]}
-_ONE_PER_RECORDING = {"lab": ".lab", "textgrid": ".TextGrid", "srt": ".srt"}
-_NOT_WRITTEN = ("stm", "rttm", "vtt", "json", "xml", "eaf", "html", "ark", "htk", "wav")
+_DELIMITERS = {"csv": ",", "tsv": "\t"}
+_HEADERS = {"mlf": [MLF_HEADER]} | {kind: [delimiter.join(OWN_HEADER)] for kind, delimiter in _DELIMITERS.items()}
+ONE_PER_RECORDING = {"lab": ".lab", "textgrid": ".TextGrid", "srt": ".srt", "vtt": ".vtt", "html": ".html"}
+
+# store(key, the lines of that recording)
+Store = Callable[[str, Iterable[str]], object]
 
 
 class LabelWriter(Protocol):
-    """`phones` are a second tier and `duration` the recording's seconds, for TextGrids and JSON lines."""
+    """`phones` are a second tier and `duration` the recording's seconds, for TextGrids and JSON.
+
+    `extra` holds further fields for JSON.
+    """
 
     def __call__(
-        self, key: str, labels: Sequence[Label], phones: Sequence[Label] | None = None, duration: float | None = None
+        self,
+        key: str,
+        labels: Sequence[Label],
+        phones: Sequence[Label] | None = None,
+        duration: float | None = None,
+        extra: Mapping[str, Any] | None = None,
     ) -> None: ...
 
 
-def _as_json(label: Label, name: str) -> dict[str, Any]:
+def as_json(label: Label, name: str) -> dict[str, Any]:
     numbers = {"start": label.start, "end": label.end, "confidence": label.confidence}
     return {name: label.name, **{field: round(float(x), 4) for field, x in numbers.items() if x is not None}}
 
@@ -51,7 +61,12 @@ class _Style:
         return f"{line} {label.confidence:.3f}" if self.confidence and label.confidence is not None else line
 
     def lines(
-        self, key: str, labels: Sequence[Label], phones: Sequence[Label] | None, duration: float | None
+        self,
+        key: str,
+        labels: Sequence[Label],
+        phones: Sequence[Label] | None,
+        duration: float | None,
+        extra: Mapping[str, Any],
     ) -> Iterable[str]:
         names = [label.name for label in labels]
         tiers = {self.tier: labels} | ({} if phones is None else {"phones": phones})
@@ -66,54 +81,66 @@ class _Style:
                 return label_lines(labels)
             case "textgrid":
                 return textgrid_lines(tiers, duration)
-            case "srt":
-                return srt_lines(labels)
+            case "srt" | "vtt":
+                return subtitle_lines(cues_of_words(labels, self.kind), self.kind)
             case "csv" | "tsv":
-                row = io.StringIO()
-                csv.writer(row, "excel" if self.kind == "csv" else "excel-tab").writerow([key, " ".join(names)])
-                return [row.getvalue().removesuffix("\r\n")]
-            case "jsonl":
+                return [table_line([key, " ".join(names)], _DELIMITERS[self.kind])]
+            case "json" | "jsonl":
                 entry: dict[str, Any] = {"key": key, "text": " ".join(names)}
                 entry |= {} if duration is None else {"duration": round(duration, 4)}
-                entry |= {tier: [_as_json(x, tier.removesuffix("s")) for x in row] for tier, row in tiers.items()}
-                return [json.dumps(entry, ensure_ascii=False)]
+                entry |= {tier: [as_json(x, tier.removesuffix("s")) for x in row] for tier, row in tiers.items()}
+                return [json.dumps({**entry, **extra}, ensure_ascii=False)]
         return [" ".join([key, *names])]
 
 
-def _check_name(specifier: StrPath) -> None:
-    prefix, path = split_prefix(specifier)
-    named = [prefix] if prefix else [path.partition(":")[0] if ":" in path else "", plain_suffix(path).lstrip(".")]
-    if refused := [name for name in named if name in _NOT_WRITTEN]:
-        written = ", ".join(kind for kind in FORMATS if kind not in _NOT_WRITTEN)
-        raise RobustAsrError(
-            f"cannot write {specifier}: labels are not written as {refused[0]}. "
-            f"Give one of these as the suffix, or as a prefix such as jsonl:FILE: {written}"
-        )
+def is_folder(kind: str, path: str) -> bool:
+    """Whether `path` is to hold a file for each recording."""
+    if kind not in ONE_PER_RECORDING or path == "-":
+        return False
+    return plain_suffix(path) != ONE_PER_RECORDING[kind].lower() or path.endswith("/") or Path(path).is_dir()
+
+
+def one_recording_only(kind: str, found: str) -> RobustAsrError:
+    return RobustAsrError(
+        f"a {ONE_PER_RECORDING[kind]} file holds one recording, and here are {found}; write {kind}:DIR for a file each"
+    )
 
 
 @contextmanager
-def _destination(kind: str, path: str, suffix: str) -> Iterator[Callable[[str, bytes], object]]:
-    own_suffix = _ONE_PER_RECORDING.get(kind)
-    is_folder = own_suffix and path != "-" and (plain_suffix(path) != own_suffix.lower() or path.endswith("/"))
-    if own_suffix and (is_folder or Path(path).is_dir()):
-        with atomic_folder(path) as folder:
-            ending = suffix if kind == "lab" else own_suffix
-            yield lambda key, content: (folder / file_name(key, ending)).write_bytes(content)
-        return
+def _json_file(path: str) -> Iterator[Store]:
+    """The object of one recording, or else a list of the objects."""
+    objects: list[str] = []
+    with text_output(path) as file:
+        yield lambda _, lines: objects.extend(lines)
+        file.write(encoded(objects if len(objects) == 1 else ["[", ",\n".join(objects), "]"]))
+
+
+@contextmanager
+def _folder(path: str, suffix: str) -> Iterator[Store]:
+    with atomic_folder(path) as folder:
+        yield lambda key, lines: (folder / file_name(key, suffix)).write_bytes(encoded(lines))
+
+
+@contextmanager
+def _file(kind: str, path: str) -> Iterator[Store]:
     keys: list[str] = []
     with text_output(path) as file:
         file.write(encoded(_HEADERS.get(kind, ())))
 
-        def store(key: str, content: bytes) -> None:
-            if own_suffix and keys:
-                raise RobustAsrError(
-                    f"a {own_suffix} file holds one recording, and here are {keys[0]} and {key}; "
-                    f"write {kind}:DIR for a file each"
-                )
+        def store(key: str, lines: Iterable[str]) -> None:
+            if kind in ONE_PER_RECORDING and keys:
+                raise one_recording_only(kind, f"{keys[0]} and {key}")
             keys[:] = [key]
-            file.write(content)
+            file.write(encoded(lines))
 
         yield store
+
+
+def destination(kind: str, path: str, lab_suffix: str = ".lab") -> AbstractContextManager[Store]:
+    """The file or folder for output in the format `kind`. Nothing is published unless the block succeeds."""
+    if is_folder(kind, path):
+        return _folder(path, lab_suffix if kind == "lab" else ONE_PER_RECORDING[kind])
+    return _json_file(path) if kind == "json" else _file(kind, path)
 
 
 @contextmanager
@@ -125,17 +152,21 @@ def label_writer(
     `suffix` ends the names in HTK's formats; HResults tells results from references by `.rec`. `confidence` adds CTM's
     sixth column. `tier` is what a TextGrid or JSON lines call the labels.
     """
-    _check_name(specifier)
+    check_output(specifier, LABELS)
     kind, path = split_format(specifier, default)
     style = _Style(kind, suffix, confidence, tier)
-    with _destination(kind, path, suffix) as store:
+    with destination(kind, path, suffix) as store:
 
         def write(
-            key: str, labels: Sequence[Label], phones: Sequence[Label] | None = None, duration: float | None = None
+            key: str,
+            labels: Sequence[Label],
+            phones: Sequence[Label] | None = None,
+            duration: float | None = None,
+            extra: Mapping[str, Any] | None = None,
         ) -> None:
             with located(key):
-                content = encoded(style.lines(key, labels, phones, duration))
-            store(key, content)
+                lines = list(style.lines(key, labels, phones, duration, extra or {}))
+            store(key, lines)
 
         yield write
 

@@ -14,8 +14,9 @@ from typing import BinaryIO, cast
 from robustasr import limits
 from robustasr.errors import RobustAsrError, located
 from robustasr.io.atomic import StrPath, atomic_output
+from robustasr.io.names import check_text_name
 from robustasr.io.paths import open_input
-from robustasr.io.text.foreign import check_text_name, refuse_binary
+from robustasr.io.text.foreign import refuse_binary
 
 # (place for messages, line)
 Lines = Iterable[tuple[str, str]]

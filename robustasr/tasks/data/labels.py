@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from robustasr.errors import raise_problems
+from robustasr.io.names import PLAIN_TEXT, check_output
 from robustasr.io.text.labels import Labelled, read_labels, split_format, write_labels
 from robustasr.io.text.lexicons import read_lexicon, write_lexicon
 from robustasr.io.text.options import TranscriptOptions
@@ -49,6 +50,7 @@ def relabel_file(source: str, target: str, scheme: str, holds_labels: bool) -> N
     """`source` is a lexicon, unless `holds_labels` or its name says otherwise."""
     kind = split_format(source)[0]
     if not holds_labels and kind in ("text", "tsv", "csv"):
+        check_output(target, PLAIN_TEXT._replace(what="a lexicon"))
         write_lexicon(target, relabel_lexicon(read_lexicon(source), scheme))
         return
     rewritten = {}
