@@ -11,7 +11,9 @@ def main() -> None:
         os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
 
     from robustasr.cli.main import run
+    from robustasr.progress import start_reporting
 
+    start_reporting()
     run()
 
 

@@ -5,6 +5,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from robustasr.errors import RobustAsrError
+from robustasr.extras import missing_extra
 
 _PACKAGE = Path(__file__).parent
 
@@ -37,10 +38,7 @@ def _sphinx_file(name: str) -> Path:
     spec = find_spec("pocketsphinx")
     path = Path(spec.origin).parent / "model" / "en-us" / name if spec and spec.origin else None
     if path is None or not path.is_file():
-        raise RobustAsrError(
-            "the English dictionary and trigram come with the 'english' extra, which is not installed. Run: "
-            'pip install "robustasr[english]" (in a clone: pip install ".[english]")'
-        )
+        raise RobustAsrError(missing_extra("english", "the English dictionary or trigram"))
     return path
 
 

@@ -40,17 +40,16 @@ def run_jobs(words: tuple[str, ...], force: bool, creates: str | None, launcher:
 
 @command("--jobs 2")
 @click.option("--jobs", type=click.IntRange(1), default=1, show_default=True, help="Processes to use.")
-@click.option("--common", is_flag=True, help="Leave out the kernels that only fit-mrr needs.")
+@click.option("--common", is_flag=True, help="Leave out the kernels of dictation, lattices and adaptation.")
 def compile_kernels(jobs: int, common: bool) -> None:
     """Compile the numerical kernels for this processor now, instead of when each is first needed.
 
-    They are kept in $ROBUSTASR_CACHE, or else in ~/.cache/robustasr, or else in the temporary folder.
+    Installing does this for the processor that it runs on. Kernels for any other are kept in $ROBUSTASR_CACHE, or else
+    in ~/.cache/robustasr, or else in the temporary folder.
     """
-    from robustasr.jobs.parallel import parallel_map
-    from robustasr.warm_up import COMMON, EVERY
+    from robustasr.warm_up import COMMON, SCRIPTS, warm_up
 
-    exercises = COMMON if common else EVERY
-    list(parallel_map(lambda index: exercises[index](), range(len(exercises)), jobs, warm_up=False))
+    warm_up(COMMON if common else list(SCRIPTS), jobs)
 
 
 @command("")

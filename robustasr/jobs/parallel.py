@@ -47,16 +47,16 @@ def _run_batch(batch: list[Any]) -> tuple[list[Any], float]:
     return [_task(item) for item in batch], time.perf_counter() - started
 
 
-def parallel_map(task: Callable[[T], R], items: Iterable[T], jobs: int, warm_up: bool = True) -> Iterator[R]:
+def parallel_map(task: Callable[[T], R], items: Iterable[T], jobs: int) -> Iterator[R]:
     """`task` of each item, in order. Items and results are pickled; `task` is inherited, so it may be a closure.
 
-    With `warm_up` the first item is done before forking, and the workers inherit the kernels that it loaded.
+    The first item is done before forking, so that the workers inherit the kernels that it loaded.
     """
     remaining = iter(items)
     if jobs == 1:
         yield from map(task, remaining)
         return
-    yield from map(task, islice(remaining, int(warm_up)))
+    yield from map(task, islice(remaining, 1))
 
     import multiprocessing
     from concurrent.futures import Future, ProcessPoolExecutor

@@ -18,7 +18,7 @@ def _version_of(library: str) -> str:
 def toolkit_digest(package: Path = Path(__file__).parent.parent) -> str:
     """A digest of the package's code and models and of those versions. It does not depend on where they lie."""
     digest = hashlib.sha256(" ".join(map(_version_of, _LIBRARIES)).encode())
-    for path in sorted([*package.rglob("*.py"), *package.rglob("*.h5")]):
+    for path in sorted(filter(Path.is_file, [*package.rglob("*.py"), *package.rglob("*.h5")])):
         digest.update(path.relative_to(package).as_posix().encode())
         digest.update(hashlib.sha256(path.read_bytes()).digest())
     return digest.hexdigest()

@@ -8,9 +8,12 @@ import hashlib
 import os
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 
 _DIGEST_BYTES = 32
+# Filled when the package is built or set up, and only read afterwards.
+INSTALLED = Path(__file__).parent / "compiled"
 
 
 def folders() -> Iterator[Path]:
@@ -32,7 +35,7 @@ def folders() -> Iterator[Path]:
 
 
 def fetch(key: str) -> bytes | None:
-    for folder in folders():
+    for folder in chain([INSTALLED], folders()):
         with suppress(OSError):
             stored = (folder / key).read_bytes()
             if hashlib.sha256(stored[_DIGEST_BYTES:]).digest() == stored[:_DIGEST_BYTES]:

@@ -1,12 +1,17 @@
-"""Turning a kernel into an object file. Only a process that misses the cache imports this, and with it numba."""
+"""Turning a kernel into LLVM IR. Only a process that misses the cache imports this, and with it numba."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import accumulate
 from types import FunctionType
 from typing import Any
 
-import llvmlite.binding as llvm
 import numba
 from numba import types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, register_jitable
 
 import robustasr.native.lanes_llvm  # noqa: F401  (teaches numba the lane operations)
@@ -17,8 +22,38 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "rea
 _registered: set[FunctionType] = set()
 
 
-def compile_object(functions: list[FunctionType], signature: Any, symbol: str, machine: Any) -> bytes:
-    """Object code in which `symbol` unpacks a block of arguments and calls the first of `functions`."""
+class _IrLibrary(JITCodeLibrary):
+    """numba would optimise each helper, and make machine code of it, and do so again inside each of its callers."""
+
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+@contextmanager
+def _ir_only() -> Iterator[None]:
+    """A program that uses numba for itself gets it back unchanged."""
+    codegen = cpu_target.target_context.codegen()
+    was_collecting = gc.isenabled()
+    with global_compiler_lock:
+        codegen._library_class = _IrLibrary
+        codegen.set_env = lambda *_: None  # it would write into machine code that is not there
+        gc.disable()  # numba makes millions of objects, and looking through them for cycles takes a fifth of its time
+        try:
+            yield
+        finally:
+            del codegen._library_class, codegen.set_env
+            if was_collecting:
+                gc.enable()
+
+
+def to_ir(functions: list[FunctionType], signature: Any, symbol: str) -> str:
+    """IR for any processor, in which `symbol` unpacks a block of arguments and calls the first of `functions`."""
     for function in set(functions) - _registered:
         register_jitable(**_OPTIONS)(function)
         _registered.add(function)
@@ -44,15 +79,8 @@ def compile_object(functions: list[FunctionType], signature: Any, symbol: str, m
 
     entry = without_result if target.__annotations__.get("return") is None else with_result
     entry_signature = types.float64(types.CPointer(types.int64))
-    compiled = numba.njit(entry_signature, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(entry)
+    with _ir_only():
+        compiled = numba.njit(entry_signature, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(entry)
     result = compiled.overloads[entry_signature.args]
-    module = llvm.parse_assembly(result.library.get_llvm_str())
-    for defined in (*module.functions, *module.global_variables):
-        if defined.name == result.fndesc.mangled_name:
-            defined.name = symbol
-        elif not defined.is_declaration:
-            defined.linkage = "internal"
-    # With the helpers now private, LLVM can inline them and drop the tuple members that they do not use.
-    passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
-    passes.getModulePassManager().run(module, passes)
-    return bytes(machine.emit_object(module))
+    result.library.get_function(result.fndesc.mangled_name).name = symbol
+    return str(result.library.get_llvm_str())

@@ -1,10 +1,9 @@
-"""All that decides a kernel's machine code, gathered into the key under which that code is cached."""
+"""All that decides a kernel's machine code, gathered into the keys under which that code is cached."""
 
 import functools
 import hashlib
 import sys
 from collections.abc import Iterator
-from importlib.util import find_spec
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -63,22 +62,31 @@ def _described(value: Any) -> Any:
 
 
 @functools.cache
-def _toolchain() -> str:
-    """The processor, the compilers, and this package. numba is too slow to import just for its version."""
-    import llvmlite
+def _translation() -> str:
+    """What stands between a function and its IR: Python's bytecode, this package, and the kind of system.
+
+    numba's version is left out. The IR refers to nothing in numba, so it stays right when numba changes.
+    """
     import llvmlite.binding as llvm
 
-    machine = llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-    digest = hashlib.sha256(repr((machine, llvmlite.__version__, sys.version_info[:2])).encode())
-    numba = find_spec("numba")
-    versions = Path(numba.origin).parent.glob("_version.py") if numba and numba.origin else ()
-    for source in [*versions, *sorted(Path(__file__).parent.glob("*.py"))]:
+    digest = hashlib.sha256(repr((llvm.get_process_triple(), sys.version_info[:2])).encode())
+    for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
     return digest.hexdigest()
 
 
-def cache_key(functions: list[FunctionType], signature: Any) -> str:
+@functools.cache
+def processor_key() -> str:
+    """What stands between IR and machine code: the processor and LLVM."""
+    import llvmlite
+    import llvmlite.binding as llvm
+
+    machine = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten(), llvmlite.__version__
+    return hashlib.sha256(repr(machine).encode()).hexdigest()[:12]
+
+
+def kernel_key(functions: list[FunctionType], signature: Any) -> str:
     """`signature` holds the class of each named tuple, whose field names give the layout of its members."""
     code = [(f.__code__, f.__annotations__.get("return") is None, *_outside_values(f)) for f in functions]
-    digest = hashlib.sha256(repr((_described((signature, *code)), _toolchain())).encode())
+    digest = hashlib.sha256(repr((_described((signature, *code)), _translation())).encode())
     return f"{functions[0].__name__}-{digest.hexdigest()[:32]}"

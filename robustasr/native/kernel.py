@@ -10,9 +10,7 @@ nothing, checks no bounds and returns a number or nothing. The plain functions t
 
 import ctypes
 import functools
-import logging
 import struct
-import sys
 import threading
 from collections.abc import Callable
 from types import FunctionType
@@ -20,15 +18,11 @@ from typing import Any, ParamSpec, TypeVar, cast
 
 import numpy as np
 
-from robustasr.errors import RobustAsrError
-from robustasr.native import cache
-from robustasr.native.identity import cache_key, reachable
+from robustasr.native.identity import reachable
+from robustasr.native.loading import address_of
 
 P = ParamSpec("P")
 R = TypeVar("R")
-
-# The oldest and newest minor versions, as pyproject.toml declares them.
-TESTED_NUMBA = (0, 62), (0, 68)
 
 # numba's calling convention: status = f(result pointer, exception pointer, arguments).
 _NATIVE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)
@@ -70,55 +64,6 @@ def _pack(value: Any) -> tuple[Any, bytes]:
     return "int", struct.pack("q", int(value))
 
 
-@functools.cache
-def _target() -> tuple[Any, Any]:
-    """This processor's code generator, and the engine that holds the loaded code for the life of the process."""
-    import llvmlite.binding as llvm
-
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-        cpu=llvm.get_host_cpu_name(), features=llvm.get_host_cpu_features().flatten(), opt=3, jit=True
-    )
-    return machine, llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
-
-
-def _compile(functions: list[FunctionType], signature: Any, symbol: str, machine: Any) -> bytes:
-    if "numba" not in sys.modules and sys.stderr and sys.stderr.isatty():
-        logging.getLogger(__name__).info("compiling kernels for this processor, which is needed once")
-    try:
-        import numba
-
-        # Other versions may crash instead of raising, since the compiler uses numba's internals.
-        if not TESTED_NUMBA[0] <= tuple(map(int, numba.__version__.split(".")[:2])) <= TESTED_NUMBA[1]:
-            raise RuntimeError(f"numba {numba.__version__} is outside the tested range")
-        from robustasr.native.compiler import compile_object
-
-        return compile_object(functions, signature, symbol, machine)
-    except Exception as error:
-        oldest, newest = (".".join(map(str, version)) for version in TESTED_NUMBA)
-        cause = str(error).strip().partition("\n")[0]
-        raise RobustAsrError(
-            f"cannot build the kernel {functions[0].__name__} ({type(error).__name__}: {cause}). Install a tested "
-            f'compiler with: pip install "numba>={oldest},<={newest}.99"'
-        ) from error
-
-
-def _load(function: FunctionType, signature: Any) -> Callable[..., int]:
-    import llvmlite.binding as llvm
-
-    machine, engine = _target()
-    functions = reachable(function)
-    key = cache_key(functions, signature)
-    code = cache.fetch(key)
-    if code is None:
-        code = _compile(functions, signature, key, machine)
-        cache.keep(key, code)
-    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    return _NATIVE(engine.get_function_address(key))
-
-
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Run `function` as machine code, compiled for the types of the arguments it is given."""
     plain = cast(FunctionType, function)
@@ -141,7 +86,7 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
         signature = tuple(kinds)
         if signature not in loaded:
             with _loading:
-                loaded[signature] = loaded.get(signature) or _load(plain, signature)
+                loaded[signature] = loaded.get(signature) or _NATIVE(address_of(reachable(plain), signature))
         result, exception = ctypes.c_double(), ctypes.c_void_p()
         if loaded[signature](ctypes.byref(result), ctypes.byref(exception), b"".join(cells)):
             raise RuntimeError(f"kernel {plain.__name__} failed")

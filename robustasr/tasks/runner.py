@@ -13,6 +13,7 @@ from robustasr.io.sinks import open_sink
 from robustasr.io.sources import take_shard
 from robustasr.jobs.options import Work
 from robustasr.jobs.parallel import parallel_map
+from robustasr.progress import doing
 from robustasr.settings import Step
 
 log = logging.getLogger(__name__)
@@ -20,12 +21,22 @@ log = logging.getLogger(__name__)
 R = TypeVar("R")
 
 
-def _with_progress(items: Iterable[Any], count: int | None) -> Iterable[Any]:
-    if not (sys.stderr.isatty() and log.isEnabledFor(logging.INFO)):
-        return items
-    from tqdm import tqdm
+def _with_progress(items: Iterable[R], count: int | None) -> Iterator[R]:
+    """A terminal gets a bar once there is something to count. A log file gets a line now and then."""
+    has_bar = sys.stderr.isatty() and log.isEnabledFor(logging.INFO)
+    if has_bar:
+        from tqdm import tqdm
 
-    return tqdm(items, total=count, unit="utt", leave=False, delay=1.0)
+        items = tqdm(items, total=count, unit="utt", leave=False, delay=1.0)
+    done = 0
+
+    def description() -> str | None:
+        return None if has_bar and done else f"working on utterance {done + 1}" + (f" of {count}" if count else "")
+
+    with doing(description):
+        for item in items:
+            yield item
+            done += 1
 
 
 def each_entry(source: Source, work: Work, function: Callable[[Entry], R]) -> Iterator[tuple[str, R]]:

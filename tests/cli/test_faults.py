@@ -86,6 +86,7 @@ def test_a_full_disk(toy, target):
     earlier = Path(write_archive("out.h5", {"old": [[1]]})).read_bytes()
     result = process(
         "copy-feats",
+        "--quiet",
         toy.train_wav,
         target,
         text=True,
@@ -101,13 +102,13 @@ def test_a_full_disk(toy, target):
     ["copy-feats {test} - >/dev/full", "score {test_text} {test_text} >/dev/full", "decode {words} {test} /dev/full"],
 )
 def test_a_full_device(toy, line):
-    result = shell("robustasr " + line.format(**vars(toy)))
+    result = shell("robustasr " + line.format(**vars(toy)) + " --quiet")
     assert result.returncode == 1 and result.stderr.count("\n") == 1 and "No space left" in result.stderr
 
 
 @pytest.mark.parametrize("target", ["-", "ark,t:-"])
 def test_a_closed_pipe(toy, target):
-    result = shell(f"robustasr copy-feats {toy.train_wav} {target} | head -c 10 >/dev/null")
+    result = shell(f"robustasr copy-feats --quiet {toy.train_wav} {target} | head -c 10 >/dev/null")
     assert result.returncode == 1 and result.stderr.count("\n") == 1 and "pipe was closed" in result.stderr
 
 

@@ -113,7 +113,7 @@ def test_with_no_decoder_the_way_out_is_named(run, signal, monkeypatch):
     monkeypatch.setattr("robustasr.io.audio.media.has_pyav", lambda: False)
     monkeypatch.setenv("PATH", "")
     message = run.fails("copy-feats", "rec", "out.h5")
-    assert "robustasr[media]" in message and "ffmpeg -i rec/memo.m4a" in message and "--raw-rate" not in message
+    assert "pip install 'av>=" in message and "ffmpeg -i rec/memo.m4a" in message and "--raw-rate" not in message
     write_wav("rec/memo.wav", signal, RATE)
     run("copy-feats", "rec", "out.h5")
     assert list(read("out.h5")) == ["memo", "plain"] and "rec/memo.m4a" in run.log

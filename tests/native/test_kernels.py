@@ -1,14 +1,17 @@
 import os
 import subprocess
 import sys
+import zlib
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pytest
-from support import PROGRAM, ROOT, assert_same, read
+from support import ROOT
 
 from robustasr.errors import RobustAsrError
-from robustasr.native.kernel import TESTED_NUMBA, kernel
+from robustasr.native import cache, loading
+from robustasr.native.kernel import kernel
 from robustasr.native.lanes import (
     LANES,
     absolute,
@@ -54,24 +57,74 @@ def test_strided_arrays_are_refused():
         every_operation(Given(np.zeros((2, 2 * LANES), np.float32)[:, ::2], 1.0), 1, np.zeros((3, LANES), np.float32))
 
 
-def smooth(toy, target, **environment):
+# A kernel that no installation holds.
+PROGRAM = """
+from robustasr.native.kernel import kernel
+@kernel
+def successor(x) -> int:
+    return x + 1
+assert successor(41) == 42
+"""
+
+
+def start(**environment):
     kept = {name: value for name, value in os.environ.items() if name not in ("XDG_CACHE_HOME", "ROBUSTASR_CACHE")}
-    return subprocess.Popen([PROGRAM, "apply-arma", toy.test, target], env={**kept, **environment})
+    return subprocess.Popen([sys.executable, "-c", PROGRAM], env={**kept, **environment})
 
 
-def test_jobs_that_start_at_once_share_a_cache_and_mend_a_damaged_one(toy, tmp_path):
-    jobs = [smooth(toy, f"{number}.h5", ROBUSTASR_CACHE=str(tmp_path / "cache")) for number in range(3)]
+def test_jobs_that_start_at_once_share_a_cache_and_mend_a_damaged_one():
+    jobs = [start(ROBUSTASR_CACHE="cache") for _ in range(3)]
     assert [job.wait() for job in jobs] == [0, 0, 0]
-    (cached,) = (tmp_path / "cache").iterdir()
-    cached.write_bytes(cached.read_bytes()[:-100])
-    assert smooth(toy, "3.h5", ROBUSTASR_CACHE=str(tmp_path / "cache")).wait() == 0
-    for number in range(1, 4):
-        assert_same(read("0.h5"), read(f"{number}.h5"))
+    sizes = {path: path.stat().st_size for path in Path("cache").iterdir()}
+    assert len(sizes) == 2  # the IR and the machine code
+    for path in sizes:
+        path.write_bytes(path.read_bytes()[:-100])
+    assert start(ROBUSTASR_CACHE="cache").wait() == 0
+    assert all(path.stat().st_size > size - 50 for path, size in sizes.items())
 
 
-def test_no_home_and_nowhere_to_write(toy):
-    assert smooth(toy, "out.h5", HOME="/dev/null/home", TMPDIR="/dev/null/tmp").wait() == 0
-    assert len(read("out.h5")) == 10
+def test_no_home_and_nowhere_to_write():
+    assert start(HOME="/dev/null/home", TMPDIR="/dev/null/tmp").wait() == 0
+
+
+def doubling():
+    @kernel
+    def double(x) -> float:
+        return 2 * x
+
+    return double
+
+
+@pytest.fixture
+def installed(monkeypatch, tmp_path):
+    """An installation that holds the kernel of `doubling`, and an empty cache."""
+    monkeypatch.setenv("ROBUSTASR_CACHE", str(tmp_path / "installed"))
+    doubling()(1.0)
+    monkeypatch.setattr(cache, "INSTALLED", tmp_path / "installed")
+    monkeypatch.setenv("ROBUSTASR_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "installed"
+
+
+def test_an_installed_kernel_is_not_compiled_and_on_another_processor_needs_no_numba(installed, monkeypatch):
+    monkeypatch.setattr(loading, "_translate", None)
+    assert doubling()(2.0) == 4 and not list(Path().glob("cache/*"))
+    monkeypatch.setattr(loading, "processor_key", lambda: "another")
+    assert doubling()(3.0) == 6 and [path.suffix for path in Path().glob("cache/*")] == [".another"]
+
+
+def test_installed_ir_that_this_llvm_cannot_read_is_made_again(installed, monkeypatch):
+    (stored,) = installed.glob("*.ir")
+    with monkeypatch.context() as building:
+        building.setenv("ROBUSTASR_CACHE", str(installed))
+        cache.keep(stored.name, zlib.compress(b"the syntax of a later version"))
+    monkeypatch.setattr(loading, "processor_key", lambda: "another")
+    assert doubling()(3.0) == 6
+
+
+def test_numba_still_works_for_the_program_that_called_us(installed):
+    import numba
+
+    assert numba.njit(lambda x: max(x, 2.0) + len(range(3)))(1.0) == 5
 
 
 def test_a_cached_kernel_runs_without_numba():
@@ -86,8 +139,7 @@ def test_a_cached_kernel_runs_without_numba():
 KERNEL_SOURCE = """
 import types
 from typing import NamedTuple
-from robustasr.errors import RobustAsrError
-from robustasr.native.kernel import TESTED_NUMBA, kernel
+from robustasr.native.kernel import kernel
 
 class Pair(NamedTuple):
     {first}: float
@@ -130,5 +182,5 @@ def test_a_kernel_that_cannot_be_built_says_what_to_install(monkeypatch):
     monkeypatch.setattr("numba.__version__", "0.61.2")
     with pytest.raises(RobustAsrError, match=r"numba 0\.61\.2 is outside.*pip install"):
         never_cached(1.0)
-    (oldest, newest), declared = TESTED_NUMBA, (ROOT / "pyproject.toml").read_text()
+    (oldest, newest), declared = loading.TESTED_NUMBA, (ROOT / "pyproject.toml").read_text()
     assert f'"numba>=0.{oldest[1]},<0.{newest[1] + 1}' in declared

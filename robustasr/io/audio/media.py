@@ -22,6 +22,7 @@ import numpy as np
 
 from robustasr.arrays import Floats
 from robustasr.errors import RobustAsrError, UtteranceError
+from robustasr.extras import missing_extra
 from robustasr.io.audio.channels import FULL_SCALE, check_channel, to_mono
 from robustasr.io.audio.containers import Container
 from robustasr.io.audio.live import arriving_frames, read_wav_header
@@ -112,8 +113,8 @@ def _blocks(origin: Path | bytes, container: Container) -> Any:
         return _by_ffmpeg(program, origin, container)
     shown = "FILE" if isinstance(origin, bytes) else shlex.quote(str(origin))
     raise UtteranceError(
-        f"it is {container.name}, which needs a decoder: run `pip install 'robustasr[media]'` or put ffmpeg on PATH, "
-        f"or convert it elsewhere with `ffmpeg -i {shown} out.wav`"
+        f"it is {container.name}. Convert it elsewhere with `ffmpeg -i {shown} out.wav`, or put ffmpeg on PATH. "
+        + missing_extra("media", "Without that, reading it")
     )
 
 

@@ -6,6 +6,7 @@ from robustasr.io.lm import arpa, compiled, sphinx
 from robustasr.io.paths import locate, open_input
 from robustasr.io.store import hdf5
 from robustasr.lang.ngram import NgramModel
+from robustasr.progress import doing
 
 # What a file of each other format holds near its start, and the way out.
 _FOREIGN = {
@@ -18,6 +19,11 @@ _FOREIGN = {
 
 
 def load_lm(path: StrPath) -> NgramModel:
+    with doing(f"reading the language model {path}"):
+        return _load(path)
+
+
+def _load(path: StrPath) -> NgramModel:
     head = b""
     if locate(path).is_file():
         with open_input(path) as file:
@@ -37,7 +43,6 @@ def save_lm(path: StrPath, model: NgramModel) -> None:
     name = str(path).lower()
     if name.endswith((".bin", ".dmp", ".fst", ".binary")):
         raise RobustAsrError(f"cannot write {path}: a language model goes to x.arpa, x.arpa.gz or, compiled, x.h5")
-    if name.endswith((".h5", ".hdf5")):
-        compiled.save_compiled(path, model)
-    else:
-        arpa.write_arpa(path, model)
+    write = compiled.save_compiled if name.endswith((".h5", ".hdf5")) else arpa.write_arpa
+    with doing(f"writing the language model {path}"):
+        write(path, model)

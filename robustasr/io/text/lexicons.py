@@ -13,6 +13,7 @@ from robustasr.io.text.foreign import refuse_foreign
 from robustasr.io.text.lexicon_lines import LineParser, is_plain, needs_quotes
 from robustasr.io.text.lines import decode_text, read_bytes, write_lines
 from robustasr.lang.lexicon import Lexicon, Pronunciation
+from robustasr.progress import doing
 
 _NUMBERED = re.compile(r"(?<=.)\(\d+\)$")  # CMU numbers a word's further pronunciations
 # HDict takes a first unit for a probability if strtod can read its beginning, quoted or not.
@@ -114,7 +115,7 @@ def read_lexicon(path: StrPath, words: Collection[str] | None = None, for_htk: b
     Given `words`, it holds those of them that the file has, perhaps none, and is read much sooner.
     """
     text = _read_lexicon_text(path)
-    with _collector_paused():
+    with doing(f"reading the lexicon {path}"), _collector_paused():
         chosen = None if words is None else _plain_lines_of(words, text)
         lexicon = _parse(text.split("\n") if chosen is None else chosen, path, for_htk)
     if words is not None:
