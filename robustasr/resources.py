@@ -29,8 +29,8 @@ def default_vad_model() -> Path:
 
 
 def model_file(name: str | os.PathLike[str]) -> str | os.PathLike[str]:
-    """`name` itself, unless it is the word `english` and no file has that name."""
-    return _PACKAGE / "english-model.h5" if name == "english" and not os.path.isfile(name) else name
+    """`name` itself, unless it is that of a model that ships and no file has that name."""
+    return _PACKAGE / f"{name}-model.h5" if name in ("english", "english-neural") and not os.path.isfile(name) else name
 
 
 def _sphinx_file(name: str) -> Path:

@@ -18,7 +18,8 @@ SIMULATION_STEPS = frozenset({"add-noise", "add-reverb", "perturb-speed"})
 # These leave the meaning of the columns alone, so a model accepts features with or without them.
 ENHANCEMENT_STEPS = frozenset({"svd-enhance", "spectral-subtract", "gmm-estimate", "fill-band", "fmllr"})
 # These turn audio into features.
-FRAMING_STEPS = frozenset({"fbank", "linear-spectrum", "paste"})
+ENCODER_STEP = "encoder"
+FRAMING_STEPS = frozenset({"fbank", "linear-spectrum", "paste", ENCODER_STEP})
 # The one step of features whose real history is unknown: it keeps their HTK parameter kind.
 HTK_STEP = "htk-features"
 
@@ -104,7 +105,9 @@ def mismatch(expected: Settings, given: Settings) -> str | None:
         and not math.isclose(expected.frame_shift, given.frame_shift, rel_tol=tolerance)
     ):
         return f"frame shift {1000 * given.frame_shift:g} ms instead of {1000 * expected.frame_shift:g} ms"
-    if expected.sample_rate and given.sample_rate and expected.sample_rate != given.sample_rate:
+    # An encoder resamples for itself, so its columns mean the same at any rate.
+    rate_matters = not any(step.name == ENCODER_STEP for step in expected.steps)
+    if rate_matters and expected.sample_rate and given.sample_rate and expected.sample_rate != given.sample_rate:
         return f"audio at {given.sample_rate} Hz instead of {expected.sample_rate} Hz (resample with --sample-rate)"
     ours, theirs = expected.defining_steps(), given.defining_steps()
     both_htk = bool(ours and theirs) and ours[0].name == theirs[0].name == HTK_STEP and len(ours) == len(theirs)
@@ -116,6 +119,8 @@ def mismatch(expected: Settings, given: Settings) -> str | None:
         if "sample_period" in our.options.keys() - their.options.keys():
             return "filter banks other than HCopy's at this rate (compute them with --htk-config)"
         for name in sorted(our.options.keys() & their.options.keys()):
+            if name == "source" and our.options["digest"] == their.options["digest"]:
+                continue  # the same encoder, in another folder
             wanted, got = our.options[name], their.options[name]
             if wanted != got:
                 if isinstance(wanted, list | dict):

@@ -81,6 +81,8 @@ class MatrixScorer(Scorer):
 
 def scorer_of(model: Model, parameters: Floats | None = None) -> Scorer:
     """The scorer that a model stores. `parameters` is that of `GaussianScorer`."""
+    if model.head:
+        return NetworkScorer(model, model.head.scores)
     gaussians = GaussianScorer(model, parameters)
     if model.neural and model.neural.weight:
         return SumScorer(gaussians, NetworkScorer(model, model.neural.scores), model.neural.weight)

@@ -29,6 +29,7 @@ SECTIONS: dict[str, dict[str, tuple[str, ...]]] = {
             "apply-pca",
             "compute-plp",
         ),
+        "encoder": ("compute-embeddings",),
         "archives": ("copy-feats", "paste-feats", "cut-segments"),
         "trees": ("splice-feats", "apply-lda"),
     },
@@ -37,6 +38,7 @@ SECTIONS: dict[str, dict[str, tuple[str, ...]]] = {
         "training": ("train-hmm", "init-hmm", "acc-hmm", "sum-stats", "update-hmm"),
         "editing": ("split-hmm", "share-gaussians", "clone-hmm", "pack-model"),
         "neural": ("train-neural-scorer",),
+        "encoder": ("train-head",),
     },
     "Trees and speakers": {
         "trees": ("acc-tree", "build-tree", "acc-lda", "build-lda", "weigh-pronunciations"),

@@ -67,6 +67,7 @@ NO_GAUSSIANS = Emissions(
 
 def build_emissions(model: Model, cache_blocks: bool = False) -> Emissions:
     """With `cache_blocks`, densities of earlier blocks are kept too, for a backward pass to use."""
+    model.require_gaussians("this command")
     parameters, codebooks, state_codebooks, state_weights = [], [], [], []
     column = parameter_count = moment_count = codebook_count = weight_count = 0
     for stream in model.streams:

@@ -15,6 +15,7 @@ from robustasr.gmm.pool import Pool
 from robustasr.hmm.tree import ContextTree
 from robustasr.lang.expansion import ContextExpander, Expansion
 from robustasr.lang.lexicon import Lexicon
+from robustasr.nnet.head import Head
 from robustasr.nnet.state_network import StateNetwork
 from robustasr.settings import FEATURES, Settings, mismatch
 
@@ -108,6 +109,7 @@ class Model:
     words come from that extra.
 
     A search adds the scores of `neural` to those of the Gaussians. Training and adaptation move the Gaussians alone.
+    A hybrid model has a `head`, which scores the states from an encoder's embeddings, and no streams.
     `calibration` holds constants that were fitted for this model on development data, by name.
     """
 
@@ -129,24 +131,26 @@ class Model:
     credits: str = ""
     expansion: dict[str, bool] = field(default_factory=dict)
     neural: StateNetwork | None = None
+    head: Head | None = None
     calibration: dict[str, list[float]] = field(default_factory=dict)
 
     @property
     def dimension(self) -> int:
         """The columns of its features."""
-        return sum(stream.pool.dimension for stream in self.streams)
+        return len(self.head.mean) if self.head else sum(stream.pool.dimension for stream in self.streams)
 
     @cached_property
     def state_count(self) -> int:
         if self.streams:
             return len(self.streams[0].first)
+        in_head = len(self.head.log_priors) if self.head else 0
         in_tree = self.tree.state_count if self.tree else 0
-        return max(in_tree, *(max(unit.states) + 1 for unit in self.units.values()))
+        return max(in_head, in_tree, *(max(unit.states) + 1 for unit in self.units.values()))
 
     @property
     def frame_period(self) -> float:
         """Seconds from one frame of state scores to the next."""
-        return self.features.seconds_per_frame
+        return self.features.seconds_per_frame / (self.head.frames_per_step if self.head else 1)
 
     @cached_property
     def fillers(self) -> set[str]:
@@ -203,7 +207,9 @@ class Model:
 
     def require_gaussians(self, purpose: str) -> "Model":
         if not self.streams:
-            raise RobustAsrError(f"{purpose} needs a model with Gaussians, and this one has none")
+            raise RobustAsrError(
+                f"{purpose} needs a model with Gaussians, and this one has a head on an encoder instead"
+            )
         return self
 
     def without_neural(self, reason: str) -> "Model":
@@ -222,8 +228,15 @@ class Model:
 
     def checked(self) -> "Model":
         """The kernels check no bounds, so a model from outside must pass here first."""
-        if not (self.streams and self.units and self.streams[0].first.size):
+        if not (self.units and (self.head or (self.streams and self.streams[0].first.size))):
             raise RobustAsrError("the model is empty")
+        if self.head:
+            if self.streams or self.adapted or self.neural:
+                raise RobustAsrError("the model has both a head and Gaussians")
+            try:
+                self.head.check(self.state_count)
+            except ValueError as error:
+                raise RobustAsrError(f"the model's head is not valid: {error}") from None
         if not all(stream.is_sound(self.state_count) for stream in (*self.streams, *self.adapted)):
             raise RobustAsrError("the model's Gaussians or mixture weights are not valid")
         for name, unit in self.units.items():

@@ -34,6 +34,9 @@ class _Descent:
         self._mean = np.zeros_like(values)
         self._square = np.zeros_like(values)
 
+    def state(self) -> list[Floats]:
+        return [self._values, self._mean] if self._is_hidden else [self._values, self._mean, self._square]
+
     def step(self, gradient: Floats, pace: float) -> None:
         self._mean += (1 - _MOMENTUM) * (gradient - self._mean)
         if self._is_hidden:
@@ -45,16 +48,36 @@ class _Descent:
             self._values -= pace * _VECTOR_STEP * self._mean / (np.sqrt(self._square) + 1e-9)
 
 
+class Optimiser:
+    """Moves `layers` in place. The last is the output layer."""
+
+    def __init__(self, layers: Layers) -> None:
+        self._descents = [
+            (_Descent(layer.weights, layer is not layers[-1]), _Descent(layer.bias, False)) for layer in layers
+        ]
+
+    def step(self, gradients: Layers, pace: float) -> None:
+        for (weights, bias), gradient in zip(self._descents, gradients, strict=True):
+            weights.step(gradient.weights, pace)
+            bias.step(gradient.bias, pace)
+
+    def state(self) -> list[Floats]:
+        """All the arrays that a step changes, the layers' among them. Fill them to go on from a checkpoint."""
+        return [values for pair in self._descents for descent in pair for values in descent.state()]
+
+
+def pace_at(update: int, updates: int) -> float:
+    """The share of the full step to take in an update, which counts from 1: rising at first, and falling to the end."""
+    return min(update / _WARM_UP, 1.0, 1.3 * (1 - (update - 1) / updates))
+
+
 def descend(layers: Layers, next_gradient: Callable[[], tuple[float, Layers]], updates: int) -> None:
     """Train `layers` in place. `next_gradient` gives their cross-entropy on a new batch, and its gradient."""
-    descents = [(_Descent(layer.weights, layer is not layers[-1]), _Descent(layer.bias, False)) for layer in layers]
+    optimiser = Optimiser(layers)
     losses = []
     for update in range(1, updates + 1):
         loss, gradients = next_gradient()
-        pace = min(update / _WARM_UP, 1.0, 1.3 * (1 - (update - 1) / updates))
-        for (weights, bias), gradient in zip(descents, gradients, strict=True):
-            weights.step(gradient.weights, pace)
-            bias.step(gradient.bias, pace)
+        optimiser.step(gradients, pace_at(update, updates))
         losses.append(loss)
         if update % _UPDATES_PER_REPORT == 0 or update == updates:
             log.info("update %d of %d: cross-entropy %.4f", update, updates, np.mean(losses[-_UPDATES_PER_REPORT:]))

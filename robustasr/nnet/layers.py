@@ -57,6 +57,11 @@ def check_layers(layers: Layers, inputs: int, outputs: int) -> None:
         raise ValueError(f"the scorer ends in {width} scores, and not {outputs}")
 
 
+def reach_of(layers: Layers) -> int:
+    """How many steps an output of centred layers depends on, on each side of its own."""
+    return sum(layer.past for layer in layers)
+
+
 def centred(layers: Layers) -> Layers:
     return tuple(replace(layer, is_centred=True) for layer in layers)
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robustasr.arrays import Floats, as_float32
-from robustasr.nnet.layers import Layers, check_layers, forward
+from robustasr.nnet.layers import Layers, check_layers, forward, reach_of
 
 FRAMES_PER_STEP = 2
 # Levels are measured anew on each stretch of about this many frames.
@@ -50,11 +50,6 @@ def network_inputs(bands: Floats) -> Floats:
     ranges = depths[ranked[:count]].mean(axis=0)
     overall = np.concatenate([ranges - _USUAL_RANGE, loud - loud.mean()]) / _SPREAD
     return as_float32(np.hstack([heard, np.broadcast_to(overall, (len(heard), len(overall)))]))
-
-
-def reach_of(layers: Layers) -> int:
-    """How many steps an output hears on each side of its own."""
-    return sum(layer.past for layer in layers)
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,17 @@ from robustasr.options import Options, option
 GRAPH_BEAM = 250.0
 TREE_BEAM = 145.0
 TREE_BEAM_SCALE = 12.0
+HYBRID_BEAM = 100.0
+HYBRID_BEAM_SCALE = 8.0
 MAX_ACTIVE = 3000
 # Noise flattens the scores, so the beam drops little and this limit sets the speed.
 MAX_ACTIVE_IN_NOISE = 1200
+
+
+def tree_beam(lm_scale: float, is_hybrid: bool) -> float:
+    """A heavier language model spreads the scores, and the beam must follow. A head's scores lie closer together."""
+    beam, scale = (HYBRID_BEAM, HYBRID_BEAM_SCALE) if is_hybrid else (TREE_BEAM, TREE_BEAM_SCALE)
+    return beam * max(1.0, lm_scale / scale)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,7 +25,7 @@ class SearchOptions(Options):
     beam: float | None = option(
         None,
         f"Pruning beam, in log likelihood; 0 for no pruning.  [default: {GRAPH_BEAM:g}; "
-        f"for n-grams {TREE_BEAM:g}, and more with an --lm-scale above {TREE_BEAM_SCALE:g}]",
+        f"for n-grams {TREE_BEAM:g}, or {HYBRID_BEAM:g} with an encoder, and more with a high --lm-scale]",
         low=0,
     )
     max_active: int | None = option(

@@ -21,17 +21,17 @@ log = logging.getLogger(__name__)
 R = TypeVar("R")
 
 
-def _with_progress(items: Iterable[R], count: int | None) -> Iterator[R]:
+def with_progress(items: Iterable[R], count: int | None, unit: str = "utterance") -> Iterator[R]:
     """A terminal gets a bar once there is something to count. A log file gets a line now and then."""
     has_bar = sys.stderr.isatty() and log.isEnabledFor(logging.INFO)
     if has_bar:
         from tqdm import tqdm
 
-        items = tqdm(items, total=count, unit="utt", leave=False, delay=1.0)
+        items = tqdm(items, total=count, unit=f" {unit}s", leave=False, delay=1.0)
     done = 0
 
     def description() -> str | None:
-        return None if has_bar and done else f"working on utterance {done + 1}" + (f" of {count}" if count else "")
+        return None if has_bar and done else f"working on {unit} {done + 1}" + (f" of {count}" if count else "")
 
     with doing(description):
         for item in items:
@@ -53,7 +53,7 @@ def each_entry(source: Source, work: Work, function: Callable[[Entry], R]) -> It
             raise RobustAsrError(f"{entry.key}: {error}{hint}") from error
 
     done = skipped = 0
-    for key, result in _with_progress(parallel_map(attempt, source.entries, work.jobs), source.count):
+    for key, result in with_progress(parallel_map(attempt, source.entries, work.jobs), source.count):
         if isinstance(result, UtteranceError):
             log.warning("skipped %s: %s", key, result)
             skipped += 1

@@ -78,6 +78,8 @@ def vts_obstacle(model: Model) -> str | None:
     """Why VTS cannot adapt this model, if it cannot."""
     steps = model.features.defining_steps()
     names = [step.name for step in steps]
+    if not model.streams:
+        return "this model has no Gaussians"
     if any(stream.pool.is_full for stream in model.streams):
         return "this model has full covariances"
     if not model.features.starts_from_audio():

@@ -11,6 +11,7 @@ import numpy as np
 from robustasr.arrays import Floats
 from robustasr.audio.resample import resample
 from robustasr.errors import RobustAsrError
+from robustasr.extras import missing_extra
 
 # Variants of espeak-ng's voices. No test or development voice is heard in training.
 TRAINING_VOICES = (
@@ -51,7 +52,7 @@ def _engine() -> tuple[Any, int, str]:
     try:
         import espeakng_loader
     except ImportError:
-        raise RobustAsrError("the demo needs the espeak-ng library: pip install espeakng-loader") from None
+        raise RobustAsrError(missing_extra("demo", "the demo")) from None
     library, data = ctypes.CDLL(espeakng_loader.get_library_path()), espeakng_loader.get_data_path()
     # The library cuts long paths short, so it is always called from inside its data folder.
     with chdir(data):

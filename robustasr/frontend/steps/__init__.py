@@ -3,7 +3,7 @@
 A pipe pays for imports at every stage, so a definition imports its algorithm only when it is built.
 """
 
-from robustasr.frontend.steps import enhancement, features, gradients, projections, simulation  # noqa: F401  (fill the table)
+from robustasr.frontend.steps import encoder, enhancement, features, gradients, projections, simulation  # noqa: F401  (fill the table)
 from robustasr.frontend.steps.definition import DEFINITIONS
 
 __all__ = ["DEFINITIONS"]

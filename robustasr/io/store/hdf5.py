@@ -19,7 +19,7 @@ MAGIC = b"\x89HDF\r\n\x1a\n"
 # The newest version of each format that this release reads, and the one it writes.
 VERSIONS = {
     "archive": 1,
-    "hmm": 2,
+    "hmm": 3,
     "gmm": 1,
     "pca": 1,
     "vad": 2,

@@ -19,6 +19,7 @@ from robustasr.io.store import hdf5
 from robustasr.io.store.layers import read_layers, write_layers
 from robustasr.lang.expansion import Expansion
 from robustasr.lang.lexicon import Lexicon, Pronunciation
+from robustasr.nnet.head import Head
 from robustasr.nnet.layers import centred
 from robustasr.nnet.state_network import StateNetwork
 from robustasr.settings import Settings
@@ -68,6 +69,23 @@ def _read_neural(file: Any, described: dict[str, Any]) -> StateNetwork:
     return StateNetwork(layers, as_float32(hdf5.read_array(file, "neural_to_bands")), float(described["weight"]))
 
 
+def _write_head(file: Any, head: Head) -> dict[str, Any]:
+    """Write its arrays, and return the rest for the description. Half precision is far finer than the encoder's."""
+    write_layers(file, "head_", head.layers, np.float16)
+    _write_arrays(file, "head_", mean=head.mean, deviation=head.deviation, log_priors=head.log_priors)
+    return {"dilations": [layer.dilation for layer in head.layers]}
+
+
+def _read_head(file: Any, described: dict[str, Any]) -> Head:
+    *body, output = centred(read_layers(file, "head_", described["dilations"]))
+    mean, deviation, priors = (as_float32(_reals(file, f"head_{name}")) for name in ("mean", "deviation", "log_priors"))
+    return Head(mean, deviation, tuple(body), output, priors)
+
+
+def _scorer_kind(model: Model) -> str:
+    return "head" if model.head else "gaussians+network" if model.neural else "gaussians"
+
+
 def save_model(path: StrPath, model: Model, *, compact: bool = False) -> None:
     """`compact` halves the file by keeping the Gaussians in single precision, which is all that decoding uses."""
     model.checked()
@@ -89,6 +107,8 @@ def save_model(path: StrPath, model: Model, *, compact: bool = False) -> None:
             **{name: getattr(model, name) for name in _SINCE_VERSION_2},
             "expansion": model.expansion,
             "calibration": model.calibration,
+            "scorer": _scorer_kind(model),
+            "head": _write_head(file, model.head) if model.head else None,
             "neural": _write_neural(file, model.neural) if model.neural else None,
         }
         hdf5.write_json(file, "description", description)
@@ -156,8 +176,12 @@ def load_model(path: StrPath) -> Model:
             **({} if is_version_1 else {name: described[name] for name in _SINCE_VERSION_2}),
             expansion=asdict(Expansion(**described["expansion"])) if described.get("expansion") else {},
             calibration={name: list(map(float, row)) for name, row in described.get("calibration", {}).items()},
+            head=_read_head(file, described["head"]) if described.get("head") else None,
             neural=_read_neural(file, described["neural"]) if described.get("neural") else None,
-        ).checked()
+        )
+        if described.get("scorer", _scorer_kind(model)) != _scorer_kind(model):
+            raise RobustAsrError(f"its kind of scorer, '{described['scorer']}', is unknown; upgrade robustasr")
+        model.checked()
         return with_inferred_clones(model) if is_version_1 else model
 
 

@@ -15,10 +15,11 @@ from robustasr.hmm.network_builder import Spelling
 from robustasr.lang.labels import Label
 from robustasr.lang.lexicon import Lexicon
 from robustasr.lang.ngram import END, NgramModel, free_loop
+from robustasr.progress import doing
 from robustasr.search.decoder import Adapter, BaseDecoder, Hypothesis, vocabulary, warn_of_unpronounceable
 from robustasr.search.lattice.lattice import Lattice, make_lattice
 from robustasr.search.lattice.rescoring import rescore
-from robustasr.search.options import MAX_ACTIVE, MAX_ACTIVE_IN_NOISE, TREE_BEAM, TREE_BEAM_SCALE, SearchOptions
+from robustasr.search.options import MAX_ACTIVE, MAX_ACTIVE_IN_NOISE, SearchOptions, tree_beam
 from robustasr.search.tree.backtrace import finishing_weights, links_within
 from robustasr.search.tree.crossing import END_FRAME, END_NODE, END_VARIANT, PREVIOUS, Weights, note_last_ends
 from robustasr.search.tree.instances import Language
@@ -43,13 +44,14 @@ class TreeDecoder(BaseDecoder):
         scorer: Scorer | Adapter | None = None,
     ) -> None:
         super().__init__(model, options, lexicon, scorer)
-        # A heavier language model spreads the scores, and the beam must follow.
-        default_beam = TREE_BEAM * max(1.0, self.lm_scale / TREE_BEAM_SCALE)
-        self.beam = default_beam if self.options.beam is None else self.options.beam
+        self.beam = (
+            tree_beam(self.lm_scale, is_hybrid=bool(model.head)) if self.options.beam is None else self.options.beam
+        )
         default_active = MAX_ACTIVE_IN_NOISE if self.adapter else MAX_ACTIVE
         self.max_active = default_active if self.options.max_active is None else self.options.max_active
         self.ngrams = ngrams or free_loop(vocabulary(model, lexicon))
-        tree, variants = build_tree(model, self._spellings())
+        with doing("building the prefix tree of the vocabulary"):
+            tree, variants = build_tree(model, self._spellings())
         end = self.ngrams.numbers[END] if ngrams else NONE
         language = Language(tree, variants, self.ngrams.tables, self.ngrams.start, end, ngrams is None)
         self.tree_search = TreeSearch(language)

@@ -6,6 +6,7 @@ from typing import Any
 from robustasr.io.options import AudioInput
 from robustasr.io.sources import open_source
 from robustasr.io.store import hdf5, models
+from robustasr.nnet.head import Head
 from robustasr.nnet.state_network import StateNetwork
 from robustasr.resources import model_file
 from robustasr.settings import AUDIO, Settings
@@ -40,6 +41,11 @@ def _records(specifier: str, audio: AudioInput, with_keys: bool) -> dict[str, An
     }
 
 
+def _head(head: Head) -> str:
+    weights = sum(layer.weights.size for layer in head.layers)
+    return f"{len(head.layers)} layers, {weights:,} weights, {head.frames_per_step} frames for each embedding"
+
+
 def _neural(scorer: StateNetwork) -> str:
     return f"{sum(layer.weights.size for layer in scorer.layers):,} weights, counted {scorer.weight:g} times"
 
@@ -66,6 +72,7 @@ def _model(path: str, with_keys: bool) -> dict[str, Any]:
         "context": "cross-word triphones, tied by a tree" if model.tree else None,
         "passes": 2 if model.adapted else 1,
         "neural_scorer": _neural(model.neural) if model.neural else None,
+        "head": _head(model.head) if model.head else None,
         "dictionary": model.dictionary,
         "credits": model.credits,
         "vts": vts_obstacle(model) or "possible",

@@ -1,0 +1,1 @@
+"""Whisper's encoder, frozen: finding its weights, and running it on audio of any length."""
