@@ -42,11 +42,15 @@ elif [[ $part != words ]]; then
 fi
 chosen=("${offered[@]}")
 [[ ${systems:-all} == all ]] || IFS=, read -ra chosen <<<"$systems"
+has_words=false
+[[ $part == phones || $corpus == open-sentences ]] || has_words=true
+if $has_words; then offered+=(encoder); fi
 for system in "${chosen[@]}"; do
   one_of --systems "$system" "${offered[@]}"
 done
 
 if [[ $corpus == open-sentences ]]; then begin librispeech noise; else begin ja-words noise; fi
+if [[ ${systems:-all} == all ]] && $has_words && has_encoder; then chosen+=(encoder); fi
 
 # prepare words|sentences
 prepare() {
@@ -99,7 +103,7 @@ train_continuous() {
 
 words=() phones=()
 for system in "${chosen[@]}"; do
-  if [[ " ${word_systems[*]} " == *" $system "* ]]; then words+=("$system"); else phones+=("$system"); fi
+  if [[ " ${word_systems[*]} encoder " == *" $system "* ]]; then words+=("$system"); else phones+=("$system"); fi
 done
 for system in ${words[@]+"${words[@]}"}; do
   run_words "$system"

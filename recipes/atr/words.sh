@@ -83,6 +83,18 @@ train_further() {
   done
 }
 
+# A head on Whisper's encoder, for the states of continuous-full.
+train_encoder() {
+  local data name
+  keep_lexicons continuous-full
+  for data in data/*; do
+    name=${data#*/}
+    sharded align --level state --skip-bad "model-continuous-full/$name.h5" "plain/$name.*.h5" "$data/train/text" \
+      "$out/$name.alignments.JOB.h5"
+    whole train-head --skip-bad "model-continuous-full/$name.h5" "$data/train" "$out/$name.alignments.*.h5" "$out/$name.h5"
+  done
+}
+
 decode_words() {
   local data name beam=200
   [[ $1 != continuous-* ]] || beam=250
@@ -106,6 +118,10 @@ word_model() {
     continuous-diag) step 2 "model-$1" plain train_continuous diagonal 1x4,2x2,4x2,8x2,16x3 ;;
     continuous-full) step 2 "model-$1" plain train_continuous full 1x5,2x2,4x3 ;;
     *-unshared) step 2 "model-$1" "$features" train_unshared "$features" "${plain#*-}" ;;
+    encoder)
+      word_model continuous-full
+      step 3 model-encoder model-continuous-full train_encoder
+      ;;
     triphone-full)
       word_model fbank-full
       step 3 "model-$1" model-fbank-full train_further fbank fbank-full triphone

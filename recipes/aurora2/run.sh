@@ -3,7 +3,8 @@
 #
 #   --corpus NAME      demo (synthetic), open (FSDD and field recordings) or aurora2 [demo]
 #   --systems LIST     systems to run, with commas between; method2-leading and method5-leading exist too [all]
-#                      (the demo leaves out vts-neural, which trains for minutes, unless it is named)
+#                      (unless they are named, the demo leaves out vts-neural, which trains for minutes,
+#                      and encoder, which downloads Whisper)
 #   --training KIND    clean or multi, for multi-condition training [clean]
 #   --gmm-sizes LIST   also run method5 with GMMs of these sizes, such as 128,256 [none]
 set -euo pipefail
@@ -21,18 +22,20 @@ parse_options "$@"
 one_of --corpus "$corpus" demo open aurora2
 one_of --training "$training" clean multi
 [[ $gmm_sizes =~ ^([0-9]+(,[0-9]+)*)?$ ]] || die "--gmm-sizes takes numbers with commas between"
+named_systems=$systems
 if [[ -z $systems ]]; then
   systems=etsi-baseline,baseline,cms,cmvn,mva,spectral-subtraction,method1,method2,method3,method4,method5,vts
   [[ $corpus == demo ]] || systems+=,vts-neural
 fi
 IFS=, read -ra chosen <<<"$systems"
 for system in "${chosen[@]}"; do
-  one_of --systems "$system" {etsi-,}baseline cms cmvn mva spectral-subtraction method{1..5} method{2,5}-leading vts{,-neural}
+  one_of --systems "$system" {etsi-,}baseline cms cmvn mva spectral-subtraction method{1..5} method{2,5}-leading vts{,-neural} encoder
 done
 for size in ${gmm_sizes//,/ }; do
   ((size == 64)) && [[ $systems == *method5* ]] || chosen+=("method5-$size")
 done
 begin fsdd noise an4 esc-10 librispeech
+if [[ -z $named_systems ]] && has_encoder; then chosen+=(encoder); fi
 
 # has_corpora SET NAME...
 has_corpora() {
@@ -170,15 +173,44 @@ train_hmms() {
   training train-hmm ${shape[@]+"${shape[@]}"} "$out/train.*.h5" "$train_text" "$out/model.h5"
 }
 
-# It hears no recorded noise, and no talker of the development or test babble.
-train_neural_scorer() {
+# train_network COMMAND TRANSCRIPTS. It is given no recorded noise, and no talker of the development or test babble.
+train_network() {
   local babble=()
   if [[ -n $hard_noises ]]; then
     tool add-noise --snr clean hard-noises/train/talkers "$out/talkers.h5"
     babble=(--babble "$out/talkers.h5")
   fi
-  whole train-neural-scorer ${babble[@]+"${babble[@]}"} hmms-vts/model.h5 'noisy-train/*.h5' "$train_text" "$out/model.h5"
+  whole "$1" ${babble[@]+"${babble[@]}"} hmms-vts/model.h5 'noisy-train/*.h5' "$2" "$out/model.h5"
   rm -f "$out/talkers.h5"
+}
+
+train_encoder() {
+  sharded align --level state hmms-vts/model.h5 'noisy-train/*.h5' "$train_text" "$out/alignments.JOB.h5"
+  train_network train-head "$out/alignments.*.h5"
+}
+
+tune_encoder() {
+  whole tune-penalty --penalties -60:10:5 hmms-encoder/model.h5 'noisy-dev/*.h5' data/dev/text "$out/model.h5"
+}
+
+# before_encoder TEST DECODED: a sample of it is decoded as it is, after svd-enhance, and within the detector's segments.
+before_encoder() {
+  local way model=model-encoder/model.h5
+  cut -d ' ' -f 1 "$2/hyp.txt" | awk '!/\/-5\// && NR % 7 == 0' >"$out/keys"
+  tool copy-feats --keys "$out/keys" "noisy-$1/*.h5" "$out/audio.h5"
+  awk 'NR == FNR { wanted[$1]; next } $1 in wanted' "$out/keys" "$2/hyp.txt" >"$out/nothing.txt"
+  sharded svd-enhance "$out/audio.h5" "$out/enhanced.JOB.h5"
+  whole decode "$model" "$out/enhanced.*.h5" "$out/svd.txt"
+  whole vad-mce "$out/audio.h5" "$out/segments"
+  whole decode --skip-bad --segments "$out/segments" "$model" "$out/audio.h5" "$out/pieces.txt"
+  # A segment's key is that of its recording, with its start and end.
+  LC_ALL=C sort "$out/pieces.txt" | awk 'NR == FNR { words[$1] = ""; next }
+    { key = $1; sub(/-[0-9]+-[0-9]+$/, "", key); $1 = ""; words[key] = words[key] $0 }
+    END { for (key in words) print key words[key] }' "$out/keys" - >"$out/detector.txt"
+  for way in nothing svd detector; do
+    tool score --json --by-condition --missing skip "noisy-$1/text" "$out/$way.txt" >"$out/$way.json"
+  done
+  rm "$out"/*.h5
 }
 
 # tune SYSTEM GMM HMMS. The result stores the system's whole front end, so that decode and recognize can take audio.
@@ -244,7 +276,12 @@ for system in "${chosen[@]}"; do
   elif [[ $system == vts-neural ]]; then
     hmms=hmms-$system
     step 2 hmms-vts noisy-train train_hmms vts ""
-    step 2 "$hmms" "hmms-vts $hard_noises" train_neural_scorer
+    step 2 "$hmms" "hmms-vts $hard_noises" train_network train-neural-scorer "$train_text"
+  elif [[ $system == encoder ]]; then
+    hmms=hmms-$system
+    step 2 hmms-vts noisy-train train_hmms vts ""
+    step 2 "$hmms" "hmms-vts $hard_noises" train_encoder
+    step 3 model-encoder "noisy-dev $hmms" tune_encoder
   else
     hmms=hmms-$system
     step 2 "$hmms" "noisy-train${gmm:+ $gmm}" train_hmms "$system" "$gmm"
@@ -258,8 +295,11 @@ for system in "${chosen[@]}"; do
     fi
     name=decode-$system-$test
     step 4 "${name%-test}" "$test_audio model-$system" decode_system "$system" "$test_audio" "$test"
+    if [[ $system == encoder ]]; then
+      step 4 "before-encoder-$test" "${name%-test}" before_encoder "$test" "${name%-test}"
+    fi
   done
-  if [[ $system == vts* && -n $hard_noises ]]; then
+  if [[ ($system == vts* || $system == encoder) && -n $hard_noises ]]; then
     step 4 "sounds-$system" "hard-noises model-$system" recognize_sounds "$system"
   fi
 done
@@ -267,5 +307,5 @@ done
 printf '%s\n' "${tests[@]}" >tests.txt
 finish "${chosen[@]}"
 best=$(best_of "${chosen[@]}")
-[[ $best == vts* ]] || plain=(--compensate none)
+[[ $best == vts* || $best == encoder ]] || plain=(--compensate none)
 suggest recognize ${plain[@]+"${plain[@]}"} "$exp/model-$best/model.h5" recording.wav

@@ -220,6 +220,14 @@ training() {
   fi
 }
 
+# has_encoder: whether a system on Whisper's encoder can join the default ones. This fetches it, once for all jobs.
+has_encoder() {
+  [[ $corpus != demo ]] || return 1
+  tool make-noise --seconds 1 white - | robustasr compute-embeddings - - >/dev/null && return
+  echo "$recipe: the encoder system is left out, for the reason above" >&2
+  return 1
+}
+
 # finish SYSTEM...
 finish() {
   robustasr make-report --corpus "$corpus" "$recipe" . "$@"

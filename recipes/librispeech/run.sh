@@ -2,16 +2,17 @@
 # Continuous speech with a large vocabulary: monophones, tied triphones, LDA and MLLT, then speaker-adaptive training.
 #
 #   --corpus NAME      demo (synthetic) or open (LibriSpeech's train-clean-5 and field recordings) [demo]
-#   --systems LIST     systems to score, with commas between [all]
+#   --systems LIST     systems to score, with commas between [all; the demo leaves out the encoder's]
 #   --lexicon FILE     your own dictionary, in lower case [CMU Sphinx's]
 #   --lm FILE          your own n-gram model, in lower case [CMU Sphinx's trigram]
 #   --test-set NAME    test, dev, or dev-clean-2 if it lies beside train-clean-5 [test]
-#   --english yes      also rebuild the model that ships as `english`, in english/model.h5 [no]
+#   --english WHICH    yes also rebuilds the model that ships as `english`, in english/model.h5; neural does nothing
+#                      but rebuild `english-neural`, in english-neural/model.h5 [no]
 set -euo pipefail
 
 recipe=librispeech
 here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
-systems=mono,tri,lda-mllt,sat,sat-noisy,method5-noisy,vts-noisy
+systems=
 lexicon=
 lm=
 test_set="test"
@@ -21,21 +22,28 @@ options=(systems lexicon lm test_set english)
 if [[ -f $here/common.sh ]]; then source "$here/common.sh"; else source "$here/../common/common.sh"; fi
 # shellcheck source=recipes/librispeech/english.sh
 source "$here/english.sh"
+# shellcheck source=recipes/librispeech/english-neural.sh
+source "$here/english-neural.sh"
 
 parse_options "$@"
 one_of --corpus "$corpus" demo open
 one_of --test-set "$test_set" test dev dev-clean-2
-one_of --english "$english" no yes
-[[ $english/$corpus != yes/demo ]] || die "--english yes needs --corpus open"
-IFS=, read -ra chosen <<<"$systems"
+one_of --english "$english" no yes neural
+[[ $english == no || $corpus != demo ]] || die "--english $english needs --corpus open"
+IFS=, read -ra chosen <<<"${systems:-mono,tri,lda-mllt,sat,sat-noisy,method5-noisy,vts-noisy}"
 for system in "${chosen[@]}"; do
-  one_of --systems "$system" mono tri lda-mllt sat sat-noisy method5-noisy vts-noisy
+  one_of --systems "$system" mono tri lda-mllt sat sat-noisy method5-noisy vts-noisy encoder encoder-noisy
 done
 for name in lexicon lm; do
   [[ -z ${!name} ]] || printf -v "$name" %s "$(absolute "${!name}")"
   [[ -z ${!name} || -f ${!name} ]] || die "--$name ${!name} is not a file"
 done
-if [[ $english == yes ]]; then begin librispeech noise an4; else begin librispeech noise; fi
+case $english in
+  no) begin librispeech noise ;;
+  yes) begin librispeech noise an4 ;;
+  neural) begin librispeech noise an4 common-voice esc-10 rooms ;;
+esac
+if [[ -z $systems && $english != neural ]] && has_encoder; then chosen+=(encoder encoder-noisy); fi
 
 # Tied states and Gaussians in all, for hours of speech or for the demo's minutes.
 if [[ $corpus == demo ]]; then
@@ -163,6 +171,11 @@ train_plain() {
   rm "$out/feats.h5"
 }
 
+train_encoder() {
+  sharded align --level state tri/model.h5 mono/feats.h5 data/train/text "$out/alignments.JOB.h5"
+  whole train-head tri/model.h5 data/train "$out/alignments.*.h5" "$out/model.h5"
+}
+
 train_gmm() {
   tool compute-fbank --shard 1/16 data/train "$out/fbank.h5"
   training train-gmm "$out/fbank.h5" "$out/gmm.h5"
@@ -172,6 +185,7 @@ train_gmm() {
 test_features() {
   local cms=(apply-cmvn --utt2spk "$2/utt2spk" - -)
   case $1 in
+    encoder*) tool copy-feats "$2" "$3" ;; # decode runs the encoder, whose embeddings are large
     vts-noisy) tool compute-mfcc "$2" - | tool add-deltas - "$3" ;;
     mono | tri) tool compute-mfcc "$2" - | tool "${cms[@]}" | tool add-deltas - "$3" ;;
     method5-noisy)
@@ -187,7 +201,7 @@ decode_set() {
   local data=data/$3 decode=(decode --lm language/lm.h5 "${@:4}")
   [[ $1 != *-noisy ]] || data=noisy/$3
   [[ $1 != vts-noisy ]] || decode+=(--compensate vts --max-active 5000)
-  [[ $1 != sat && $1 != *-noisy ]] || decode+=(--utt2spk "$data/utt2spk")
+  [[ $1 == encoder* || ($1 != sat && $1 != *-noisy) ]] || decode+=(--utt2spk "$data/utt2spk")
   test_features "$1" "$data" "$out/feats.h5"
   sharded "${decode[@]}" "$2" "$out/feats.h5" "$out/hyp.JOB.txt"
   LC_ALL=C sort "$out"/hyp.*.txt >"$out/hyp.txt"
@@ -197,13 +211,18 @@ decode_set() {
 
 # tune SYSTEM MODEL: the language weight and word penalty, from lattices of the development speakers.
 tune() {
-  local scale=12
+  local scale=12 grid=()
   [[ $1 != mono && $1 != vts-noisy ]] || scale=9
+  [[ $1 != encoder* ]] || scale=7 grid=(--scales 3:12:1 --penalties -15:6:3)
   decode_set "$1" "$2/model.h5" dev --lm-scale "$scale" --word-penalty -10 --lattices "slf:$out/lattices"
-  whole tune-lattices --model "$2/model.h5" "slf:$out/lattices" "$out/text" "$out/model.h5"
+  whole tune-lattices ${grid[@]+"${grid[@]}"} --model "$2/model.h5" "slf:$out/lattices" "$out/text" "$out/model.h5"
 }
 
 step 0 data "" prepare
+if [[ $english == neural ]]; then
+  rebuild_english_neural
+  exit
+fi
 [[ -d data/$test_set ]] || die "--test-set $test_set needs that folder beside train-clean-5"
 step 0 language data language
 step 1 features data features
@@ -212,11 +231,13 @@ for system in "${chosen[@]}"; do
   case $system in
     sat-noisy | method5-noisy) model=sat ;;
     vts-noisy) model=plain ;;
+    encoder-noisy) model=encoder ;;
     *) model=$system ;;
   esac
   needs=$model
   [[ $model == mono ]] || step 3 tri mono train_tri
-  [[ $model == mono || $model == tri ]] || step 4 lda-mllt tri train_lda_mllt
+  [[ $model != encoder ]] || step 4 encoder tri train_encoder
+  [[ $model == mono || $model == tri || $model == encoder ]] || step 4 lda-mllt tri train_lda_mllt
   [[ $model != sat && $model != plain ]] || step 5 sat lda-mllt train_sat
   [[ $model != plain ]] || step 6 plain sat train_plain
   if [[ $system == *-noisy ]]; then

@@ -6,16 +6,14 @@ import click
 
 from robustasr.cli.base import FILE, command, group, paths
 from robustasr.encoder.catalogue import RATE
-from robustasr.hybrid.options import HeadOptions
+from robustasr.hybrid.options import ENCODERS, HeadOptions
 from robustasr.io.options import AudioInput
 from robustasr.jobs.options import Work
-
-ENCODER_HELP = "tiny, base or small, for openai/whisper-NAME on the Hugging Face hub; or a folder with such a model."
 
 
 @command("--encoder base wav.scp embeddings.h5")
 @paths("source=IN", "target=OUT")
-@click.option("--encoder", default="base", show_default=True, metavar="NAME-OR-FOLDER", help=ENCODER_HELP)
+@click.option("--encoder", default="base", show_default=True, metavar="NAME-OR-FOLDER", help=ENCODERS)
 @group("audio", AudioInput, sample_rate=RATE)
 @group("work", Work)
 def compute_embeddings(source: str, target: str, encoder: str, audio: AudioInput, work: Work) -> None:
@@ -36,7 +34,7 @@ def compute_embeddings(source: str, target: str, encoder: str, audio: AudioInput
 
 @command("--encoder base --noise sounds/ model.h5 data/train alignments.h5 hybrid.h5")
 @paths("model", "speech=AUDIO", "alignments", "target=NEW-MODEL")
-@click.option("--encoder", metavar="NAME-OR-FOLDER", help=f"{ENCODER_HELP}  [default: adapt MODEL's own head]")
+@click.option("--encoder", metavar="NAME-OR-FOLDER", help=f"{ENCODERS}  [default: adapt MODEL's own head]")
 @click.option("--noise", multiple=True, type=FILE, help="Sounds with no speech. May be repeated.")
 @click.option("--babble", multiple=True, type=FILE, help="Mix babble from this.  [default: AUDIO, backwards]")
 @click.option("--rooms", multiple=True, type=FILE, help="Measured room responses, to use beside simulated ones.")

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 from robustasr.options import Options, option
 
+ENCODERS = "tiny, base or small, for openai/whisper-NAME on the Hugging Face hub; or a folder with such a model."
+HOURS = (
+    "Hours of varied and corrupted speech to make and learn from. The time taken is in proportion.  "
+    "[default: twice the corpus, and at least 1.5, or 0.5 to adapt]"
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class HeadOptions(Options):
-    hours: float | None = option(
-        None,
-        "Hours of varied and corrupted speech to make and learn from. The time taken is in proportion.  "
-        "[default: twice the corpus, and at least 1.5]",
-        low=0.001,
-        high=1e5,
-    )
+    hours: float | None = option(None, HOURS, low=0.001, high=1e5)
     channels: int | None = option(None, "Width of the head.  [default: 256, or 384 from 5 --hours]", low=8, high=2048)
     noisy_share: float = option(0.6, "Share of the speech to which noise is added.", low=0, high=1)
     lowest_snr: float = option(

@@ -19,7 +19,7 @@ _DILATIONS = (1, 2, 1, 3)
 _BOTTLENECK = 256
 _SECONDS_TO_STANDARDISE = 200
 # Each example is trained on about so many times, and more if there would otherwise be too few updates.
-_USES = 2.5
+_USES = 2
 _FEWEST_UPDATES_PER_HOUR = 400
 _ENOUGH_UPDATES = 600
 _BATCH_STEPS = (1536, 4096)
@@ -90,7 +90,7 @@ class HeadTraining:
         self._original = deepcopy(head) if is_adapting else None
         self._seed = seed
         steps = _USES * hours * 3600 / STEP_SECONDS
-        self._batch_steps = int(np.clip(steps / (3 * _ENOUGH_UPDATES), *_BATCH_STEPS))
+        self._batch_steps = int(np.clip(steps / (2 * _ENOUGH_UPDATES), *_BATCH_STEPS))
         fewest = min(_FEWEST_UPDATES_PER_HOUR * hours, _ENOUGH_UPDATES)
         self.updates = max(round(max(steps / self._batch_steps, fewest)), 1)
         self._optimiser = Optimiser(head.layers)

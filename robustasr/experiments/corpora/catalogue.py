@@ -28,6 +28,7 @@ class Pinned(NamedTuple):
     notices: tuple[str, ...] = ()  # licences and credits, kept but not checked
     inside: str = ""
     server: str = "https://github.com"
+    left_out: tuple[str, ...] = ()  # patterns of files that match `data`, and are not taken
 
 
 CORPORA = {
@@ -86,5 +87,36 @@ CORPORA = {
         digest="1f52d2192e2681b6c664bff020f1dc2af22da8d3ecde78ee58143c179fcfaab2",
         notices=("*.TXT",),
         server="https://www.openslr.org",
+    ),
+    "test-clean": Pinned(
+        archive="resources/12/test-clean.tar.gz",
+        credit="LibriSpeech's test-clean by Panayotov, Chen, Povey and Khudanpur (CC BY 4.0)",
+        data=("*/*/*.flac", "*/*/*.trans.txt"),
+        files=2707,
+        digest="4abf1aead2f8b8c073912bc6560f412fb356410c88f61a200d406012ec06a331",
+        inside="test-clean",
+        server="https://www.openslr.org",
+    ),
+    "common-voice": Pinned(
+        archive="hys89/myrepo/archive/df4be595b08d930b3b7c2f21cf5b0e57cce5b12d.tar.gz",
+        credit="the cv-valid-dev part of Mozilla's Common Voice, version 1 (CC0)",
+        data=("cv-valid-dev/*.mp3", "cv-valid-dev.csv"),
+        files=4077,
+        digest="32d1cf345d22c921e2480e86130c19ae92c84aee1c974900f81b2f9a190681e2",
+        inside="asr",
+    ),
+    "rooms": Pinned(
+        archive="itsmusician/IR-Library/archive/07cbb6f8779a4a448d02355c355f0cef8916b78d.tar.gz",
+        credit="room responses from itsmusician/IR-Library (MIT)",
+        data=("*/*/*.wav", "*/*/*/*.wav"),
+        files=91,
+        digest="ff899cc5df0517d2dbfbf61be01d91836783b0b4b726cd975aa5f6cf512a8937",
+        inside="Rooms",
+        # The five largest. The split into training and test rooms was made without them.
+        left_out=(
+            "*/*/*/*Lobby Corner.wav",
+            "*/*/*/*Upper Bleachers (High Gain).wav",
+            "*/*/*/PCC North*Exhibit Hall*Far.wav",
+        ),
     ),
 }

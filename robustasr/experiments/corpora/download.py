@@ -51,7 +51,8 @@ def _unpack(url: str, corpus: Pinned, folder: Path) -> None:
             if not (member.isfile() and path.is_relative_to(corpus.inside)):
                 continue
             relative = path.relative_to(corpus.inside)
-            if _matches(relative, corpus.data + corpus.notices) and (content := archive.extractfile(member)):
+            is_wanted = _matches(relative, corpus.data + corpus.notices) and not _matches(relative, corpus.left_out)
+            if is_wanted and (content := archive.extractfile(member)):
                 (folder / relative).parent.mkdir(parents=True, exist_ok=True)
                 with open(folder / relative, "wb") as file:
                     shutil.copyfileobj(content, file)

@@ -40,6 +40,7 @@ def _pairs() -> Iterator[tuple[str, str, str]]:
     for kind in ("fbank", "mfcc"):
         for ending in ("", "-mora"):
             yield "Full covariances", f"{kind}-full{ending}", f"{kind}-diag{ending}"
+    yield "A pretrained encoder", "encoder", "continuous-full-mora"
     yield "Triphones", "triphone-full", "fbank-full"
     yield "Triphones, at equal passes", "triphone-full", "fbank-full-longer"
     yield "Mora labels or triphones", "fbank-full-mora", "triphone-full"

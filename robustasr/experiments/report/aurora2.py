@@ -63,7 +63,7 @@ def _rows(system: str, conditions: dict[str, Any]) -> list[dict[str, Any]]:
 def _spectrograms(report: Report, systems: Sequence[str]) -> None:
     entries = {entry.key: entry for entry in open_source(report.folder / "noisy-test/*.h5").entries}
     noisy = next((key for key in sorted(entries) if key.split("/")[2:3] == ["5"]), None)
-    if noisy is None:
+    if noisy is None or not systems:
         return
     name, noise, _, key = noisy.split("/")
     clean = entries.get(f"{name}/clean/{key}") or entries.get(f"{name}/{noise}/clean/{key}")
@@ -150,6 +150,21 @@ def _sounds(report: Report, systems: Sequence[str]) -> None:
         )
 
 
+def _before_the_encoder(report: Report, extras: Sequence[str]) -> None:
+    report.heading("Do the papers' methods help the encoder? Word accuracy, %")
+    report.text("Each row is the encoder system, with no new training or tuning, on the same sample of each test set.")
+    columns = {"Sets A to C": (_MAIN_SETS, HEADLINE_SNRS)}
+    columns |= {f"Set {_EXTRAS[name].name}": ((_EXTRAS[name].name,), _EXTRAS[name].snrs) for name in extras}
+
+    def row(way: str, title: str) -> list[Any]:
+        folders = (f"before-encoder-{test}" for test in ("test", *extras))
+        rows = [x for folder in folders for x in _rows(way, report.read(f"{folder}/{way}.json")["conditions"])]
+        return [title, *(mean_of(rows, "accuracy", set=sets, snr=snrs) for sets, snrs in columns.values())]
+
+    ways = {"nothing": "Nothing", "svd": "svd-enhance", "detector": "The detector's segments"}
+    report.table(["Before the encoder", *columns], (row(way, title) for way, title in ways.items()), headline=True)
+
+
 def fill(report: Report, systems: Sequence[str]) -> None:
     listed = report.folder / "tests.txt"
     extras = [name for name in (read_text(listed).split() if listed.exists() else ()) if name in _EXTRAS]
@@ -175,11 +190,13 @@ def fill(report: Report, systems: Sequence[str]) -> None:
     add_gains(report, systems, HEADLINE_SNRS)
     for extra in extras:
         _extra_set(report, systems, _EXTRAS[extra])
-    if "hard" in extras and (adapting := [system for system in systems if system.startswith("vts")]):
+    if "hard" in extras and (adapting := [system for system in systems if system.startswith(("vts", "encoder"))]):
         _sounds(report, adapting)
+    if "encoder" in systems:
+        _before_the_encoder(report, extras)
     report.heading("The paper's results on AURORA2, %")
     report.table(
         ["System", *SNRS, "Mean 20-0 dB"],
         ([system, *figures] for system, figures in PAPER.items() if system in systems),
     )
-    _spectrograms(report, systems)
+    _spectrograms(report, [system for system in systems if system != "encoder"])

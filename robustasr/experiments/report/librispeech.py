@@ -14,6 +14,9 @@ SYSTEMS = {
     "sat-noisy": "sat on every third sentence, with noise at 10 dB.",
     "method5-noisy": "sat in that noise, after Fujimoto and Ariki's SVD enhancement and GMM speech estimation.",
     "vts-noisy": "Triphones on plain cepstra in that noise, adapted to it by VTS and then to the speaker by fMLLR.",
+    "encoder": "A head on Whisper's frozen base encoder scores the states of tri. It is trained on the speech with "
+    "generated noise and rooms, and Whisper's own training data is not published.",
+    "encoder-noisy": "encoder in that noise.",
 }
 
 
@@ -24,7 +27,7 @@ def _row(report: Report, system: str) -> dict[str, object]:
         "system": system,
         **{name: value for name, value in scores.items() if isinstance(value, int | float)},
         "states": model.state_count,
-        "gaussians": len(model.streams[0].pool),
+        "gaussians": sum(len(stream.pool) for stream in model.streams),
         "lm_scale": model.lm_scale,
         "word_penalty": model.word_penalty,
     }
@@ -36,7 +39,7 @@ def fill(report: Report, systems: Sequence[str]) -> None:
 
     report.title("Continuous speech", ["librispeech", "noise"])
     report.text(
-        "Every system is trained on clean speech. Its language weight and word penalty come from the development "
+        "Every Gaussian system is trained on clean speech. The language weight and word penalty come from the development "
         "speakers, and for the noisy systems from other noises."
     )
     columns = ("system", "accuracy", "wer", "words", "states", "gaussians", "lm_scale", "word_penalty")

@@ -21,6 +21,8 @@ _LINES = {
         "vector Taylor series. recognize does this by default.",
         "vts-neural": "A small network helps its Gaussians. It has heard the speech mixed with babble and generated "
         "sounds, so this is not clean training.",
+        "encoder": "A head on Whisper's frozen base encoder scores the states. It is trained on the speech mixed with "
+        "babble and generated sounds, and Whisper's own training data is not published.",
     },
     "an4": {
         "baseline": "Cepstra with deltas, with no defence against noise.",
@@ -33,6 +35,7 @@ _LINES = {
         "nolevel-.+": "Semi-continuous word recognition on log filter banks less each frame's level.",
         "triphone-.+": "Semi-continuous word recognition with triphones.",
         "continuous-.+": "Word recognition with Gaussians of each state's own, on cepstra with accelerations.",
+        "encoder": "Word recognition by a head on Whisper's frozen base encoder, trained on continuous-full's alignments.",
         ".+-diag(-.+)?": "Covariances are diagonal.",
         ".+-full(-.+)?": "Covariances are full.",
         ".+-mora": "Vowels are labelled with the word's length in moras and their place in it.",

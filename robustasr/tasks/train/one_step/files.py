@@ -7,6 +7,7 @@ from robustasr.io.atomic import check_writable
 from robustasr.io.options import AudioInput
 from robustasr.io.sinks import rereadable
 from robustasr.io.sources import open_source
+from robustasr.io.store.checkpoints import checkpoint_beside
 from robustasr.io.store.models import save_model
 from robustasr.io.text.labels import read_transcripts
 from robustasr.io.text.lexicons import read_lexicon
@@ -43,8 +44,10 @@ def train_from_files(
         spellings = english.with_guesses(set(chain.from_iterable(transcripts.values())))
     if original:
         audio = replace(audio, sample_rate=original.features.rate)
+    checkpoint = checkpoint_beside(target)
     with rereadable(open_source(recordings, AUDIO, audio)) as source:
         check_writable(target)
-        model, report = train_in_one_step(source, transcripts, spellings, original, options, work)
+        model, report = train_in_one_step(source, transcripts, spellings, original, options, work, checkpoint)
     save_model(target, model)
+    checkpoint.unlink(missing_ok=True)
     write_lines("-", report.lines() if report else ())

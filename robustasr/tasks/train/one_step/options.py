@@ -4,11 +4,16 @@ from dataclasses import dataclass
 
 from robustasr import limits
 from robustasr.gmm.options import MOST_GAUSSIANS
+from robustasr.hybrid.options import ENCODERS, HOURS
 from robustasr.options import Options, option
 
 
 @dataclass(frozen=True, kw_only=True)
 class TrainOptions(Options):
+    encoder: str | None = option(
+        None, f"Train a head on this pretrained encoder, which is far more accurate: {ENCODERS}"
+    )
+    hours: float | None = option(None, f"With an encoder: {HOURS[0].lower()}{HOURS[1:]}", low=0.001, high=1e5)
     states: int | None = option(
         None,
         "States per unit.  [default: 3 per phone; for words, as the shortest allow]",

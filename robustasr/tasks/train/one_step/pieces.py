@@ -101,4 +101,7 @@ def cut_by_alignment(example: Example, model: Model) -> list[Example]:
         chosen = np.where(is_near, starts - ends, -1).argmax()
         frames.append(int(middles[chosen]))
         words.append(int(next_words[chosen]))
-    return _pieces(example, [*frames, scores.frame_count], [*words, len(example.words)])
+    rows = len(example.features())  # a hybrid has fewer of these than frames
+    return _pieces(
+        example, [*(frame * rows // scores.frame_count for frame in frames), rows], [*words, len(example.words)]
+    )
