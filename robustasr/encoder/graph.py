@@ -13,6 +13,8 @@ from onnx import TensorProto, helper, numpy_helper
 from robustasr.arrays import Floats
 
 _HEAD_WIDTH = 64
+# With weights up to 127, sums overflow on x86 processors that lack VNNI. The runtime's own cure is a fifth slower.
+_LARGEST_WEIGHT = 63
 _RUNTIME = "com.microsoft"
 _RUNTIME_OPERATORS = ("Gelu", "MultiHeadAttention", "DynamicQuantizeMatMul")
 
@@ -54,7 +56,7 @@ class _Builder:
         weight, bias = map(np.concatenate, zip(*map(self._layer, names), strict=True))
         if not self._is_quantised:
             return self.add("Add", self.add("MatMul", values, weight.T), bias)
-        scales = np.abs(weight).max(axis=1) / 127 + np.float32(1e-12)
+        scales = np.abs(weight).max(axis=1) / _LARGEST_WEIGHT + np.float32(1e-12)
         # A few steps have huge values. With one scale for all steps, 8 bits would make four times the error.
         peaks = self.add(
             "Add", self.add("ReduceMax", self.add("Abs", values), axes=[-1]), np.full(1, 1e-12, np.float32)
@@ -85,7 +87,7 @@ class _Builder:
 
 
 def build_graph(weights: Mapping[str, Floats], blocks: Sequence[int], is_quantised: bool = True) -> bytes:
-    """`blocks` count from 1. `is_quantised` does the matrix products in 8 bits, which is twice as fast."""
+    """`blocks` count from 1. `is_quantised` does the matrix products in 8 bits, which is faster by half or more."""
     builder = _Builder(weights, is_quantised)
     outputs = [builder.entry("mel")]
     for index in range(max(blocks)):

@@ -72,8 +72,6 @@ def open_session(graph: bytes) -> Any:
     # Threads would not survive the fork of --jobs.
     options.intra_op_num_threads = 1
     options.log_severity_level = 3
-    # Without this, 8-bit products overflow on x86 processors that lack VNNI.
-    options.add_session_config_entry("session.x64quantprecision", "1")
     return onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
 
 

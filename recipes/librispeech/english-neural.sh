@@ -1,0 +1,48 @@
+# shellcheck shell=bash
+# The model that ships as `english-neural`: a head on Whisper's base encoder that scores the states of `english`.
+# It learns from the training parts alone of LibriSpeech, Common Voice, AN4, the noises, ESC-10 and the rooms.
+: "${out:=}" "${corpus_dir:=}"
+
+neural_credits="A head on the encoder of OpenAI's Whisper base (MIT). Trained on LibriSpeech train-clean-5 (Panayotov, "\
+"Chen, Povey and Khudanpur; CC BY 4.0), Mozilla's Common Voice (CC0) and AN4 (Carnegie Mellon University; BSD-style "\
+'licence), with sounds from ESC-10 (K. Piczak; CC BY 3.0), room responses from itsmusician/IR-Library (MIT), and field '\
+'recordings from Blanket by kvgarlic (CC0), Lisa Redfern (public domain) and Digifish music (CC BY). Its pronunciations '\
+"are from CMU Sphinx's dictionary (BSD-style licence)."
+
+neural_data() {
+  local name
+  for name in common-voice an4 rooms; do
+    tool prepare-data --corpus-dir "$corpus_dir" "$name" "$out/$name"
+  done
+  mkdir -p "$out/noise" "$out"/sounds/{train,dev}
+  for name in birds storm summer-night; do
+    cp "$corpus_dir/noise/$name.ogg" "$out/noise/"
+  done
+  ln -sf "$corpus_dir"/esc-10/*/[123]-*.ogg "$out/sounds/train/"
+  ln -sf "$corpus_dir"/esc-10/*/4-*.ogg "$out/sounds/dev/"
+}
+
+# align_corpus NAME DATA [OPTION...]: its audio at 16 kHz, and the states of `english`. What does not align is left out.
+align_corpus() {
+  whole add-noise --snr clean --sample-rate 16000 "$2" "$out/audio.$1.h5"
+  whole align --normalise-text --guess --skip-bad --level state "${@:3}" english "$out/audio.$1.h5" "$2/text" \
+    "$out/alignments.$1.h5"
+}
+
+neural_alignments() {
+  align_corpus librispeech data/train
+  align_corpus an4 neural-data/an4/train
+  # Volunteers' rooms and microphones are far from those that `english` knows.
+  align_corpus common-voice neural-data/common-voice/train --compensate vts
+}
+
+train_english_neural() {
+  whole train-head --hours 12 --skip-bad --noise neural-data/noise --noise neural-data/sounds/train \
+    --rooms neural-data/rooms/train english 'neural-alignments/audio.*.h5' 'neural-alignments/alignments.*.h5' "$out/model.h5"
+}
+
+rebuild_english_neural() {
+  step 1 neural-data "" neural_data
+  step 2 neural-alignments "data neural-data" neural_alignments
+  step 3 neural-training neural-alignments train_english_neural
+}
