@@ -3,11 +3,11 @@
 # It learns from the training parts alone of LibriSpeech, Common Voice, AN4, the noises, ESC-10 and the rooms.
 : "${out:=}" "${corpus_dir:=}"
 
-neural_credits="A head on the encoder of OpenAI's Whisper base (MIT). Trained on LibriSpeech train-clean-5 (Panayotov, "\
-"Chen, Povey and Khudanpur; CC BY 4.0), Mozilla's Common Voice (CC0) and AN4 (Carnegie Mellon University; BSD-style "\
-'licence), with sounds from ESC-10 (K. Piczak; CC BY 3.0), room responses from itsmusician/IR-Library (MIT), and field '\
-'recordings from Blanket by kvgarlic (CC0), Lisa Redfern (public domain) and Digifish music (CC BY). Its pronunciations '\
-"are from CMU Sphinx's dictionary (BSD-style licence)."
+neural_credits="A head on the encoder of OpenAI's Whisper base (MIT). Trained on LibriSpeech train-clean-5 (Panayotov, \
+Chen, Povey and Khudanpur; CC BY 4.0), Mozilla's Common Voice (CC0) and AN4 (Carnegie Mellon University; BSD-style \
+licence), with sounds from ESC-10 (K. Piczak; CC BY 3.0), room responses from itsmusician/IR-Library (MIT), and field \
+recordings from Blanket by kvgarlic (CC0), Lisa Redfern (public domain) and Digifish music (CC BY). Its pronunciations \
+are from CMU Sphinx's dictionary (BSD-style licence)."
 
 neural_data() {
   local name
@@ -41,8 +41,20 @@ train_english_neural() {
     --rooms neural-data/rooms/train english 'neural-alignments/audio.*.h5' 'neural-alignments/alignments.*.h5' "$out/model.h5"
 }
 
+# The language weight and word penalty come from the development sentences, a third of them in noise.
+tune_english_neural() {
+  local model=neural-training/model.h5 lattices=slf:$out/lattices
+  cat data/dev/text neural-data/common-voice/dev/text | tr '[:upper:]' '[:lower:]' >"$out/text"
+  tool add-noise --noise data/noise/dev --snr clean,30,5 data/dev "$out/audio.1.h5"
+  tool add-noise --noise data/noise/dev --snr clean,30,5 --sample-rate 16000 neural-data/common-voice/dev "$out/audio.2.h5"
+  sharded decode --lm english --lattices "$lattices" "$model" "$out/audio.*.h5" "$out/hyp.JOB.txt"
+  whole tune-lattices --scales 3:10:1 --penalties -15:6:3 --model "$model" "$lattices" "$out/text" "$out/tuned.h5"
+  tool pack-model --credits "$neural_credits" "$out/tuned.h5" "$out/model.h5"
+}
+
 rebuild_english_neural() {
   step 1 neural-data "" neural_data
   step 2 neural-alignments "data neural-data" neural_alignments
   step 3 neural-training neural-alignments train_english_neural
+  step 4 english-neural neural-training tune_english_neural
 }

@@ -153,7 +153,7 @@ def _sounds(report: Report, systems: Sequence[str]) -> None:
 def _before_the_encoder(report: Report, extras: Sequence[str]) -> None:
     report.heading("Do the papers' methods help the encoder? Word accuracy, %")
     report.text("Each row is the encoder system, with no new training or tuning, on the same sample of each test set.")
-    columns = {"Sets A to C": (_MAIN_SETS, HEADLINE_SNRS)}
+    columns: dict[str, tuple[Any, Any]] = {"Sets A to C": (_MAIN_SETS, HEADLINE_SNRS)}
     columns |= {f"Set {_EXTRAS[name].name}": ((_EXTRAS[name].name,), _EXTRAS[name].snrs) for name in extras}
 
     def row(way: str, title: str) -> list[Any]:

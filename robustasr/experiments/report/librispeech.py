@@ -39,8 +39,8 @@ def fill(report: Report, systems: Sequence[str]) -> None:
 
     report.title("Continuous speech", ["librispeech", "noise"])
     report.text(
-        "Every Gaussian system is trained on clean speech. The language weight and word penalty come from the development "
-        "speakers, and for the noisy systems from other noises."
+        "Every Gaussian system is trained on clean speech. The language weight and word penalty come from the "
+        "development speakers, and for the noisy systems from other noises."
     )
     columns = ("system", "accuracy", "wer", "words", "states", "gaussians", "lm_scale", "word_penalty")
     report.table(

@@ -35,7 +35,7 @@ _LINES = {
         "nolevel-.+": "Semi-continuous word recognition on log filter banks less each frame's level.",
         "triphone-.+": "Semi-continuous word recognition with triphones.",
         "continuous-.+": "Word recognition with Gaussians of each state's own, on cepstra with accelerations.",
-        "encoder": "Word recognition by a head on Whisper's frozen base encoder, trained on continuous-full's alignments.",
+        "encoder": "Word recognition by a head on Whisper's frozen base encoder, for the states of continuous-full.",
         ".+-diag(-.+)?": "Covariances are diagonal.",
         ".+-full(-.+)?": "Covariances are full.",
         ".+-mora": "Vowels are labelled with the word's length in moras and their place in it.",
