@@ -39,6 +39,11 @@ def timed(command: Command, repeats: int = 1) -> Cost:
     return min(costs, key=lambda cost: cost.seconds)
 
 
+def cpu_time(command: Command, repeats: int = 1) -> float:
+    """The least user and system time of a whole process, which a busy machine disturbs less than wall time."""
+    return min(timed(command).cpu_seconds for _ in range(repeats))
+
+
 def timed_together(commands: Sequence[Command]) -> float:
     """The wall time of processes that run at once."""
     with ThreadPoolExecutor(len(commands)) as pool:

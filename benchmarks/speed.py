@@ -1,4 +1,4 @@
-"""Our commands and their peers side by side, as whole processes on one thread, on an hour or more of real audio.
+"""Our commands beside their peers: the CPU time of whole processes on one thread, on an hour or more of real audio.
 
 HTK's tools are used if they are on PATH, and kaldi-native-fbank if it is installed.
 """
@@ -18,6 +18,7 @@ from common import (
     ROBUSTASR,
     Command,
     copies_of_text,
+    cpu_time,
     make,
     ours,
     output_of,
@@ -25,7 +26,6 @@ from common import (
     prepare_digits,
     prepare_wideband,
     seconds_in,
-    timed,
 )
 
 HAS_HTK = all(shutil.which(tool) for tool in ("HCopy", "HERest", "HVite", "HParse"))
@@ -62,31 +62,14 @@ def hvite(grammar: str, features: str, beam: float, repeats: int) -> float:
     Path("grammar").write_text(grammar)
     output_of(["HParse", "grammar", "network"])
     pruning = ("-t", float(beam)) if beam else ()
-    return timed(
-        [
-            "HVite",
-            *pruning,
-            "-H",
-            "model.mmf",
-            "-S",
-            f"{features}.scp",
-            "-i",
-            "hvite.mlf",
-            "-w",
-            "network",
-            "dict",
-            "list",
-        ],
-        repeats,
-    ).seconds
+    files = ("-H", "model.mmf", "-S", f"{features}.scp", "-i", "hvite.mlf", "-w", "network")
+    return cpu_time(["HVite", *pruning, *files, "dict", "list"], repeats)
 
 
 def filter_banks(corpora: Path, repeats: int) -> None:
     prepare_wideband(corpora)
-    audio, seconds = (
-        seconds_in("wav"),
-        timed(ours("compute-fbank", "--num-bins", 24, "wav", "fbank.h5"), repeats).seconds,
-    )
+    audio = seconds_in("wav")
+    seconds = cpu_time(ours("compute-fbank", "--num-bins", 24, "wav", "fbank.h5"), repeats)
     peers: dict[str, Command] = {"numpy": [sys.executable, PEERS, "numpy", "wav"]}
     if importlib.util.find_spec("kaldi_native_fbank"):
         peers["kaldi-native-fbank"] = [sys.executable, PEERS, "kaldi", "wav"]
@@ -102,7 +85,7 @@ def filter_banks(corpora: Path, repeats: int) -> None:
         )
         peers["HCopy"] = ["HCopy", "-C", "hcopy.conf", "-S", "hcopy.scp"]
     for peer, command in reversed(peers.items()):
-        row("Filter banks, 16 kHz", audio, seconds, peer, timed(command, repeats if peer == "HCopy" else 1).seconds)
+        row("Filter banks, 16 kHz", audio, seconds, peer, cpu_time(command, repeats if peer == "HCopy" else 1))
 
 
 def herest() -> float:
@@ -110,6 +93,7 @@ def herest() -> float:
     htk_features("train.h5", "train-htk")
     output_of(ours("init-hmm", "train.h5", "train.txt", "stage.h5"))
     rows, total = [line.split() for line in Path("train.txt").read_text().splitlines()], 0.0
+    files = ("-I", "train.mlf", "-S", "train-htk.scp", "-H", "model.mmf")
     for number, (gaussians, silence, passes) in enumerate(SCHEDULE):
         sizes = ("--gaussians", gaussians, "--silence-gaussians", silence, *(["--add-pause"] if number else []))
         output_of(ours("split-hmm", *sizes, "stage.h5", "split.h5"))
@@ -119,31 +103,16 @@ def herest() -> float:
             "#!MLF!#\n" + "".join(f'"*/{key}.lab"\nsil\n{between.join(words)}\nsil\n.\n' for key, *words in rows)
         )
         for _ in range(passes):
-            total += timed(
-                [
-                    "HERest",
-                    "-t",
-                    "250.0",
-                    "150.0",
-                    "1000.0",
-                    "-I",
-                    "train.mlf",
-                    "-S",
-                    "train-htk.scp",
-                    "-H",
-                    "model.mmf",
-                    "list",
-                ]
-            ).seconds
+            total += cpu_time(["HERest", "-t", "250.0", "150.0", "1000.0", *files, "list"])
         output_of(ours("import-htk-model", "model.mmf", "stage.h5"))
     return total
 
 
 def digit_training(corpora: Path, repeats: int) -> None:
     prepare_digits(corpora)
-    seconds = timed(
+    seconds = cpu_time(
         ours("train-hmm", "--config", "aurora2", *REFERENCE_TRAINING, "train.h5", "train.txt", "timed.h5"), repeats
-    ).seconds
+    )
     peer, remark = (("HERest", herest()) if HAS_HTK else ()), ""
     for name, model in {"ours": "timed.h5", **({"HERest's": "stage.h5"} if HAS_HTK else {})}.items():
         output_of(ours("decode", model, "test.h5", "hyp.txt"))
@@ -153,10 +122,8 @@ def digit_training(corpora: Path, repeats: int) -> None:
 
 def digit_decoding(corpora: Path, repeats: int) -> None:
     prepare_digits(corpora)
-    audio, seconds = (
-        seconds_in("test.h5"),
-        timed(ours("decode", "--config", "aurora2", "digits.h5", "test.h5", "hyp.txt"), repeats).seconds,
-    )
+    audio = seconds_in("test.h5")
+    seconds = cpu_time(ours("decode", "--config", "aurora2", "digits.h5", "test.h5", "hyp.txt"), repeats)
     remark = f"ours {accuracy('test.txt', 'hyp.txt')}"
     if not HAS_HTK:
         row("Digit decoding", audio, seconds, remark=remark)
@@ -204,7 +171,7 @@ def word_decoding(corpora: Path, repeats: int, stride: int = 1) -> None:
     decode = ours("decode", "--isolated", "--skip-bad", "--lexicon", "words/test/lexicon", "words.h5")
     output_of([*decode, "--beam", 600, "words-test.a.h5", "hyp.txt"])
     wide = accuracy("words-test.txt", "hyp.txt", missing="skip")
-    seconds = timed([*decode, "words-test.*.h5", "hyp.txt"], repeats).seconds
+    seconds = cpu_time([*decode, "words-test.*.h5", "hyp.txt"], repeats)
     remark, peer = f"ours {accuracy('words-test.txt', 'hyp.txt')} (beam 600: {wide})", ()
     if HAS_HTK:
         peer_seconds, peer_accuracy = hvite_on_words(stride)
@@ -233,13 +200,13 @@ def methods(corpora: Path, repeats: int) -> None:
         "vad-mce, 16 kHz": ("wav", ours("vad-mce", "wav", "segments")),
     }
     for job, (source, command) in jobs.items():
-        row(job, seconds_in(source), timed(command, min(repeats, 2)).seconds)
+        row(job, seconds_in(source), cpu_time(command, min(repeats, 2)))
 
 
 def start_up(_corpora: Path, repeats: int) -> None:
     from robustasr.cli.main import MODULES
 
-    times = {name: timed([ROBUSTASR, name, "--help"], repeats).seconds for name in MODULES}
+    times = {name: cpu_time([ROBUSTASR, name, "--help"], repeats) for name in MODULES}
     slowest = max(times, key=times.__getitem__)
     print(
         f"| --help, slowest of {len(times)} commands | | {times[slowest]:.2f} s | | | | median "
