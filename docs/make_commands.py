@@ -15,8 +15,8 @@ OPENING = """# Commands
 This page is generated from `robustasr COMMAND --help`. [formats.md](formats.md) says what IN and OUT may be.
 
 Models come first, then inputs, then outputs. Data goes to standard output and logs to standard error. Exit status 0
-means that the output is complete; after any other, an earlier output of the same name is as it was. With `bin/` on
-PATH, `NAME` works for `robustasr NAME`.
+means that the output is complete; after any other, an earlier output of the same name is as it was. With `bin/` at
+the end of PATH, `NAME` works for `robustasr NAME`, unless another program already has that name.
 
 `--config` takes a preset (`aurora2`, `atr`, `csj`, `vad`, `an4`, `kaldi`) or a TOML file with a table per command and
 keys spelled as the options:

@@ -29,6 +29,11 @@ RATE = 8000
 needs_shared = pytest.mark.skipif(not HTK_REFERENCE.is_dir(), reason="the reference data in ../shared is absent")
 
 
+def needs_corpora(*names):
+    absent = " ".join(name for name in names if not (CORPORA / name).is_dir())
+    return pytest.mark.skipif(bool(absent), reason=f"run: bin/robustasr download-corpora ../shared/corpora {absent}")
+
+
 def needs_tool(name):
     return pytest.mark.skipif(not shutil.which(name), reason=f"{name} is not on PATH")
 

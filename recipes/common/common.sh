@@ -68,8 +68,9 @@ absolute() {
 
 # begin OPEN-CORPUS...: move into the experiment's folder, where all later paths are short and plain.
 begin() {
-  if [[ -z ${ROBUSTASR_ON_PATH:-} && -x $here/../../bin/robustasr ]]; then
-    PATH=$here/../../bin:$PATH
+  # bin/alone holds robustasr without its links, whose names would hide Kaldi's programs from a wav.scp or a launcher.
+  if [[ -z ${ROBUSTASR_ON_PATH:-} && -x $here/../../bin/alone/robustasr ]]; then
+    PATH=$here/../../bin/alone:$PATH
   fi
   type -P robustasr >/dev/null || die "robustasr is not on PATH; activate the environment in which it is installed"
   [[ -z $corpus_dir ]] || corpus_dir=$(absolute "$corpus_dir")

@@ -1,8 +1,11 @@
-"""The order of the methods, on a small share of the open digits in recorded noise."""
+"""The order of the methods, on a small share of the open digits in recorded noise.
+
+docs/contributing.md says how to get the corpora.
+"""
 
 import json
 
-from support import CORPORA, needs_shared, shell
+from support import CORPORA, needs_corpora, shell
 
 # The aurora2 recipe in brief, with half of its training strings.
 START = """
@@ -46,13 +49,13 @@ def accuracies(run, monkeypatch, experiment, *systems):
     return [json.loads(run("score", "--json", "data/test/text", f"{name}.txt"))["accuracy"] for name in systems]
 
 
-@needs_shared
+@needs_corpora("fsdd", "noise")
 def test_each_method_beats_the_one_before(run, monkeypatch):
     baseline, cms, method5, vts = accuracies(run, monkeypatch, METHODS, "baseline", "cms", "method5", "vts")
     assert baseline + 3 < cms < method5 - 1 < vts - 3 and vts > 85
 
 
-@needs_shared
+@needs_corpora("fsdd", "ja-words")
 def test_a_neural_scorer_removes_errors_in_babble_that_it_never_heard(run, monkeypatch):
     vts, neural = accuracies(run, monkeypatch, BABBLE, "vts", "neural")
     assert 100 - neural < 0.75 * (100 - vts)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.signal import sawtooth
 from sklearn.metrics import roc_curve
-from support import CORPORA, needs_shared, read, write_wav
+from support import CORPORA, needs_corpora, read, write_wav
 
 from robustasr.arrays import keyed_rng
 from robustasr.audio.noises import generate_noise
@@ -124,7 +124,7 @@ def test_the_default_model_at_any_rate_and_level(run, rng, synthetic, rate, gain
     assert_finds(run, spans, write_wav("a.wav", gain * resample(samples, RATE, rate) / 2, rate))
 
 
-@needs_shared
+@needs_corpora("fsdd", "noise")
 def test_the_default_model_on_real_speech_and_noise_that_it_never_heard(run):
     reading = AudioInput(sample_rate=RATE, channel="mix")
     samples, spans = session(
