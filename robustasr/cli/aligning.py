@@ -27,9 +27,13 @@ def align(
 ) -> None:
     """Find when each word and phone of a transcript is said.
 
-    MODEL is a file, or `english`. AUDIO may be features. TEXT is the plain text of one recording, a table with keys, or
-    a folder with a .txt file for each recording. OUT is x.TextGrid or textgrid:DIR (words and phones), x.jsonl, x.srt,
-    mlf:FILE, lab:DIR, or else CTM; with --level state or context it is an archive with a row for each frame.
+    MODEL is a file, or `english`. AUDIO may be features. TEXT is one recording's transcript (plain text, HTML,
+    Markdown, SRT, WebVTT, Whisper's JSON or a TextGrid), a folder with such a file for each recording, a table with
+    keys, or a manifest. Speaker labels, time stamps and directions such as (laughs) are not taken for speech.
+
+    OUT is x.TextGrid (words and phones), x.srt or x.vtt (the text's own lines), x.html (a page to check by ear), x.json
+    (every word, with its place in the text), x.jsonl, mlf:FILE, lab:DIR, or else CTM. For several recordings write
+    textgrid:DIR, srt:DIR, vtt:DIR or html:DIR. With --level state or context, OUT is an archive with a row a frame.
 
     With `english` or a plain TEXT, the text is read as prose, unknown words are guessed, and what does not match is
     passed over and reported. With your own model and a keyed TEXT, words must be as the lexicon has them, and short

@@ -14,7 +14,7 @@ _INLINE = (
     "a|abbr|audio|b|bdi|big|cite|code|del|dfn|em|font|i|img|ins|kbd|label|link|mark|meta|q|ruby|s|small|source|span|"
     "strong|sub|sup|time|tt|u|var|video|wbr"
 )
-_ATTRIBUTES = r"""(?:\s(?:[^<>"']|"[^"]{0,100000}"|'[^'<>]{0,1000}'|["'])*+)?/?"""
+_ATTRIBUTES = r"""(?:\s(?:="[^"]*"|='[^']*'|[^<>])*+)?/?"""
 _COMMENT = r"(?s)<!--.*?(?:-->|\Z)"
 _UNSHOWN = rf"(?is)<(head|title|script|style|template|noscript|nav|svg|rt){_ATTRIBUTES}(?<!/)>.*?(?:</\1\s*>|\Z)"
 
@@ -86,6 +86,6 @@ def _without_time_stamps(text: Excerpt) -> Excerpt:
     return text.sub(rf"(?<!\S)(?=00?:\d\d|0\d:\d\d:\d\d){_CLOCKS}{_NOT_OF_THE_DAY}(?: |(?=\n)|\Z)", "")
 
 
-def readable(text: Excerpt) -> Excerpt:
-    """The text without its markup and time stamps."""
-    return _without_time_stamps(_without_html(text) if is_html(text.text) else _without_markdown(text))
+def readable(text: Excerpt, as_html: bool = False) -> Excerpt:
+    """The text without its markup and time stamps. It is taken for HTML if it starts as a page does."""
+    return _without_time_stamps(_without_html(text) if as_html or is_html(text.text) else _without_markdown(text))

@@ -1,33 +1,37 @@
 """Forced alignment of many recordings, and the state scores that an outside model would replace."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 
 from robustasr.arrays import Floats
 from robustasr.audio.resample import resample_blocks
-from robustasr.errors import RobustAsrError
+from robustasr.errors import RobustAsrError, UtteranceError
 from robustasr.hmm.model import Model
 from robustasr.io.options import AudioInput
 from robustasr.io.records import BLOCK_SAMPLES, Entry, Record, Source
 from robustasr.io.sinks import open_sink
+from robustasr.io.text.documents import Document, text_document
 from robustasr.io.text.label_formats import split_format
-from robustasr.io.text.labels import label_writer
+from robustasr.io.text.label_output import ONE_PER_RECORDING, is_folder, one_recording_only
 from robustasr.io.text.options import TranscriptOptions
 from robustasr.jobs.options import Work
 from robustasr.lang.lexicon import Lexicon
 from robustasr.settings import AUDIO, FEATURES, Settings
+from robustasr.tasks.align.documents import DocumentAligner
 from robustasr.tasks.align.options import AlignOptions, MatchOptions
-from robustasr.tasks.align.recording import Alignment, RecordingAligner
+from robustasr.tasks.align.page import audio_address
+from robustasr.tasks.align.recording import AlignedToken, Alignment, RecordingAligner
 from robustasr.tasks.align.reporting import Report
-from robustasr.tasks.align.transcripts import Transcripts, open_transcripts
+from robustasr.tasks.align.transcripts import TranscriptReader, Transcripts
+from robustasr.tasks.align.writing import Result, alignment_writer
 from robustasr.tasks.inputs import open_for_model, open_loglikes
 from robustasr.tasks.lexicon.pronouncing import Dictionary, Guesses
 from robustasr.tasks.pipeline import build_pipeline, given_scores
 from robustasr.tasks.runner import each_entry, each_record
 
 # Formats that are read beside the audio, and not by tools that count frames.
-_FOR_LISTENING = ("textgrid", "jsonl", "srt")
+_FOR_LISTENING = ("textgrid", "json", "jsonl", "srt", "vtt", "html")
 
 
 def _dictionary(model: Model, lexicon: Lexicon | None = None) -> Dictionary:
@@ -43,9 +47,12 @@ def align_samples(
     if not model.features.starts_from_audio():
         raise RobustAsrError("the model does not record how its features were made, so it cannot align audio")
     settings = Settings(AUDIO, model.features.rate)
-    aligner = RecordingAligner(model, _dictionary(model, lexicon), settings, options, is_prose=True)
+    dictionary = _dictionary(model, lexicon)
+    search = RecordingAligner(model, dictionary, settings, options, is_prose=True)
+    aligner = DocumentAligner(search, dictionary.lexicon.words, settings.rate)
+    document = text_document(text, aligner.is_prose)
     blocks = (samples[start : start + BLOCK_SAMPLES] for start in range(0, len(samples), BLOCK_SAMPLES))
-    return aligner.align(resample_blocks(blocks, rate, settings.rate), text, for_listening=True)
+    return aligner.align(resample_blocks(blocks, rate, settings.rate), document, for_listening=True).in_source()
 
 
 def _write_records(model: Model, target: str, records: Iterable[Record]) -> None:
@@ -54,25 +61,33 @@ def _write_records(model: Model, target: str, records: Iterable[Record]) -> None
             write(record)
 
 
-def _only_key(source: Source) -> tuple[Source, str | None]:
-    """The same source, and its key if it has just one recording."""
-    head = list(islice(source.entries, 2))
-    return replace(source, entries=chain(head, source.entries)), head[0].key if len(head) == 1 else None
+def _check_output(target: str, source: Source, first_two: Sequence[Entry]) -> None:
+    """Refuse, before any search, an output that cannot hold these recordings."""
+    kind, path = split_format(target, "ctm")
+    if kind == "html" and source.settings.kind != AUDIO:
+        raise RobustAsrError(f"cannot write {target}: a page plays the recording, so AUDIO must be audio")
+    if len(first_two) > 1 and kind in ONE_PER_RECORDING and not is_folder(kind, path):
+        raise one_recording_only(kind, " and ".join(entry.key for entry in first_two))
+
+
+def _whole_text(aligner: DocumentAligner, document: Document) -> str:
+    is_partial = document.kind == "manifest" and any(turn.start for turn in document.turns)
+    if is_partial or len(document.speakers) > 1:
+        advice = "give the manifest as AUDIO too" if document.kind == "manifest" else "choose a speaker with --tier"
+        raise UtteranceError(f"a row for each frame needs one transcript of the whole recording; {advice}")
+    return aligner.speech(document)
 
 
 def _write_frames(
-    aligner: RecordingAligner, source: Source, texts: Transcripts, target: str, options: AlignOptions, work: Work
+    aligner: DocumentAligner, source: Source, texts: Transcripts, target: str, options: AlignOptions, work: Work
 ) -> None:
-    if target.lower().endswith((".ctm", ".mlf", ".textgrid", ".txt", ".jsonl", ".srt")) and ":" not in target:
-        raise RobustAsrError(
-            f"--level {options.level} writes an archive; name it x.h5, or write ark,t:{target} for text"
-        )
-    if aligner.options.tolerant:
+    if aligner.search.options.tolerant:
         raise RobustAsrError(f"--level {options.level} gives every frame a state, so it cannot be --tolerant")
     report = Report()
 
     def table_of(record: Record) -> tuple[Record, Guesses]:
-        table, guessed = aligner.frame_table(record.data, texts.of(record.key), options.level)
+        text = _whole_text(aligner, texts.of(record.key, aligner.is_prose))
+        table, guessed = aligner.search.frame_table(record.data, text, options.level)
         return replace(record, data=table), guessed
 
     def records() -> Iterable[Record]:
@@ -81,24 +96,25 @@ def _write_frames(
             yield record
         report.finish(options.report)
 
-    _write_records(aligner.model, target, records())
+    _write_records(aligner.search.model, target, records())
 
 
 def _write_labels(
-    aligner: RecordingAligner, source: Source, texts: Transcripts, target: str, options: AlignOptions, work: Work
+    aligner: DocumentAligner, source: Source, texts: Transcripts, target: str, options: AlignOptions, work: Work
 ) -> None:
-    for_listening = split_format(target, "ctm")[0] in _FOR_LISTENING
+    kind = split_format(target, "ctm")[0]
     report = Report()
 
-    def alignment_of(entry: Entry) -> Alignment:
-        return aligner.align(entry.blocks(), texts.of(entry.key), for_listening)
+    def result_of(entry: Entry) -> Result:
+        aligned = aligner.align(entry.blocks(), texts.of(entry.key, aligner.is_prose), kind in _FOR_LISTENING)
+        if kind != "html":
+            return Result(aligned)
+        return Result(aligned, audio_address(entry.blocks(), source.settings.rate, aligned.alignment.duration))
 
-    with label_writer(target, default="ctm", confidence=options.confidence, tier=f"{options.level}s") as write:
-        for key, found in each_entry(source, work, alignment_of):
-            if options.level == "phone":
-                write(key, found.phones, duration=found.duration)
-            else:
-                write(key, found.words, found.phones, found.duration)
+    with alignment_writer(target, options, aligner.is_prose) as write:
+        for key, result in each_entry(source, work, result_of):
+            write(key, result)
+            found = result.aligned.alignment
             report.add(key, found.mismatches, found.guessed, found.is_forced)
         report.finish(options.report)
 
@@ -122,15 +138,27 @@ def align_recordings(
     dictionary = Dictionary.open(options.lexicon) if options.lexicon else _dictionary(loaded)
     if options.lexicon and loaded.dictionary:
         dictionary = _dictionary(loaded, dictionary.lexicon)
-    source, only_key = _only_key(source)
+    first_two = list(islice(source.entries, 2))
+    source = replace(source, entries=chain(first_two, source.entries))
+    _check_output(target, source, first_two if work.shard is None else [])
+    scorer = given_scores(loaded) if options.loglikes else None
+
+    def trial(words: str) -> list[AlignedToken]:
+        tolerant = MatchOptions(tolerant=True, guess=matching.guess, compensate=matching.compensate)
+        search = RecordingAligner(loaded, dictionary, source.settings, tolerant, True, scorer)
+        try:
+            return search.align(first_two[0].blocks(), words).tokens
+        except UtteranceError:
+            return []
+
     # Alignments of frames are for training, which wants its words and its Gaussians as they are.
     is_by_frame = options.level in ("state", "context")
     is_english = bool(loaded.dictionary) and not is_by_frame
-    expects_prose = is_english if matching.prose is None else matching.prose
-    texts = open_transcripts(text, only_key, options.plain, reading, dictionary.lexicon.words, expects_prose)
-    is_prose = is_english or texts.is_plain
-    scorer = given_scores(loaded) if options.loglikes else None
-    aligner = RecordingAligner(loaded, dictionary, source.settings, matching, is_prose, scorer)
+    reader = TranscriptReader(reading, dictionary.lexicon.words, options.plain, matching.prose, is_english)
+    texts = reader.read(text, first_two[0].key if len(first_two) == 1 else None, trial)
+    search = RecordingAligner(loaded, dictionary, source.settings, matching, texts.is_prose, scorer)
+    rows_per_second = source.settings.rate if source.settings.kind == AUDIO else 1 / loaded.features.seconds_per_frame
+    aligner = DocumentAligner(search, dictionary.lexicon.words, rows_per_second)
     write = _write_frames if is_by_frame else _write_labels
     write(aligner, source, texts, target, options, work)
 

@@ -24,7 +24,7 @@ class MatchOptions(Options):
     centre_frames: bool | None = option(
         None,
         "Put each frame at the centre of its window, so that times are those of the audio. Without it they count frame "
-        "shifts, as HVite's do.  [default: for prose, a tolerant search, and TextGrid, JSON or SRT output]",
+        "shifts, as HVite's do.  [default: for prose, a tolerant search, and TextGrid, JSON, HTML or subtitles]",
     )
     compensate: str = option(
         "auto",
