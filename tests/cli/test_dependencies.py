@@ -5,6 +5,7 @@ from pathlib import Path
 
 import av
 import numpy as np
+from small_encoder import write_small_encoder
 from support import assert_same, process, read, write_wav
 
 from robustasr import api, resources
@@ -49,3 +50,9 @@ def test_the_extras(run):
     assert "hello HH AH L OW" in resources.english_dictionary().read_text() and resources.english_trigram().is_file()
     run("prepare-data", "demo-sentences", "data")
     assert all(samples.std() > 100 for samples in read("data/dev").values())
+
+
+def test_encoders_from_a_folder_and_from_the_hub(run, toy):
+    for encoder in (write_small_encoder("small"), "tiny"):
+        run("compute-embeddings", "--encoder", encoder, toy.test_wav / "u00.wav", "u.h5")
+        np.testing.assert_allclose(read("u.h5")["u00"].std(axis=1), 1, atol=0.01)
