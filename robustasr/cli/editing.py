@@ -19,9 +19,9 @@ def split_hmm(model: str, target: str, gaussians: int, silence_gaussians: int | 
     """Split the heaviest Gaussians of each state, as train-hmm does between its stages."""
     from robustasr.hmm import editing
     from robustasr.io.store.models import save_model
-    from robustasr.tasks.inputs import open_model
+    from robustasr.tasks.inputs import open_gaussians
 
-    loaded = open_model(model)
+    loaded = open_gaussians(model)
     loaded = editing.add_pause(loaded) if add_pause else loaded
     save_model(target, editing.split_mixtures(loaded, gaussians, silence_gaussians or gaussians))
 
@@ -42,11 +42,11 @@ def share_gaussians(model: str, target: str, pool_sizes: str, full: bool, stats:
     many frames each explains. A model with too few is split instead. Re-estimate with train-hmm --init.
     """
     from robustasr.io.store.models import save_model
-    from robustasr.tasks.inputs import open_model
+    from robustasr.tasks.inputs import open_gaussians
     from robustasr.tasks.train.editing import share_by_occupancy
 
     sizes = parse_counts(pool_sizes, "--pool-sizes", MOST_GAUSSIANS)
-    save_model(target, share_by_occupancy(open_model(model), sizes, full, stats))
+    save_model(target, share_by_occupancy(open_gaussians(model), sizes, full, stats))
 
 
 @command("shared.h5 mora.lexicon data/train/text cloned.h5")
@@ -59,10 +59,10 @@ def clone_hmm(model: str, lexicon: str, text: str, target: str, min_count: int) 
     off to the plain phone. Re-estimate with train-hmm --init.
     """
     from robustasr.io.store.models import save_model
-    from robustasr.tasks.inputs import open_model
+    from robustasr.tasks.inputs import open_gaussians
     from robustasr.tasks.train.editing import clone_used_labels
 
-    save_model(target, clone_used_labels(open_model(model), lexicon, text, min_count))
+    save_model(target, clone_used_labels(open_gaussians(model), lexicon, text, min_count))
 
 
 @command("--credits 'Trained on my corpus.' tuned.h5 shipped.h5")

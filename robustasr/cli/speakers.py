@@ -26,6 +26,6 @@ def combine_passes(first: str, second: str, target: str) -> None:
     """
     from robustasr.io.store.models import save_model
     from robustasr.tasks.decode import speakers
-    from robustasr.tasks.inputs import open_model
+    from robustasr.tasks.inputs import open_gaussians
 
-    save_model(target, speakers.combine_passes(open_model(first), open_model(second)))
+    save_model(target, speakers.combine_passes(open_gaussians(first), open_gaussians(second)))

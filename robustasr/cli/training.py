@@ -88,9 +88,9 @@ def update_hmm(model: str, stats: tuple[str, ...], target: str, update: UpdateOp
     from robustasr.hmm.update import update_model, warn_of_starved_units
     from robustasr.io.sources import expand
     from robustasr.io.store import models
-    from robustasr.tasks.inputs import open_model
+    from robustasr.tasks.inputs import open_gaussians
 
-    loaded = open_model(model)
+    loaded = open_gaussians(model)
     files = [path for pattern in stats for path in expand(pattern)]
     total, _ = models.sum_stats(files, "hmm-stats", loaded.fingerprint())
     models.save_model(target, update_model(loaded, total, update))

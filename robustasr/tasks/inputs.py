@@ -16,8 +16,13 @@ from robustasr.tasks.data.htk_kinds import in_kind_of_model
 
 
 def open_model(name: StrPath) -> Model:
-    """The model in a file, or for the name `english` the one that ships."""
+    """The model in a file, or for the names `english` and `english-neural` one that ships."""
     return load_model(model_file(name))
+
+
+def open_gaussians(name: StrPath) -> Model:
+    """The same for a command that works on Gaussians, and so cannot take a hybrid."""
+    return open_model(name).require_gaussians("this command")
 
 
 def _with_frame_shift(model: Model, shift: float | None) -> Model:

@@ -78,7 +78,7 @@ def test_jobs_that_start_together_download_once(hub):
 
 
 def test_a_download_with_another_digest_is_refused(hub):
-    hub.content = hub.content[:-1] + b"?"
+    hub.content = hub.content[:-1] + b"!"
     status, log = outcome(hub.start("u.h5"))
     assert status == 1 and "SHA-256" in log and not Path("u.h5").exists()
 

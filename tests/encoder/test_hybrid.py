@@ -43,7 +43,7 @@ def hybrid(toy, tmp_path_factory):
 def random_head(rng):
     def layer(shape, dilation=1):
         made = random_layer(shape, 1.0, rng, dilation)
-        return made._replace(weights=made.weights.astype(float), bias=rng.normal(size=shape[-1]))
+        return replace(made, weights=made.weights.astype(float), bias=rng.normal(size=shape[-1]))
 
     body = centred((layer((1, 5, 4)), layer((3, 4, 4), 2), layer((1, 4, 6))))
     return heads.Head(rng.normal(size=5), rng.uniform(1, 2, 5), body, layer((1, 3, 7)), rng.normal(size=7))
@@ -128,7 +128,7 @@ def test_alignments_of_other_audio_are_refused(run, toy, hybrid):
 
 
 def test_one_command_trains_and_another_adapts(run, toy, hybrid):
-    report = run("train", "--encoder", hybrid.encoder, "--hours", 0.15, toy.train_wav, toy.train_text, "own.h5")
+    report = run("train", "--encoder", hybrid.encoder, "--hours", 0.1, toy.train_wav, toy.train_text, "own.h5")
     assert "held out" in report and load_model("own.h5").head
     run("train", "--adapt", "own.h5", "--hours", 0.02, "--held-out", 0, toy.train_wav, toy.train_text, "adapted.h5")
     before, after = (load_model(name).head.output.weights for name in ("own.h5", "adapted.h5"))
@@ -150,13 +150,15 @@ def test_letters_stand_in_only_where_words_are_rare():
         "decode --compensate vts MODEL AUDIO out.txt",
         "train-hmm --init MODEL AUDIO TEXT out.h5",
         "acc-hmm MODEL AUDIO TEXT out.h5",
-        "mllr-adapt MODEL AUDIO TEXT out.h5",
-        "map-adapt MODEL AUDIO TEXT out.h5",
+        "mllr-adapt MODEL AUDIO out.h5",
+        "map-adapt MODEL AUDIO out.h5",
         "split-hmm --gaussians 4 MODEL out.h5",
         "share-gaussians --pool-sizes 8 MODEL out.h5",
         "clone-hmm MODEL LEXICON TEXT out.h5",
         "export-htk-model MODEL out.mmf",
         "train-neural-scorer MODEL AUDIO TEXT out.h5",
+        "pack-model --telephone MODEL out.h5",
+        "acc-tree MODEL AUDIO TEXT out.h5",
         "combine-passes MODEL MODEL out.h5",
         "apply-fmllr MODEL AUDIO TEXT out.h5",
     ],

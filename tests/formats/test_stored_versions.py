@@ -61,3 +61,11 @@ def test_neural_scorers(run, old):
     run("compute-loglikes", old / "neural.h5", old / "audio.h5", "scores.h5")
     assert load_model(old / "neural.h5").neural
     assert_same(read("scores.h5"), read(f"ark:{old / 'neural-scores.txt'}"), atol=0.05)
+
+
+@pytest.mark.parametrize("old", FOLDERS[2:], ids=lambda folder: folder.name)
+def test_heads(run, old):
+    run("compute-loglikes", old / "hybrid.h5", old / "audio.h5", "scores.h5")
+    scores, expected = read("scores.h5")["u00"], read(f"ark:{old / 'hybrid-scores.txt'}")["u00"]
+    # The encoder rounds to 8 bits, so its output differs a little from one processor to another.
+    assert (scores - expected).std() < 0.15 * (expected - expected.mean(axis=0)).std()

@@ -46,6 +46,9 @@ robustasr recognize --times --lm lm.h5 --lm-scale 5 tied.h5 audio.h5 >sentences.
 robustasr train-hmm --states 4 --gaussians 1 wav text scratch-plain.h5
 robustasr train-neural-scorer --updates 40 --channels 8 scratch-plain.h5 wav text neural.h5
 robustasr compute-loglikes neural.h5 audio.h5 ark,t:neural-scores.txt
+robustasr align --level state phones.h5 scratch.h5 text scratch-states.h5
+robustasr train-head --encoder tiny --hours 0.02 --channels 8 phones.h5 wav scratch-states.h5 hybrid.h5
+robustasr compute-loglikes hybrid.h5 audio.h5 ark,t:hybrid-scores.txt
 rm -r wav text noise.wav scratch*
 """
 

@@ -63,6 +63,7 @@ def adapt_from_counts(
 ) -> None:
     """Each pass gathers statistics with the model adapted so far, and `update` applies them to the original."""
     original, source = open_for_model(model, feats)
+    original.require_gaussians("this command, unlike train --adapt,")
     text = adaptation.text
     transcripts = read_transcripts(text) if text else {}
     builder = NetworkBuilder(original, lexicon_of(original, grammar.lexicon, chain.from_iterable(transcripts.values())))

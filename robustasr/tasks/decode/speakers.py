@@ -84,6 +84,7 @@ def sound_results(entries: Sequence[Entry], function: Callable[[Record], T]) -> 
 def transform_speakers(model: str, feats: str, alignments: str, target: str, utt2spk: str | None, work: Work) -> None:
     """Write the features after each speaker's fMLLR towards the model, or its second pass if it has one."""
     loaded, source = open_for_model(model, feats)
+    loaded.require_gaussians("fMLLR")
     estimator = Fmllr(loaded.second_pass())
     with open_alignments(alignments) as aligned, by_speaker(source, utt2spk, work) as speakers:
 

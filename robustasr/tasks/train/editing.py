@@ -46,5 +46,7 @@ def weigh_by_use(model: Model, alignments: str, text: str, scale: float, work: W
 
 
 def for_sharing(model: Model, credit: str, telephone: bool) -> Model:
+    if telephone:
+        model.require_gaussians("--telephone")
     features = replace(model.features, steps=(Step("fill-band"),) * telephone + model.features.steps)
     return replace(model, features=features, credits=credit or model.credits)

@@ -23,7 +23,7 @@ from robustasr.lang.kana import kana_lexicon
 from robustasr.lang.lexicon import Lexicon
 from robustasr.scoring.counts import score_utterances, total
 from robustasr.search.decoder import Decoder
-from robustasr.tasks.inputs import open_model
+from robustasr.tasks.inputs import open_gaussians
 from robustasr.tasks.lexicon import english
 from robustasr.tasks.options import StartOptions, TrainingInput
 from robustasr.tasks.train.data import hmm_passes, open_data
@@ -120,7 +120,7 @@ def train_hmms(
 ) -> None:
     if given.alignments and not init:
         raise RobustAsrError("--alignments needs the model whose units they name; give it with --init")
-    earlier = open_model(init) if init else None
+    earlier = open_gaussians(init) if init else None
     with open_training(feats, text, start.lexicon, earlier, given, reading, work) as (data, spellings):
         check_writable(target)
         if earlier:
@@ -147,7 +147,7 @@ def accumulate_stats(
     reading: TranscriptOptions,
     work: Work,
 ) -> None:
-    loaded = open_model(model)
+    loaded = open_gaussians(model)
     with (
         open_training(feats, text, None, loaded, given, reading, work) as (data, _),
         hmm_passes(usable_examples(loaded, data), passes, given.alignments, feats, stats, work, FanOut()) as one_pass,

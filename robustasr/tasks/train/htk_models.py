@@ -20,7 +20,7 @@ from robustasr.io.text.lines import write_lines
 from robustasr.lang.context import back_off
 from robustasr.lang.expansion import ContextExpander, Expansion
 from robustasr.settings import AUDIO, HTK_STEP, Settings, Step
-from robustasr.tasks.inputs import open_model
+from robustasr.tasks.inputs import open_gaussians
 
 log = logging.getLogger(__name__)
 
@@ -114,7 +114,7 @@ def import_model(files: ModelFiles, target: str, sample_rate: int | None = None,
 
 
 def export_model(model: str, target: str, dictionary: str | None, model_list: str | None) -> None:
-    loaded = open_model(model).without_neural("an HTK model has no place for it")
+    loaded = open_gaussians(model).without_neural("an HTK model has no place for it")
     if is_tied := loaded.tree is not None:
         log.info("for these triphones HVite needs --dict, --model-list, FORCECXTEXP = T and ALLOWXWRDEXP = T")
         loaded = as_physical_triphones(loaded)

@@ -28,7 +28,7 @@ from robustasr.scoring.counts import transcript_of
 from robustasr.search.decoder import Aligner
 from robustasr.settings import AUDIO
 from robustasr.tasks.decode.search_space import lexicon_of
-from robustasr.tasks.inputs import open_model
+from robustasr.tasks.inputs import open_gaussians
 from robustasr.tasks.runner import each_record
 
 
@@ -86,7 +86,7 @@ def add_neural_scorer(
     work: Work,
 ) -> None:
     """Write `model` with a new scorer, trained on `speech` as the model's own Gaussians align it."""
-    loaded = replace(open_model(model), neural=None)
+    loaded = replace(open_gaussians(model), neural=None)
     _check_suitable(loaded)
     check_writable(target)
     rate = loaded.features.rate

@@ -20,7 +20,7 @@ from robustasr.io.text.lines import read_lines
 from robustasr.jobs.options import Work
 from robustasr.settings import FEATURES
 from robustasr.tasks.data.aligned import open_alignments
-from robustasr.tasks.inputs import open_model
+from robustasr.tasks.inputs import open_gaussians
 from robustasr.tasks.runner import each_record
 
 log = logging.getLogger(__name__)
@@ -66,7 +66,7 @@ def write_class_stats(
     target: str,
     work: Work,
 ) -> None:
-    loaded = open_model(model)
+    loaded = open_gaussians(model)
     source = open_source(feats, FEATURES)
     with open_alignments(alignments) as aligned:
         results = each_record(source, work, lambda record: (record.data, aligned.of(record, loaded)))
@@ -74,7 +74,7 @@ def write_class_stats(
 
 
 def grow_tree(model: str, stats: Sequence[str], questions: str | None, options: TreeOptions) -> Model:
-    loaded = open_model(model)
+    loaded = open_gaussians(model)
     total, features, fingerprint = sum_tree_stats([path for pattern in stats for path in expand(pattern)])
     if fingerprint != loaded.fingerprint():
         raise RobustAsrError(f"the statistics were accumulated with another model than {model}")
