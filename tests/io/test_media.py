@@ -9,10 +9,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+from scipy.signal import correlate
 from support import process, read, say, write_wav
 
 from robustasr.errors import RobustAsrError
 from robustasr.io.audio.live import live_blocks
+from robustasr.io.audio.media import _on_the_clock
 from robustasr.io.options import AudioInput
 
 av = pytest.importorskip("av")
@@ -93,6 +95,93 @@ def test_truncation_is_reported(run, signal, decoder, name, codec, options):
     path = encode(name, [[signal]], codec, **options)
     path.write_bytes(path.read_bytes()[: int(0.7 * path.stat().st_size)])
     assert "truncated" in run.fails("copy-feats", name, "out.h5")
+
+
+def film(path, codec, pieces, start=0):
+    """A video that starts at `start` seconds, with each of `pieces` (seconds, samples) of sound at its time."""
+    with av.open(path, "w") as file:
+        pictures = file.add_stream("mpeg4", rate=5, width=32, height=32)
+        sound = file.add_stream(codec, rate=RATE, layout="mono")
+        for number in range(25):
+            picture = av.VideoFrame(32, 32, "yuv420p")
+            picture.pts = 5 * start + number
+            file.mux(pictures.encode(picture))
+        file.mux(pictures.encode())
+        position = 0
+        packets = []
+        for _, samples in pieces:
+            frame = av.AudioFrame.from_ndarray(np.array([samples], np.float32) / 32768, "fltp", "mono")
+            frame.sample_rate, frame.pts = RATE, position
+            packets += sound.encode(frame)
+            position += len(samples)
+        # An encoder closes up any gap, so its packets are moved afterwards.
+        joins = np.cumsum([0, *(len(samples) for _, samples in pieces)])
+        for packet in packets + sound.encode():
+            piece = min(
+                max(0, np.searchsorted(joins, packet.pts * packet.time_base * RATE, "right") - 1), len(pieces) - 1
+            )
+            delay = round((start + pieces[piece][0] - joins[piece] / RATE) / packet.time_base)
+            packet.pts = packet.dts = packet.pts + delay
+            file.mux(packet)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("name", "codec", "start"), [("a.mkv", "flac", 0), ("a.mp4", "aac", 0), ("a.mts", "aac", 100), ("a.mkv", "aac", 7)]
+)
+def test_late_sound_and_gaps_keep_the_players_clock(rng, decoder, name, codec, start):
+    first, second = rng.normal(0, 2000, (2, 9 * 4608))  # whole frames of each codec
+    found = only(film(name, codec, [(2.0, first), (4.0, second)], start))
+    for samples, seconds in ((first, 2.0), (second, 4.0)):
+        assert (correlate(found, samples, "full").argmax() - len(samples) + 1) / RATE == pytest.approx(
+            seconds, abs=0.002
+        )
+    assert not found[: int(1.9 * RATE)].any()
+
+
+def test_jitter_is_left_alone_and_joined_streams_run_on():
+    def length(times, is_joinable):
+        blocks = _on_the_clock([(time, (100, np.ones((100, 1)))) for time in times], is_joinable)
+        return sum(len(samples) for _, samples in blocks) / 100
+
+    assert length([0, 1.02, 1.98, None, 4], False) == 5
+    assert length([0, 1, 1.5, 2.5], False) == 3.5
+    assert length([0, 1, 0, 1], True) == length([0, 1, 500, 501], True) == 4
+    assert length([0, 1, 500, 501], False) == 502
+    with pytest.raises(RobustAsrError, match="time stamps jump"):
+        length([0, 1e9], False)
+
+
+class Pipe(io.BytesIO):
+    def seekable(self):
+        return False
+
+
+@pytest.mark.parametrize(
+    ("name", "codec", "is_piped"),
+    [
+        ("a.flac", "flac", True),
+        ("a.wav", "libmp3lame", False),
+        ("a.wav", "libmp3lame", True),
+        ("a.caf", "alac", False),
+        ("a.wav", "adpcm_yamaha", False),
+        ("a.w64", "libmp3lame", False),
+        ("a.wav", "pcm_s64le", False),
+    ],
+)
+def test_what_only_ffmpeg_plays_is_read_unless_it_is_cut_short(run, signal, decoder, name, codec, is_piped):
+    target = Pipe() if is_piped else io.BytesIO()
+    with av.open(target, "w", format=name[2:]) as file:
+        stream = file.add_stream(codec, rate=RATE, layout="mono")
+        frame = av.AudioFrame.from_ndarray(np.array([signal], np.float32) / 32768, "fltp", "mono")
+        frame.sample_rate, frame.pts = RATE, 0
+        file.mux(stream.encode(frame) + stream.encode())
+    Path(name).write_bytes(raw := target.getvalue())
+    found = only(name)[1105 if codec == "libmp3lame" else 0 :][: len(signal)]  # LAME's delay
+    assert (found - signal).std() < 0.2 * signal.std()
+    if not (is_piped and codec == "libmp3lame"):  # that file does not say how long it should be
+        Path(name).write_bytes(raw[: int(0.7 * len(raw))])
+        assert "truncated" in run.fails("copy-feats", name, "out.h5")
 
 
 def test_no_sound_track_and_two(run, signal, decoder):

@@ -5,13 +5,13 @@ import re
 import struct
 from typing import BinaryIO, NamedTuple
 
-from robustasr.io.audio.headers import truncated
+from robustasr.io.audio.headers import checked, truncated
 
 SUFFIXES = frozenset(
     {
         *(".m4a", ".m4b", ".aac", ".webm", ".weba", ".mka", ".wma", ".amr", ".ac3", ".spx", ".wv", ".ape", ".mp2"),
         *(".mp4", ".m4v", ".mov", ".3gp", ".3gpp", ".mkv", ".avi", ".wmv", ".asf", ".flv", ".ogv", ".mpg", ".mpeg"),
-        *(".mts", ".m2ts", ".vob"),
+        *(".mts", ".m2ts", ".vob", ".eac3", ".dts", ".tta", ".mxf", ".rmvb", ".dsf", ".mpc"),
     }
 )
 
@@ -39,6 +39,25 @@ _SIGNATURES = _table(
     (rb"MAC [\0-\xff]\x0f", "Monkey's Audio", "ape"),
     (rb"OggS.{24}(\x80theora|fishead|Speex|\x7fFLAC|OVP80)", "Ogg video, Speex or Ogg FLAC", "ogg"),
     (rb"caff....desc.{16}(aac |opus)", "AAC or Opus in CAF", "caf"),
+    # libsndfile opens these two, and then takes their unknown or estimated length for a sign of damage.
+    (rb"fLaC.{18}\0{4}", "FLAC that does not state its length", "flac"),
+    (rb"RIFF....WAVE.*?fmt ..\0\0[\x50\x55]\0", "MPEG audio in WAV", "wav"),
+    (rb"TTA1", "True Audio", "tta"),
+    (rb"\x06\x0e\x2b\x34\x02\x05\x01\x01", "MXF", "mxf"),
+    (rb"\.RMF\0", "RealMedia", "rm"),
+    (rb"DSD \x1c\0", "DSD", "dsf"),
+    (rb"MPCK", "Musepack", "mpc8"),
+    (rb"\x7f\xfe\x80\x01", "DTS", "dts"),
+)
+# Formats that libsndfile reads, though not with every coding that they may hold.
+_SHARED = _table(
+    (rb"(RIFF|RIFX|RF64|BW64)....WAVE", "damaged or unusual WAV", "wav"),
+    (rb"riff", "damaged or unusual Wave64", "w64"),
+    (rb"caff", "damaged or unusual CAF", "caf"),
+    (rb"FORM....AIF", "damaged or unusual AIFF", "aiff"),
+    (rb"\.snd", "damaged or unusual AU", "au"),
+    (rb"fLaC", "damaged or unusual FLAC", "flac"),
+    (rb"OggS", "damaged or unusual Ogg", "ogg"),
 )
 # Headerless PCM can start like these by chance.
 _SYNC_WORDS = _table(
@@ -64,6 +83,13 @@ def container_of(file: BinaryIO, trust_sync_words: bool) -> Container | None:
         return aac if pattern.match(file.read(2)) else None
     known = _SIGNATURES + _SYNC_WORDS if trust_sync_words else _SIGNATURES
     return next((container for pattern, container in known if pattern.match(head)), None)
+
+
+def fallback_for(file: BinaryIO) -> Container | None:
+    """How FFmpeg may try a `file` that libsndfile has refused to open."""
+    file.seek(0)
+    head = file.read(16)
+    return next((container for pattern, container in _SHARED if pattern.match(head)), None)
 
 
 def _mp4_size(file: BinaryIO, size: int) -> int:
@@ -92,6 +118,7 @@ def _matroska_size(file: BinaryIO) -> int:
 
 def check_whole(file: BinaryIO, container: Container) -> None:
     """FFmpeg decodes what there is of a truncated file and reports success."""
+    checked(file)
     size = file.seek(0, io.SEEK_END)
     promised = 0
     if container.demuxer == "mov":

@@ -5,7 +5,7 @@ import logging
 import struct
 import subprocess
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -94,6 +94,28 @@ def _layout(file: BinaryIO, name: str, options: AudioInput) -> dict[str, Any]:
     }
 
 
+def _open_sound(file: BinaryIO, name: str, options: AudioInput) -> AbstractContextManager[Any]:
+    """With libsndfile where it can, and otherwise with FFmpeg."""
+    import soundfile
+
+    container = containers.container_of(file, not _may_be_raw(name, options))
+    if container is None:
+        layout = _layout(file, name, options)
+        ready = audio_headers.checked(file)
+        try:
+            # By name, libsndfile reads without calling back into Python.
+            return soundfile.SoundFile(ready if isinstance(ready, io.BytesIO) else bytes(Path(ready.name)), **layout)
+        except soundfile.LibsndfileError:
+            container = containers.fallback_for(file)
+            if container is None:
+                raise
+    from robustasr.io.audio.media import MediaSound
+
+    containers.check_whole(file, container)
+    content = file.getvalue() if isinstance(file, io.BytesIO) else Path(file.name)
+    return nullcontext(MediaSound(content, container, options.channel))
+
+
 @lru_cache(maxsize=1)
 def command_output(command: str) -> bytes:
     finished = subprocess.run(["bash", "-o", "pipefail", "-c", command], stdin=subprocess.DEVNULL, capture_output=True)
@@ -132,23 +154,10 @@ class AudioFile(Entry):
         except RobustAsrError as error:
             raise UtteranceError(str(error)) from error
         try:
-            with file:
-                if container := containers.container_of(file, not _may_be_raw(name, self.options)):
-                    from robustasr.io.audio.media import MediaSound
-
-                    containers.check_whole(file, container)
-                    content = file.getvalue() if isinstance(file, io.BytesIO) else Path(file.name)
-                    yield MediaSound(content, container, self.options.channel)
-                    return
-                layout = _layout(file, name, self.options)
-                ready = audio_headers.checked(file)
-                # By name, libsndfile reads without calling back into Python.
-                with soundfile.SoundFile(
-                    ready if isinstance(ready, io.BytesIO) else bytes(Path(ready.name)), **layout
-                ) as sound:
-                    if not 0 < sound.samplerate <= limits.SAMPLE_RATE:
-                        raise UtteranceError(f"a sample rate of {sound.samplerate} Hz is outside the limit")
-                    yield sound
+            with file, _open_sound(file, name, self.options) as sound:
+                if not 0 < sound.samplerate <= limits.SAMPLE_RATE:
+                    raise UtteranceError(f"a sample rate of {sound.samplerate} Hz is outside the limit")
+                yield sound
         except soundfile.LibsndfileError as error:
             raise UtteranceError(
                 f"{name}: the audio is damaged, truncated or not supported ({error.error_string})"

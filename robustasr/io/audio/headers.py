@@ -80,11 +80,27 @@ def _check_ogg(file: BinaryIO, size: int) -> None:
     raise truncated("its last Ogg page is missing")
 
 
+def _check_caf(file: BinaryIO, size: int) -> None:
+    position = 8
+    while position + 12 <= size:
+        file.seek(position + 4)
+        length = int.from_bytes(file.read(8), "big", signed=True)
+        if length < 0:  # the samples run to the end
+            return
+        position += 12 + length
+    if position > size:
+        raise truncated(f"its header promises {position:,} bytes and {size:,} are there")
+
+
 def _check_stated_size(file: BinaryIO, size: int) -> None:
-    """AIFF, AU and RF64 each say near their start how long they are."""
+    """AIFF, AU, Wave64 and RF64 each say near their start how long they are."""
     head = file.read(28).ljust(28, b"\0")
-    stated = {b"FORM": struct.unpack_from(">I", head, 4)[0] + 8, b".snd": sum(struct.unpack_from(">II", head, 4))}
-    promised = stated.get(head[:4], struct.unpack_from("<Q", head, 20)[0] + 8)
+    promised = {
+        b"FORM": struct.unpack_from(">I", head, 4)[0] + 8,
+        b".snd": sum(struct.unpack_from(">II", head, 4)),
+        b"riff": struct.unpack_from("<Q", head, 16)[0],
+        b"RF64": struct.unpack_from("<Q", head, 20)[0] + 8,
+    }[head[:4]]
     if size + 1 < promised < 0x7F000000:
         raise truncated(f"its header promises {promised:,} bytes and {size:,} are there")
 
@@ -93,13 +109,13 @@ def checked(file: BinaryIO) -> BinaryIO:
     """`file`, or a mended copy, at its start and ready for libsndfile."""
     size = file.seek(0, io.SEEK_END)
     file.seek(0)
-    magic = file.read(4)
+    magic, _, form = struct.unpack("4s4s4s", file.read(12).ljust(12))
     file.seek(0)
-    if magic in (b"RIFF", b"RIFX"):
+    if magic in (b"RIFF", b"RIFX") and form != b"AVI ":
         file = _checked_wav(file, size, "<" if magic == b"RIFF" else ">")
-    elif magic in (b"FORM", b".snd", b"RF64"):
+    elif magic in (b"FORM", b".snd", b"RF64", b"riff"):
         _check_stated_size(file, size)
-    elif check := {b"NIST": _check_sphere, b"OggS": _check_ogg}.get(magic):
+    elif check := {b"NIST": _check_sphere, b"OggS": _check_ogg, b"caff": _check_caf}.get(magic):
         check(file, size)
     file.seek(0)
     return file

@@ -2,17 +2,21 @@
 
 These formats cannot be entered at an exact sample. So a file is decoded once, into a temporary file that all its
 segments, and every pass over a long recording, then read.
+
+Sample 0 is where a player starts the file. Sound that starts later than the picture, or has gaps, is filled with
+silence, so that every time that is printed is the player's.
 """
 
 import io
 import logging
 import os
+import re
 import shlex
 import shutil
 import subprocess
 import tempfile
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from functools import lru_cache
 from pathlib import Path
@@ -26,12 +30,20 @@ from robustasr.extras import missing_extra
 from robustasr.io.audio.channels import FULL_SCALE, check_channel, to_mono
 from robustasr.io.audio.containers import Container
 from robustasr.io.audio.live import arriving_frames, read_wav_header
+from robustasr.progress import doing
 
 log = logging.getLogger(__name__)
 
 # (rate in Hz, samples (N, channels) with full scale at 1)
 _Block = tuple[int, Floats]
 _SILENT_VIDEO = "it has no sound track"
+# Seconds. Time stamps are rounded, and recorders jitter, so sound that is this near its place is not moved.
+_CLOCK_TOLERANCE = 0.03
+# In these streams a longer jump, or one backwards, is where two recordings were joined. Players run on, as we do.
+_JOINABLE = ("mpegts", "mpeg", "ogg")
+_LONGEST_GAP_IN_A_STREAM = 10.0
+_LONGEST_OVERLAP = 1.0
+_LONGEST_GAP = 24 * 3600.0
 
 
 def _damaged(detail: str) -> UtteranceError:
@@ -39,6 +51,10 @@ def _damaged(detail: str) -> UtteranceError:
 
 
 def _frame_samples(frame: Any) -> Floats:
+    if frame.format.name.startswith("s64"):  # the one format that PyAV makes no array of
+        import av
+
+        (frame,) = av.AudioResampler("dbl").resample(frame)
     channels = len(frame.layout.channels)
     values = frame.to_ndarray()
     values = values.T if frame.format.is_planar else values.reshape(-1, channels)
@@ -46,6 +62,27 @@ def _frame_samples(frame: Any) -> Floats:
         return values.astype(np.float32)
     half_range = 2.0 ** (8 * values.itemsize - 1)
     return (values / half_range - (values.dtype.kind == "u")).astype(np.float32)
+
+
+def _on_the_clock(stamped: Iterable[tuple[float | None, _Block]], is_joinable: bool) -> Iterator[_Block]:
+    """Each block comes with its time in seconds, if it has one. Gaps become silence, and overlaps are cut."""
+    position = 0
+    shift = 0.0
+    for time, (rate, samples) in stamped:
+        gap = 0.0 if time is None else time + shift - position / rate
+        if position and (gap < -_LONGEST_OVERLAP or (is_joinable and gap > _LONGEST_GAP_IN_A_STREAM)):
+            shift -= gap
+        elif gap > _LONGEST_GAP:
+            raise _damaged(f"its time stamps jump by {gap / 3600:.0f} hours")
+        elif gap > _CLOCK_TOLERANCE:
+            missing = round(gap * rate)
+            second = np.zeros((rate, samples.shape[1]), np.float32)
+            yield from ((rate, second[: missing - filled]) for filled in range(0, missing, rate))
+            position += missing
+        elif gap < -_CLOCK_TOLERANCE:
+            samples = samples[round(-gap * rate) :]
+        position += len(samples)
+        yield rate, samples
 
 
 def _by_pyav(origin: Path | bytes, container: Container) -> Iterator[_Block]:
@@ -60,8 +97,13 @@ def _by_pyav(origin: Path | bytes, container: Container) -> Iterator[_Block]:
             if not tracks:
                 raise UtteranceError(_SILENT_VIDEO)
             _note_tracks(origin, len(tracks))
-            for frame in opened.decode(tracks[0]):
-                yield frame.sample_rate, _frame_samples(frame)
+            # A start before 0 is an encoder's run-in, which is not played.
+            start = max(0, opened.start_time or 0) / av.time_base
+            stamped = (
+                (None if frame.time is None else frame.time - start, (frame.sample_rate, _frame_samples(frame)))
+                for frame in opened.decode(tracks[0])
+            )
+            yield from _on_the_clock(stamped, container.demuxer in _JOINABLE)
     except (av.FFmpegError, OSError) as error:
         raise _damaged(str(error.strerror)) from error
 
@@ -78,9 +120,14 @@ def _by_ffmpeg(program: str, origin: Path | bytes, container: Container) -> Iter
         if isinstance(origin, bytes):  # an MP4 keeps its index at the end, so a pipe will not do
             path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="robustasr-")), "input")
             path.write_bytes(origin)
-        command = [program, "-nostdin", "-hide_banner", "-nostats", "-xerror", "-protocol_whitelist", "file,pipe"]
+        command = [program, "-nostdin", "-hide_banner", "-nostats", "-protocol_whitelist", "file,pipe"]
+        # Written to a pipe, these end in a short packet, which ffmpeg calls corrupt. Their lengths have been checked.
+        command += [] if container.demuxer in ("wav", "w64", "caf") else ["-xerror"]
         command += ["-f", container.demuxer, "-i", f"file:{path!s}", "-map", "0:a:0"]
+        command += ["-af", f"aresample=first_pts=0:min_comp={_CLOCK_TOLERANCE}:min_hard_comp={_CLOCK_TOLERANCE}"]
         command += ["-c:a", "pcm_f32le", "-f", "wav", "pipe:1"]
+        if container.demuxer in _JOINABLE:  # there ffmpeg starts its clock with the first track that is used
+            command += ["-map", "0:v?", "-map", "0:a:0", "-c", "copy", "-f", "null", "-"]
         messages = stack.enter_context(tempfile.TemporaryFile())
         child = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, stderr=messages))
         stack.callback(child.kill)
@@ -91,10 +138,10 @@ def _by_ffmpeg(program: str, origin: Path | bytes, container: Container) -> Iter
         status = child.wait()
         messages.seek(0)
         said = messages.read().decode(errors="replace").strip()
-    if status:
+    if status or "Error while decoding" in said:
         last_line = said.rpartition("\n")[2][-200:]
         raise UtteranceError(_SILENT_VIDEO) if "matches no streams" in said else _damaged(f"ffmpeg: {last_line}")
-    about_input = said.partition("Stream mapping")[0].splitlines()
+    about_input = re.split("Stream mapping|Output #", said)[0].splitlines()
     _note_tracks(origin, sum("Stream #" in line and ": Audio:" in line for line in about_input))
 
 
@@ -144,7 +191,8 @@ class _Decoded:
 
 @lru_cache(maxsize=2)  # both sides of a call
 def _decoded(origin: Path | bytes, container: Container, channel: str, _version: object) -> _Decoded:
-    with closing(_blocks(origin, container)) as blocks:
+    name = "the audio data" if isinstance(origin, bytes) else origin
+    with doing(f"decoding {name}"), closing(_blocks(origin, container)) as blocks:
         return _Decoded(blocks, channel)
 
 
