@@ -7,7 +7,7 @@ import shlex
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 
 from robustasr.errors import RobustAsrError
@@ -22,6 +22,8 @@ log = logging.getLogger(__name__)
 CONTROLLER_PATIENCE = 600.0
 _QUEUE_PATIENCE = 6 * 3600.0
 LONGEST_PAUSE = 30.0
+# Slurm refuses an --array of more than 4,096 characters. A range such as "100000-100000," takes 14.
+_MOST_RANGES = 280
 
 
 @dataclass
@@ -38,9 +40,12 @@ class Piece:
     seen: float = 0.0  # when the states were last confirmed
 
     def ranges(self) -> str:
-        numbers = [index - self.offset for index in self.indices]
-        runs = [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda at: at[1] - at[0])]
-        return ",".join(f"{run[0]}-{run[-1]}" for run in runs)
+        return ",".join(f"{run[0] - self.offset}-{run[-1] - self.offset}" for run in _runs(self.indices))
+
+
+def _runs(indices: Sequence[int]) -> list[list[int]]:
+    """The stretches of consecutive numbers."""
+    return [[index for _, index in run] for _, run in groupby(enumerate(indices), lambda at: at[1] - at[0])]
 
 
 class Submitter:
@@ -67,6 +72,7 @@ class Submitter:
         # Where it can be, SLURM_ARRAY_TASK_ID is the task's own index.
         offset = 0 if self.unsent[0] <= self._highest_number else self.unsent[0] - 1
         indices = [index for index in self.unsent[: self._most_tasks] if index - offset <= self._highest_number]
+        indices = list(chain.from_iterable(_runs(indices)[:_MOST_RANGES]))
         self._tries += 1
         folder = self._scratch / str(self._tries)
         folder.mkdir()

@@ -10,6 +10,9 @@ import pytest
 from support import PROGRAM
 
 from robustasr.jobs import slurm
+from robustasr.jobs.options import Launcher
+from robustasr.jobs.slurm_submitting import Submitter
+from robustasr.jobs.task import Array
 
 # `tasks` lists the numbers in --array, and `task N` runs one of them.
 SBATCH_START = """
@@ -85,6 +88,14 @@ def test_arrays_are_split_and_renumbered_to_fit(run, cluster):
     cluster("(($(tasks | tail -n 1) < 4)) || refuse 'Invalid job array specification'; accept")
     run("run-jobs", "--cmd", "slurm", "JOB=1001:1007", *COUNTING)
     assert ran() == list(range(1001, 1008))
+
+
+def test_a_long_list_of_scattered_tasks_goes_in_arrays_that_slurm_accepts(cluster, tmp_path):
+    cluster("((${#array} <= 4096)) || refuse 'parameter too long'; tasks >>sent; echo 7")
+    redone = [*range(1, 300), *range(90_001, 93_000, 3)]
+    submitter = Submitter(Array("JOB", "log.JOB", ["true"], str(tmp_path), None), redone, tmp_path, Launcher(), [])
+    submitter.send()
+    assert list(map(int, Path("sent").read_text().split())) == redone and len(calls("sbatch")) == 4
 
 
 def test_max_jobs_run_holds_across_the_arrays(run, cluster):
