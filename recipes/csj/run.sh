@@ -157,7 +157,7 @@ corrupt() {
 }
 
 train_bigram() {
-  tool train-lm --order 2 data/train/phones "$out/lm.arpa"
+  tool train-lm --keys --order 2 data/train/phones "$out/lm.arpa"
 }
 
 # train_phones FEATS GAUSSIANS. The transcripts do not show where a sentence pauses, so any phone may be followed by one.

@@ -2,7 +2,7 @@
 # Word recognition with tied triphones and a trigram, which the paper leaves open. run.sh sources this file.
 
 train_trigram() {
-  tool train-lm data/train/word-text "$out/lm.h5"
+  tool train-lm --keys data/train/word-text "$out/lm.h5"
 }
 
 # The triphones have the monophones' features, so that they can take their rates. Their number follows the speech's amount.

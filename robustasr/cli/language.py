@@ -1,4 +1,4 @@
-"""Commands for lexicons, labels and language models."""
+"""Commands for lexicons and labels."""
 
 import click
 
@@ -20,19 +20,6 @@ def relabel_phones(source: str, target: str, scheme: str, labels: bool) -> None:
     from robustasr.tasks.data.labels import relabel_file
 
     relabel_file(source, target, scheme, labels)
-
-
-@command("data/train/text bigram.arpa")
-@paths("text", "target=ARPA")
-@group("reading", TranscriptOptions)
-def train_bigram(text: str, target: str, reading: TranscriptOptions) -> None:
-    """Estimate a Witten-Bell bigram from transcripts."""
-    from robustasr.io.lm.bigrams import write_bigram
-    from robustasr.io.text.labels import read_transcripts
-    from robustasr.lang.bigram import estimate_bigram
-    from robustasr.lang.ngram import BEGIN, END
-
-    write_bigram(target, estimate_bigram(read_transcripts(text, reading, vocabulary=(BEGIN, END)).values()))
 
 
 @command("hyp.txt trn:hyp.trn")

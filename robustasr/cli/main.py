@@ -45,13 +45,13 @@ SECTIONS: dict[str, dict[str, tuple[str, ...]]] = {
         "speakers": ("apply-fmllr", "combine-passes"),
     },
     "Recognition": {"decoding": ("decode", "tune-penalty", "compute-loglikes"), "scoring": ("score",)},
-    "Words and labels": {"lexicon": ("make-lexicon",), "language": ("relabel-phones", "train-bigram", "copy-text")},
+    "Words and labels": {"lexicon": ("make-lexicon",), "language": ("relabel-phones", "copy-text")},
     "Voice activity": {
         "vad": ("train-vad", "adapt-vad", "vad-mce", "score-vad", "join-utterances", "train-vad-scorer")
     },
     "Adaptation": {"reduction": ("compute-crr", "fit-mrr", "crr-adapt"), "adaptation": ("mllr-adapt", "map-adapt")},
     "HTK models": {"htk": ("import-htk-model", "export-htk-model")},
-    "Language models": {"ngrams": ("train-lm", "compile-lm", "perplexity")},
+    "Language models": {"ngrams": ("train-lm", "train-bigram", "compile-lm", "perplexity")},
     "Lattices": {"lattices": ("rescore-lattices", "decode-lattices", "tune-lattices")},
     "Inspection": {"inspection": ("info", "plot", "validate-data")},
     "Recipes and jobs": {

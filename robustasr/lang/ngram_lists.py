@@ -128,3 +128,22 @@ def list_ngrams(model: NgramModel) -> list[Grams]:
         histories = rows[longer[longer < edges[-1]] - edges[0]]
         first_state = end_state
     return orders
+
+
+def list_with_suffixes(model: NgramModel) -> list[Grams]:
+    """`list_ngrams`, with `b c` wherever there is `a b c`. PocketSphinx finds an n-gram only through its suffix.
+
+    A suffix that is added has the probability that backing off gave it, so no score changes.
+    """
+    orders = list_ngrams(model)
+    trie = _Trie(len(model.words))
+    for grams in orders[1:-1]:
+        trie.add(trie.find(grams.words[:, :-1]), grams.words[:, -1])
+    for index in range(len(orders) - 1, 1, -1):
+        suffixes = orders[index].words[:, 1:]
+        rows = np.unique(suffixes[trie.find(suffixes) == _ABSENT], axis=0)
+        if len(rows):
+            added = Grams(rows, model.score_rows(rows)[:, -1], np.zeros(len(rows)))
+            longer = Grams(*map(np.concatenate, zip(orders[index - 1], added, strict=True)))
+            orders[index - 1] = longer.take(np.lexsort(longer.words.T[::-1]))
+    return orders

@@ -9,7 +9,7 @@ import numpy as np
 from robustasr.arrays import Floats, Ints
 from robustasr.errors import RobustAsrError
 from robustasr.lang.ngram import BEGIN, END, IMPOSSIBLE, NO_WORD, UNKNOWN_WORDS, NgramModel
-from robustasr.lang.ngram_lists import Grams, compile_ngrams, list_ngrams
+from robustasr.lang.ngram_lists import Grams, compile_ngrams, list_ngrams, list_with_suffixes
 
 log = logging.getLogger(__name__)
 
@@ -138,13 +138,17 @@ def _entropy_losses(model: NgramModel, grams: Grams, below: Grams) -> Floats:
 
 
 def prune(model: NgramModel, threshold: float) -> NgramModel:
-    """Drop the n-grams whose loss raises the perplexity by less than the share `threshold`. Unigrams all stay."""
-    orders = list_ngrams(model)
+    """Drop the n-grams whose loss raises the perplexity by less than the share `threshold`.
+
+    Unigrams all stay, and so do the beginning and the end of every n-gram that stays.
+    """
+    orders = list_with_suffixes(model)
     kept = list(orders)
     for index in range(len(orders) - 1, 0, -1):
         keep = np.expm1(_entropy_losses(model, orders[index], orders[index - 1])) >= threshold
         if index + 1 < len(orders):
-            keep[_rows_in(orders[index].words, kept[index + 1].words[:, :-1])] = True
+            longer = kept[index + 1].words
+            keep[_rows_in(orders[index].words, np.concatenate([longer[:, :-1], longer[:, 1:]]))] = True
         kept[index] = orders[index].take(keep)
     return _normalised(model.words, [grams for grams in kept if len(grams.words)])
 
@@ -170,23 +174,33 @@ def interpolate(first: NgramModel, second: NgramModel, share: float) -> NgramMod
 
 
 class Perplexity(NamedTuple):
-    """Words outside the model are left out of `perplexity`; the end of each sentence is counted."""
+    """The end of each sentence is counted. A word outside the model is unknown, and so is <unk> itself.
+
+    `perplexity` leaves unknown words out, as SRILM's does. `perplexity_with_unknown` scores them as <unk>, as KenLM's
+    first figure does; it is None for a model that has no <unk>.
+    """
 
     perplexity: float
     log10_probability: float
     sentences: int
     words: int
     unknown_words: int
+    perplexity_with_unknown: float | None
 
 
 def measure_perplexity(model: NgramModel, sentences: Iterable[Sequence[str]]) -> Perplexity:
-    total, count, words, unknown = 0.0, 0, 0, 0
+    known_total = whole_total = 0.0
+    count = words = unknown = 0
     for sentence in map(without_marks, sentences):
-        is_known = np.array([word in model.numbers for word in (*sentence, END)])
-        total += model.score_sentence(sentence)[is_known].sum()
+        is_known = np.array([word in model.numbers and word not in UNKNOWN_WORDS for word in (*sentence, END)])
+        scores = model.score_sentence(sentence)
+        known_total += scores[is_known].sum()
+        whole_total += scores.sum()
         count += 1
         words += len(sentence)
         unknown += int((~is_known).sum())
     if words == unknown:
         raise RobustAsrError("the text holds no word of the language model; check its letter case")
-    return Perplexity(float(np.exp(-total / (words - unknown + count))), total / np.log(10), count, words, unknown)
+    perplexity = float(np.exp(-known_total / (words - unknown + count)))
+    with_unknown = None if model.unknown == NO_WORD else float(np.exp(-whole_total / (words + count)))
+    return Perplexity(perplexity, known_total / np.log(10), count, words, unknown, with_unknown)

@@ -3,6 +3,7 @@
 import gzip
 import json
 import math
+import subprocess
 from collections import Counter
 from itertools import product
 from pathlib import Path
@@ -10,6 +11,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from support import needs_tool, process
 
 from robustasr import resources
 from robustasr.errors import RobustAsrError
@@ -149,3 +151,118 @@ def test_the_commands(run):
     assert "damaged" in run.fails("perplexity", "lm.h5", "text")
     Path("lm.binary").write_bytes(b"mmap lm http://kheafield.com/code format version 5\n\0")
     assert "KenLM" in run.fails("perplexity", "lm.binary", "text")
+
+
+def pruned_file(order=3):
+    save_lm("x.arpa", model := prune(kneser_ney(corpus(1), order), 1e-3))
+    return model
+
+
+def test_pruning_keeps_the_beginning_and_end_of_what_it_keeps():
+    rows = {tuple(row) for grams in list_ngrams(pruned_file(4)) for row in grams.words.tolist()}
+    assert max(map(len, rows)) > 2 and all({row[1:], row[:-1]} <= rows for row in rows if len(row) > 1)
+
+
+WITHOUT_A_SUFFIX = (
+    "\\data\\\nngram 1=4\nngram 2=1\nngram 3=1\n\\1-grams:\n-99 <s> -0.5\n-1 </s>\n-0.4 a -0.2\n-0.7 b\n"
+    "\\2-grams:\n-0.3 <s> a -0.1\n\\3-grams:\n-0.1 <s> a b\n\\end\\\n"
+)
+
+
+def test_a_suffix_that_another_tool_pruned_is_written_with_its_backed_off_probability(run):
+    Path("theirs.arpa").write_text(WITHOUT_A_SUFFIX)
+    run("compile-lm", "theirs.arpa", "x.arpa")
+    assert "-0.9\ta b\t0\n" in Path("x.arpa").read_text()
+
+
+def test_every_history_is_written_with_a_back_off_weight_as_htk_demands():
+    pruned_file(4)
+    rows = [line.split("\t") for line in Path("x.arpa").read_text().splitlines() if "\t" in line]
+    histories = {row[1].rpartition(" ")[0] for row in rows} - {""}
+    assert histories <= {row[1] for row in rows if len(row) == 3}
+
+
+def test_pocketsphinx_scores_every_trigram_of_a_pruned_model_as_we_do():
+    pocketsphinx = pytest.importorskip("pocketsphinx")
+    model = pruned_file()
+    peer = pocketsphinx.NGramModel(pocketsphinx.Config(), pocketsphinx.LogMath(), "x.arpa")
+    rows = list_ngrams(kneser_ney(corpus(1), 3))[2].words
+    expected = [peer.prob([model.words[word] for word in row[::-1]]) * math.log(1.0001) for row in rows]
+    np.testing.assert_allclose(model.score_rows(rows)[:, -1], expected, atol=2e-3)
+
+
+def test_unk_in_a_text_is_an_unknown_word(run):
+    Path("x.arpa").write_text("\\data\\\nngram 1=4\n\\1-grams:\n-99 <s>\n-1 </s>\n-2 a\n-3 <unk>\n\\end\\\n")
+    Path("plain").write_text("a <unk> a nonesuch\n")
+    found = json.loads(run("perplexity", "--json", "x.arpa", "plain"))
+    assert found["unknown_words"] == 2 and found["perplexity"] == pytest.approx(10 ** (5 / 3))
+    assert found["perplexity_with_unknown"] == pytest.approx(10 ** (11 / 5))
+
+
+def test_kenlm_reads_a_pruned_model_and_finds_both_perplexities():
+    kenlm = pytest.importorskip("kenlm")
+    sentences = [*corpus(2, 30), ["w1", "<unk>", "w2", "nonesuch", "w0"]]
+    found = measure_perplexity(pruned_file(4), sentences)
+    peer = kenlm.Model("x.arpa")
+    scores, _, is_unknown = np.array([row for words in sentences for row in peer.full_scores(" ".join(words))]).T
+    assert found.unknown_words == is_unknown.sum()
+    assert found.perplexity == pytest.approx(10 ** -scores[is_unknown == 0].mean(), rel=1e-5)
+    assert found.perplexity_with_unknown == pytest.approx(10 ** -scores.mean(), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("written", "read"),
+    [
+        (r"\'em caf\303\251 a\\b don't", ["'em", "café", "a\\b", "don't"]),
+        (r"\alpha a\\b", ["\\alpha", "a\\\\b"]),
+        (r"'em don\'t", ["'em", "don\\'t"]),
+    ],
+)
+def test_backslashes_are_undone_only_in_what_htk_could_have_written(written, read):
+    unigrams = [f"-1 {word}\n" for word in written.split()]
+    Path("x.arpa").write_text(f"\\data\\\nngram 1={len(unigrams)}\n\\1-grams:\n{''.join(unigrams)}\\end\\\n")
+    assert load_lm("x.arpa").vocabulary() == read
+
+
+@needs_tool("HLStats")
+def test_hlstats_bigram_has_the_words_that_it_was_given():
+    Path("words").write_text("\\'em\ncafé\n")
+    Path("u.lab").write_text("\\'em\ncafé\ncafé\n")
+    subprocess.run(["HLStats", "-b", "x.arpa", "-o", "words", "u.lab"], check=True)
+    assert sorted(load_lm("x.arpa").vocabulary()) == ["'em", "café"]
+
+
+@pytest.mark.parametrize("name", ["x.ilm", "x.ilm.gz"])
+def test_iarpa_is_named_and_not_taken_for_arpa(run, name):
+    raw = f"iARPA\n\n{WITHOUT_A_SUFFIX}".encode()
+    Path(name).write_bytes(gzip.compress(raw) if name.endswith(".gz") else raw)
+    assert "IRSTLM's iARPA" in run.fails("compile-lm", name, "x.h5")
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "words"),
+    [
+        ("Open the door.\nShut the door.\n", [], "Open Shut the door."),
+        ("Open the door.\nShut the door.\n", ["--normalise-text"], "open shut the door"),
+        ("go left\ngo right\n", [], "go left right"),
+        ("5551234\n", [], "5551234"),
+        ("u1 go left\nu2 go\n", [], "go left"),
+        ("a go left\nb go\n", [], "go left"),
+        ("go left (u1)\ngo (u2)\n", [], "go left"),
+        ("open it\nshut it\n", ["--no-keys"], "open shut it"),
+        ("open it\nshut it\n", ["--keys"], "it"),
+    ],
+)
+@pytest.mark.parametrize("command", ["train-lm", "train-bigram"])
+def test_sentences_are_told_from_transcripts(run, command, text, options, words):
+    Path("corpus.txt").write_text(text)
+    run(command, *options, "corpus.txt", "x.arpa")
+    assert ("punctuation counts" in run.log) == ("." in words)
+    assert sorted(load_lm("x.arpa").vocabulary()) == sorted(words.split())
+
+
+def test_a_text_that_may_be_either_is_refused_and_a_pipe_is_read_once(run):
+    Path("corpus.txt").write_text("open it\nshut it\n")
+    assert "--no-keys" in run.fails("train-lm", "corpus.txt", "x.arpa")
+    assert process("train-lm", "-", "x.arpa", input=b"u1 go left\n").returncode == 0
+    assert load_lm("x.arpa").vocabulary() == ["go", "left"]

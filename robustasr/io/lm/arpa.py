@@ -11,14 +11,17 @@ import numpy as np
 
 from robustasr.errors import RobustAsrError, located, some
 from robustasr.io.atomic import StrPath
+from robustasr.io.htk.quoting import unquote
 from robustasr.io.text.lines import read_text, write_lines
 from robustasr.lang.ngram import BEGIN, END, IMPOSSIBLE, NO_WORD, NgramModel
-from robustasr.lang.ngram_lists import Grams, compile_ngrams, list_ngrams
+from robustasr.lang.ngram_lists import Grams, compile_ngrams, list_with_suffixes
 
 log = logging.getLogger(__name__)
 
 _LOG_10 = math.log(10)
 _HTK_MARKS = {"!ENTER": BEGIN, "!EXIT": END}
+# HTK writes 'em as \'em, a backslash twice, and each byte of text that is not ASCII in octal.
+_AS_HTK_WRITES = re.compile(r"""(?!['"])([^\\]|\\['"\\]|\\[0-3][0-7]{2})+""")
 
 
 class _Section:
@@ -96,9 +99,25 @@ def _read_sections(text: str, path: StrPath, numbers: _Numbers) -> tuple[dict[in
     raise RobustAsrError(f"{path} is truncated: it has no \\end\\ line")
 
 
+def _without_escapes(words: list[str]) -> list[str]:
+    """Other tools escape nothing, so backslashes are undone only if HTK could have written every word."""
+    if not all(map(_AS_HTK_WRITES.fullmatch, words)):
+        return words
+    plain = [unquote(word) for word in words]
+    if len(set(plain)) < len(plain):
+        raise RobustAsrError("two of its words are the same once HTK's backslashes are undone")
+    return plain
+
+
 def read_arpa(path: StrPath) -> NgramModel:
+    text = read_text(path)
+    if form := re.match(r"\s*([iq]ARPA)\s", text):
+        raise RobustAsrError(
+            f"{path} is IRSTLM's {form[1]}, which looks like ARPA but holds other numbers, and is not read here; "
+            "convert it with IRSTLM's own: compile-lm --text=yes FILE lm.arpa"
+        )
     numbers = _Numbers()
-    declared, sections = _read_sections(read_text(path), path, numbers)
+    declared, sections = _read_sections(text, path, numbers)
     found = {section.order: len(section.weights) for section in sections if section.weights}
     if 1 not in found or found != {order: count for order, count in declared.items() if count}:
         raise RobustAsrError(f"{path}: the numbers of n-grams do not match its \\data\\ section")
@@ -109,11 +128,12 @@ def read_arpa(path: StrPath) -> NgramModel:
             _add_line(sections[0], [weight, mark], numbers)
     with located(path):
         orders = [section.grams() for section in sections]
-        return compile_ngrams(numbers.words, [grams.take((grams.words != NO_WORD).all(axis=1)) for grams in orders])
+        known = [grams.take((grams.words != NO_WORD).all(axis=1)) for grams in orders]
+        return compile_ngrams(_without_escapes(numbers.words), known)
 
 
 def _lines(model: NgramModel) -> Iterator[str]:
-    orders = list_ngrams(model)
+    orders = list_with_suffixes(model)
     words = np.array(model.words, object)
     yield "\\data\\"
     yield from (f"ngram {order}={len(grams.words)}" for order, grams in enumerate(orders, 1))
@@ -121,7 +141,9 @@ def _lines(model: NgramModel) -> Iterator[str]:
         yield f"\n\\{order}-grams:"
         weights, backoffs = ((values.astype(float) / _LOG_10).tolist() for values in grams[1:])
         for row, weight, backoff in zip(words[grams.words], weights, backoffs, strict=True):
-            yield f"{weight:.7g}\t{' '.join(row)}" + (f"\t{backoff:.7g}" if backoff else "")
+            # HTK refuses an n-gram whose history has no back-off weight, so one of 0 is written too.
+            may_be_history = order < len(orders) and row[-1] != END
+            yield f"{weight:.7g}\t{' '.join(row)}" + (f"\t{backoff:.7g}" if backoff or may_be_history else "")
     yield "\n\\end\\"
 
 

@@ -13,6 +13,7 @@ _FOREIGN = {
     b"mmap lm http": "a KenLM binary, which cannot be turned back; give the ARPA file that it was built from",
     b"Darpa Trigram LM": "an old Sphinx DMP file; convert it with: pocketsphinx_lm_convert -i FILE -o lm.arpa",
     b"SRILM_BINARY_NGRAM": "an SRILM binary; convert it with: ngram -lm FILE -order 9 -write-lm lm.arpa",
+    b"blmt ": "an IRSTLM binary; convert it with IRSTLM's own: compile-lm --text=yes FILE lm.arpa",
     b"julius_bingram": "a Julius binary n-gram; give the ARPA file that mkbingram read",
     b"\xd6\xfd\xb2\x7e": "an OpenFst graph; give the ARPA file that arpa2fst read",
 }
@@ -40,9 +41,6 @@ def _load(path: StrPath) -> NgramModel:
 
 def save_lm(path: StrPath, model: NgramModel) -> None:
     """The compiled form for x.h5, and otherwise ARPA."""
-    name = str(path).lower()
-    if name.endswith((".bin", ".dmp", ".fst", ".binary")):
-        raise RobustAsrError(f"cannot write {path}: a language model goes to x.arpa, x.arpa.gz or, compiled, x.h5")
-    write = compiled.save_compiled if name.endswith((".h5", ".hdf5")) else arpa.write_arpa
+    write = compiled.save_compiled if str(path).lower().endswith((".h5", ".hdf5")) else arpa.write_arpa
     with doing(f"writing the language model {path}"):
         write(path, model)

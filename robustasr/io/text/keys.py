@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import takewhile
 from pathlib import PurePosixPath
+from string import ascii_lowercase
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -43,6 +44,8 @@ def has_keys(text: str) -> bool | None:
     if all(first.isdecimal() for first in firsts):
         is_counted = len(firsts) > 1 and firsts == sorted(firsts, key=lambda first: (len(first), first))
         return True if is_counted or all(re.match(r"0\d", first) for first in firsts) else None
+    if len(firsts) > 1 and "".join(firsts) == ascii_lowercase[: len(firsts)]:
+        return True
     # No sentence starts with a small letter if capitals follow.
     if all(row[0].islower() and (len(row) == 1 or row[1][0].isupper()) for row in rows):
         return True
