@@ -10,16 +10,18 @@ from robustasr.tasks.options import LatticeOptions
 
 @command("--lm large.arpa.gz slf:lattices rescored.lat.gz")
 @paths("source=LATTICES", "target=OUT")
+@click.option("--write-symbols", type=FILE, help="Number the words, as Kaldi's tools need, and write words.txt here.")
 @group("options", LatticeOptions)
 @group("work", Work)
-def rescore_lattices(source: str, target: str, options: LatticeOptions, work: Work) -> None:
+def rescore_lattices(source: str, target: str, write_symbols: str | None, options: LatticeOptions, work: Work) -> None:
     """Give lattices another language model or scale, prune them, or convert them.
 
-    LATTICES and OUT are slf:DIR, with an HTK lattice per utterance, or one file in Kaldi's text form.
+    LATTICES and OUT are slf:DIR, with an HTK lattice per utterance, or one file in Kaldi's text form. For Kaldi
+    to read that, give --write-symbols, or your own words.txt as --symbols.
     """
     from robustasr.tasks.decode.lattices import rewrite_lattices
 
-    rewrite_lattices(source, target, options, work)
+    rewrite_lattices(source, target, write_symbols, options, work)
 
 
 @command("--nbest 10 slf:lattices nbest.txt")

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from robustasr.errors import RobustAsrError, UtteranceError
 from robustasr.io.atomic import atomic_folder
-from robustasr.io.lattices.kaldi import kaldi_lines, parse_kaldi
+from robustasr.io.lattices.kaldi import GrowingSymbols, kaldi_lines, parse_kaldi
 from robustasr.io.lattices.slf import parse_slf, slf_lines
 from robustasr.io.paths import file_name, files_under, key_of
 from robustasr.io.records import Entry, Source
 from robustasr.io.sources import expand
-from robustasr.io.text.lines import encoded, numbered_lines, read_text, text_output
+from robustasr.io.text.lines import encoded, numbered_lines, read_text, text_output, write_lines
 from robustasr.io.text.tables import read_mapping
 from robustasr.search.lattice.lattice import Lattice
 from robustasr.settings import FEATURES, Settings
@@ -69,6 +69,7 @@ def _entries_of(path: Path, symbols: str | None) -> Iterator[LatticeEntry]:
 
 def open_lattices(specifier: str, symbols: str | None = None) -> Source:
     """A source whose entries are `LatticeEntry`s. `symbols` is Kaldi's words.txt, for lattices that hold numbers."""
+    _words_by_number.cache_clear()
     pattern = _KALDI_PREFIX.sub("", specifier).removeprefix("slf:")
     named = [Path(pattern)] if pattern == "-" else expand(pattern)
     paths = [
@@ -80,16 +81,21 @@ def open_lattices(specifier: str, symbols: str | None = None) -> Source:
 
 
 @contextmanager
-def lattice_writer(specifier: str, symbols: str | None = None) -> Iterator[Callable[[str, Lattice], object]]:
-    """Yields write(key, lattice). Nothing is published unless the block succeeds."""
+def lattice_writer(
+    specifier: str, symbols: str | None = None, new_symbols: str | None = None
+) -> Iterator[Callable[[str, Lattice], object]]:
+    """Yields write(key, lattice). Nothing is published unless the block succeeds.
+
+    Kaldi's form holds numbers if it is given `new_symbols`, a words.txt to write, or else `symbols`, one to follow.
+    """
     if specifier.startswith("slf:") or specifier.endswith("/"):
+        if new_symbols:
+            raise RobustAsrError("HTK's lattices hold words, so --write-symbols needs Kaldi's form, such as x.lat")
         with atomic_folder(specifier.removeprefix("slf:")) as folder:
             yield lambda key, lattice: (folder / file_name(key, ".slf")).write_bytes(encoded(slf_lines(key, lattice)))
         return
-    if specifier.lower().removesuffix(".gz").endswith((".slf", ".h5")):
-        raise RobustAsrError(
-            f"cannot write {specifier}: lattices go to slf:DIR, or in Kaldi's text form to x.lat or x.lat.gz"
-        )
-    table = read_mapping(symbols) if symbols else None
+    table = GrowingSymbols() if new_symbols else read_mapping(symbols) if symbols else None
     with text_output(_KALDI_PREFIX.sub("", specifier)) as file:
         yield lambda key, lattice: file.write(encoded(kaldi_lines(key, lattice, table)))
+        if new_symbols and table:
+            write_lines(new_symbols, (f"{word} {number}" for word, number in table.items()))

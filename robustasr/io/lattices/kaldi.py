@@ -15,11 +15,26 @@ from robustasr.settings import DEFAULT_FRAME_SHIFT
 _NO_WORD = "<eps>"
 
 
+class GrowingSymbols(dict[str, str]):
+    """Word -> its number in a new words.txt. A word gets the next number when it is first asked for."""
+
+    def __init__(self) -> None:
+        super().__init__({_NO_WORD: "0"})
+
+    def __missing__(self, word: str) -> str:
+        return self.setdefault(word, str(len(self)))
+
+
 def kaldi_lines(key: str, lattice: Lattice, symbols: Mapping[str, str] | None) -> Iterator[str]:
-    """Kaldi keeps no scale, and expects none in the costs. The word penalty goes into the graph cost."""
-    if symbols and (missing := [word for word in lattice.words if word not in symbols]):
-        raise RobustAsrError(f"{key}: the symbol table lacks '{missing[0]}'")
-    names = {label: symbols[word] if symbols else word for label, word in enumerate(lattice.words)}
+    """Kaldi keeps no scale, and expects none in the costs. The word penalty goes into the graph cost.
+
+    With no `symbols` the arcs hold words, as after int2sym.pl, which people can read and Kaldi cannot.
+    """
+    lattice = lattice.pruned()
+    try:
+        names = {label: symbols[word] if symbols else word for label, word in enumerate(lattice.words)}
+    except KeyError as error:
+        raise RobustAsrError(f"{key}: the symbol table lacks '{error.args[0]}'") from None
     names[NONE] = "0" if symbols else _NO_WORD
     frames = np.rint(lattice.times / DEFAULT_FRAME_SHIFT).astype(int)
     graph = lattice.language + lattice.word_penalty / (lattice.lm_scale or 1) * (lattice.labels != NONE)
@@ -29,7 +44,11 @@ def kaldi_lines(key: str, lattice: Lattice, symbols: Mapping[str, str] | None) -
         steps = "_".join("1" * (frames[target] - frames[source]))
         weight = f"{-graph[arc]:.4f},{-lattice.acoustic[arc]:.3f},{steps}"
         yield f"{source}\t{target}\t{names[lattice.labels.item(arc)]}\t{weight}"
-    yield f"{len(frames) - 1}\n"
+    last = len(frames) - 1
+    if not symbols and NONE not in lattice.labels:  # lest words such as 0 and 1 be taken for numbers
+        yield f"{last}\t{last + 1}\t{_NO_WORD}"
+        last += 1
+    yield f"{last}\n"
 
 
 def _weight(text: str, place: str) -> tuple[float, float, int]:
@@ -41,20 +60,26 @@ def _weight(text: str, place: str) -> tuple[float, float, int]:
 
 
 def parse_kaldi(lines: Sequence[tuple[str, str]], words: Mapping[str, str] | None) -> Lattice:
-    """`lines` are those after the key. `words` maps numbers to words."""
+    """`lines` are those after the key. `words` maps numbers to words, for a lattice that holds numbers."""
+    rows = [(place, line.split()) for place, line in lines]
+    holds_numbers = all(fields[2].isdecimal() for _, fields in rows if len(fields) > 2)
+
+    def word_of(label: str, place: str) -> str | None:
+        if label == ("0" if holds_numbers else _NO_WORD):
+            return None
+        if words and holds_numbers and label not in words:
+            raise RobustAsrError(f"{place}: the symbol table has no word numbered {label}")
+        return words[label] if words and holds_numbers else label
+
     links, lengths = [], []
-    for place, line in lines:
-        fields = line.split()
+    for place, fields in rows:
         if len(fields) > 4:
             raise RobustAsrError(f"{place}: expected 'source target word weight'; use lattice-copy --write-compact")
         source = to_count(fields[0], place, limits.GRAPH_ARCS)
         acoustic, language, frames = _weight(fields[-1], place) if len(fields) % 2 == 0 else (0.0, 0.0, 0)
-        target, word = (
-            (to_count(fields[1], place, limits.GRAPH_ARCS), fields[2]) if len(fields) > 2 else (FINAL, _NO_WORD)
-        )
-        if words and word != _NO_WORD and (word := words.get(word, "")) == "":
-            raise RobustAsrError(f"{place}: the symbol table has no word numbered {fields[2]}")
-        links.append(Link(source, target, None if word == _NO_WORD else word, acoustic, language))
+        target = to_count(fields[1], place, limits.GRAPH_ARCS) if len(fields) > 2 else FINAL
+        word = word_of(fields[2], place) if len(fields) > 2 else None
+        links.append(Link(source, target, word, acoustic, language))
         lengths.append(frames)
 
     def times_of(nodes: list[int]) -> list[float]:

@@ -49,8 +49,8 @@ def _each_lattice(
     return each_entry(open_lattices(source, options.symbols), work, apply)
 
 
-def rewrite_lattices(source: str, target: str, options: LatticeOptions, work: Work) -> None:
-    with lattice_writer(target, options.symbols) as write:
+def rewrite_lattices(source: str, target: str, new_symbols: str | None, options: LatticeOptions, work: Work) -> None:
+    with lattice_writer(target, options.symbols, new_symbols) as write:
         for key, lattice in _each_lattice(source, options, work, lambda _key, lattice: lattice):
             write(key, lattice)
 
@@ -80,9 +80,9 @@ def best_weights(
 
     def errors_of(key: str, lattice: Lattice) -> tuple[int, list[int]]:
         said = transcript_of(key, references, text)
-        heard = [tuple(best_words(lattice.scaled(*weights))) for weights in grid]
-        errors = {words: Counts.of(align_words(said, words)).errors for words in set(heard)}
-        return len(said), [errors[words] for words in heard]
+        hypotheses = [tuple(best_words(lattice.scaled(*weights))) for weights in grid]
+        errors = {words: Counts.of(align_words(said, words)).errors for words in set(hypotheses)}
+        return len(said), [errors[words] for words in hypotheses]
 
     words, errors = 0, np.zeros(len(grid))
     for _, (count, counted) in _each_lattice(source, options, work, errors_of):
@@ -100,8 +100,6 @@ def best_weights(
 def write_weights(target: str, model: str | None, scale: float, penalty: float) -> None:
     if model:
         save_model(target, replace(open_model(model), lm_scale=scale, word_penalty=penalty))
-    elif target.lower().endswith(".h5"):
-        raise RobustAsrError(f"{target} would be a config file; to store the values in a model, give --model")
     else:
         tables = ("decode", "recognize", "decode-lattices")
         write_lines(target, (f"[{table}]\nlm-scale = {scale}\nword-penalty = {penalty}" for table in tables))

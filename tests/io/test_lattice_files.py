@@ -1,0 +1,196 @@
+"""Lattices in files: what HTK and OpenFst make of ours, and what we make of HTK's and PocketSphinx's."""
+
+import math
+import re
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import needs_tool, say
+from tied_models import LEXICON, random_ngrams, tied_model
+
+from robustasr.io.lattices.files import lattice_writer, open_lattices
+from robustasr.io.text.labels import read_labels
+from robustasr.search.decoder import Decoder
+from robustasr.search.lattice.lattice import make_lattice
+from robustasr.search.lattice.paths import nbest
+from robustasr.search.options import SearchOptions
+from robustasr.search.tree.decoder import TreeDecoder
+
+SEARCH = SearchOptions(beam=0.0, lm_scale=2.0, word_penalty=-1.5)
+ODD_WORDS = ["'em", "1984", "café", 'a"b', "x=y", "a\\b"]
+
+
+@pytest.fixture(scope="module")
+def lattices():
+    """From both decoders, with words that need quotes in some, and one with no word at all."""
+    rng, made = np.random.default_rng(0), {}
+    for number in range(40):
+        model = tied_model(rng)
+        decoder = TreeDecoder(model, random_ngrams(rng, 3), SEARCH) if number % 2 else Decoder(model, options=SEARCH)
+        lattice = decoder.search_lattice(rng.normal(size=(40, 3)).astype(np.float32), 12.0)
+        made[f"u{number}"] = lattice.renamed(ODD_WORDS[: len(lattice.words)]) if number % 5 == 0 else lattice
+    made["empty"] = make_lattice([], [0.0], [], [], [], [], [])
+    return made
+
+
+def write(lattices, specifier, **options):
+    with lattice_writer(specifier, **options) as writing:
+        for key, lattice in lattices.items():
+            writing(key, lattice)
+
+
+def read(specifier, symbols=None):
+    return {entry.key: entry.read() for entry in open_lattices(specifier, symbols).entries}
+
+
+def timed(words):
+    return [(word.name, round(word.start, 2), round(word.end, 2)) for word in words]
+
+
+def assert_same_paths(ours, theirs):
+    assert ours.keys() == theirs.keys()
+    for key, lattice in ours.items():
+        found = nbest(theirs[key].scaled(lattice.lm_scale, None), 5)
+        assert [timed(words) for _, words in found] == [timed(words) for _, words in nbest(lattice, 5)]
+        assert [score for score, _ in found] == pytest.approx([score for score, _ in nbest(lattice, 5)], abs=0.02)
+
+
+def test_each_node_of_our_slf_ends_one_word_and_the_paths_are_the_same(lattices):
+    write(lattices, "slf:out")
+    for path in Path("out").iterdir():
+        endings = set(re.findall(r"E=(\d+) W=(\S+)", path.read_text()))
+        assert len(endings) == len(dict(endings))
+    assert_same_paths(lattices, read("slf:out"))
+
+
+def hlrescore(words, *arguments):
+    Path("dict").write_text("".join('"' + re.sub(r'(["\\])', r"\\\1", word) + '" x\n' for word in words))
+    Path("config").write_text("STARTWORD = !SENT_START\nENDWORD = !SENT_END\n")  # it crashes without them
+    subprocess.run(["HLRescore", "-C", "config", "-f", "-l", "*", "-i", "best.mlf", *map(str, arguments)], check=True)
+    return read_labels("best.mlf")
+
+
+@needs_tool("HLRescore")
+def test_hlrescore_reads_every_lattice_and_finds_our_best_path(lattices):
+    write(lattices, "slf:out")
+    found = hlrescore([*LEXICON.words, *ODD_WORDS], "-s", 2.0, "-p", -1.5, "-X", "slf", "dict", *Path("out").iterdir())
+    assert {key: timed(words) for key, words in found.items()} == {
+        key: timed(nbest(lattice)[0][1]) for key, lattice in lattices.items()
+    }
+
+
+def two_words(header, yes, no):
+    nodes = "I=0 t=0 W=!NULL\nI=1 t=50 W=yes\nI=2 t=50 W=no\nI=3 t=50 W=!NULL"
+    links = f"J=0 S=0 E=1 {yes}\nJ=1 S=0 E=2 {no}\nJ=2 S=1 E=3\nJ=3 S=2 E=3"
+    Path("u.lat").write_text(f"VERSION=1.0\ntscale=0.01 {header}\nN=4 L=4\n{nodes}\n{links}\n")
+
+
+SCALED = [
+    ("prscale=10", "a=-100 r=-2", "a=-101 r=0", -101),
+    ("", "a=-100 r=-2", "a=-101", -101),
+    ("acscale=0.1", "a=-100 l=-2", "a=-110 l=-0.5", -11.5),
+    ("base=10", "a=-2 r=-2", "a=-3", -3 * math.log(10)),
+    ("base=0", "a=0.5 l=0.1", "a=0.2 l=0.5", math.log(0.1)),
+]
+
+
+@pytest.mark.parametrize(("header", "yes", "no", "score"), SCALED)
+def test_every_score_and_scale_counts(header, yes, no, score):
+    two_words(header, yes, no)
+    ((found, words),) = nbest(read("u.lat")["u"])
+    assert timed(words) == [("no", 0, 0.5)] and found == pytest.approx(score)
+
+
+@needs_tool("HLRescore")
+@pytest.mark.parametrize(("header", "yes", "no", "score"), SCALED)
+def test_hlrescore_agrees_on_those(header, yes, no, score):
+    two_words(header, yes, no)
+    given = dict(re.findall(r"(\w+)=(\S+)", header))  # HLRescore takes these two from its command line
+    scales = "-r", float(given.get("prscale", 1)), "-a", float(given.get("acscale", 1))
+    (word,) = hlrescore(["yes", "no"], *scales, "dict", "u.lat")["u"]
+    assert timed([word]) == [("no", 0, 0.5)] and word.score == pytest.approx(score, abs=1e-4)
+
+
+def test_pocketsphinx_puts_a_word_at_its_start():
+    Path("u.lat").write_text(
+        "# Lattice generated by PocketSphinx\nVERSION=1.0\nstart=3\nend=0\nN=4 L=3\nI=0 t=0.90 W=!SENT_END\n"
+        "I=1 t=0.60 W=left\nI=2 t=0.20 W=go\nI=3 t=0.00 W=!SENT_START\n"
+        "J=0 S=1 E=0 a=-3 p=1\nJ=1 S=2 E=1 a=-2 p=1\nJ=2 S=3 E=2 a=-1 p=1\n"
+    )
+    ((_, words),) = nbest(read("u.lat")["u"])
+    assert timed(words) == [("go", 0.2, 0.6), ("left", 0.6, 0.9)] and [word.score for word in words] == [-2, -3]
+
+
+def test_pocketsphinxs_own_result_is_in_its_lattice_at_the_same_times(rng):
+    pocketsphinx = pytest.importorskip("pocketsphinx")
+    peer = pocketsphinx.Decoder(samprate=16000)
+    peer.start_utt()
+    peer.process_raw(say(["usa", "see", "ai"], rng, 16000).astype("<i2").tobytes(), full_utt=True)
+    peer.end_utt()
+    segments = [segment for segment in peer.seg() if segment.word[0] not in "<["]
+    peer.get_lattice().write_htk("u.lat")
+    lattice = read("u.lat")["u"]
+    frames = np.rint(100 * lattice.times).astype(int)
+    arcs = set(
+        zip(
+            np.array([*lattice.words, ""])[lattice.labels],
+            frames[lattice.sources],
+            frames[lattice.targets],
+            strict=True,
+        )
+    )
+    assert segments and {(s.word.split("(")[0], s.start_frame, s.end_frame + 1) for s in segments} <= arcs
+
+
+def test_kaldis_form_holds_numbers_on_request(run, lattices):
+    write(lattices, "words.lat")
+    run("rescore-lattices", "--write-symbols", "words.txt", "words.lat", "numbers.lat")
+    run("rescore-lattices", "--symbols", "words.txt", "words.lat", "again.lat")
+    assert Path("again.lat").read_text() == Path("numbers.lat").read_text()
+    table = [line.split() for line in Path("words.txt").read_text().splitlines()]
+    assert table[0] == ["<eps>", "0"] and [number for _, number in table] == list(map(str, range(len(table))))
+    # What Kaldi's LatticeReader accepts: a key, arcs of three integers and a weight, a final state, an empty line.
+    weight = r"-?[\d.]+,-?[\d.]+,(\d+(_\d+)*)?"
+    assert re.fullmatch(rf"(\S+\n(\d+\t\d+\t\d+\t{weight}\n)*\d+\n\n)+", Path("numbers.lat").read_text())
+    assert_same_paths(lattices, read("numbers.lat", "words.txt"))
+    assert "0" not in read("numbers.lat")["u1"].words
+    assert "x.lat" in run.fails("rescore-lattices", "--write-symbols", "new.txt", "words.lat", "slf:out")
+
+
+def test_words_that_are_digits_are_not_taken_for_numbers():
+    write({"u": make_lattice(["0", "1"], [0.0, 0.1, 0.2], [0, 1], [1, 2], [0, 1], [-1, -1], [0, 0])}, "x.lat")
+    assert [word.name for word in nbest(read("x.lat")["u"])[0][1]] == ["0", "1"]
+
+
+@needs_tool("fstcompile")
+def test_openfst_takes_our_numbers_and_symbols_and_finds_our_best_path(lattices):
+    chosen = {key: lattices[key] for key in ("u0", "u1", "u2", "u5")}
+    write(chosen, "x.lat", new_symbols="words.txt")
+    for block, lattice in zip(Path("x.lat").read_text().split("\n\n"), chosen.values(), strict=False):
+        # As lattice-to-fst does, with an acoustic scale of 1 / lm_scale.
+        arcs = re.sub(r"(\S+),(\S+),\S*", lambda weight: str(float(weight[1]) + float(weight[2]) / 2), block)
+        line = "fstcompile --acceptor | fstshortestpath | fstrmepsilon | fsttopsort"
+        line += " | fstprint --acceptor --isymbols=words.txt"
+        printed = subprocess.check_output(line, shell=True, input=arcs.partition("\n")[2] + "\n", text=True)
+        rows = [row.split("\t") for row in printed.splitlines()]
+        assert [row[2] for row in rows if len(row) > 2] == [word.name for word in nbest(lattice)[0][1]]
+
+
+@needs_tool("lattice-best-path")
+def test_kaldi_reads_every_lattice_and_finds_our_best_path(lattices):
+    write(lattices, "x.lat", new_symbols="words.txt")
+    command = ["lattice-best-path", f"--acoustic-scale={1 / SEARCH.lm_scale}", "ark:x.lat", "ark,t:-"]
+    rows = [line.split() for line in subprocess.check_output(command, text=True).splitlines()]
+    words = dict(line.split()[::-1] for line in Path("words.txt").read_text().splitlines())
+    assert {key: [words[number] for number in numbers] for key, *numbers in rows} == {
+        key: [word.name for word in nbest(lattice)[0][1]] for key, lattice in lattices.items()
+    }
+
+
+@needs_tool("lattice-copy")
+def test_what_kaldi_writes_back_has_the_same_paths(lattices):
+    write(lattices, "x.lat", new_symbols="words.txt")
+    subprocess.run(["lattice-copy", "ark:x.lat", "ark,t:theirs.lat"], check=True)
+    assert_same_paths(lattices, read("theirs.lat", "words.txt"))
