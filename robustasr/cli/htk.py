@@ -41,10 +41,15 @@ def import_htk_model(
 
 @command("--dict dict --model-list models.list model.h5 model.mmf")
 @paths("model", "target=MMF")
-@click.option("--dict", "dictionary", type=FILE, help="Also write the dictionary, with 'sp' after each word.")
+@click.option("--dict", "dictionary", type=FILE, help="Also write HVite's dictionary, with 'sp' after each word.")
+@click.option(
+    "--hdecode-dict", "hdecode_dictionary", type=FILE, help="Also write HDecode's, with <s> and </s> instead."
+)
 @click.option("--model-list", type=FILE, help="Also write the HMM list.")
-def export_htk_model(model: str, target: str, dictionary: str | None, model_list: str | None) -> None:
-    """Write a model as a text MMF that HVite loads."""
+def export_htk_model(
+    model: str, target: str, dictionary: str | None, hdecode_dictionary: str | None, model_list: str | None
+) -> None:
+    """Write a model as a text MMF that HVite and HDecode load."""
     from robustasr.tasks.train.htk_models import export_model
 
-    export_model(model, target, dictionary, model_list)
+    export_model(model, target, dictionary, model_list, hdecode_dictionary)

@@ -158,8 +158,10 @@ def _take_frame(
 
             stayed = tokens.scores[node] + graph.chain_weights[node, STAY]
             advanced = (last_score if last_node + 1 == node else NEVER) + graph.chain_weights[node, ADVANCE]
-            score, history = _better(stayed, tokens.histories[node], advanced, last_history)
-            score, history = _better(score, history, tokens.offered_scores[node], tokens.offered_histories[node])
+            # As in HVite, a tie goes to the token that comes from further back, so a word keeps its last frames.
+            offered = tokens.offered_scores[node]
+            score, history = _better(offered, tokens.offered_histories[node], advanced, last_history)
+            score, history = _better(score, history, stayed, tokens.histories[node])
             tokens.offered_scores[node] = NEVER
 
             last_node = signed(node)

@@ -18,6 +18,8 @@ from robustasr.progress import doing
 _NUMBERED = re.compile(r"(?<=.)\(\d+\)$")  # CMU numbers a word's further pronunciations
 # HDict takes a first unit for a probability if strtod can read its beginning, quoted or not.
 _LIKE_A_NUMBER = re.compile(r"[-+]?(\.?\d|nan|inf)", re.IGNORECASE)
+# HTK takes a probability below 1e-6 for zero, and 1e-6 itself once it has rounded that to single precision.
+_LEAST_FOR_HTK = 1.01e-6
 _SEARCHED_WORDS = 400  # spellings; past this, reading every line is as quick
 _OTHER_FILES = (
     (r"(?m)\A\s*%.*\n(?s:.*)^%[ \t]*\w+\s*$", "a Julius .voca file; give the .dict that mkdfa.pl makes of it"),
@@ -128,6 +130,8 @@ def read_lexicon(path: StrPath, words: Collection[str] | None = None, for_htk: b
 
 
 def write_lexicon(path: StrPath, lexicon: Lexicon, for_htk: bool = False) -> None:
+    least = _LEAST_FOR_HTK if for_htk else 1e-8
+
     def spelled(name: str, is_word: bool = False) -> str:
         if needs_quotes(name, is_word):
             return quoting.quote(name, always=True)
@@ -139,7 +143,7 @@ def write_lexicon(path: StrPath, lexicon: Lexicon, for_htk: bool = False) -> Non
         if (output := lexicon.output(word, spoken)) != word or not first:
             fields.append("[" + output.replace("\\", "\\\\") + "]")
         if spoken.log_probability:
-            fields.append(f"{max(math.exp(spoken.log_probability), 1e-8):.8f}")
+            fields.append(f"{min(max(math.exp(spoken.log_probability), least), 1):.8f}")
         elif first == "1" or (for_htk and _LIKE_A_NUMBER.match(first)):
             fields.append("1.0")
         return " ".join([*fields, *map(spelled, spoken.units)])

@@ -6,9 +6,8 @@ from pathlib import Path
 
 from robustasr import frontend
 from robustasr.errors import RobustAsrError, some
-from robustasr.hmm.model import Model
+from robustasr.hmm.model import PAUSE, SILENCE, Model
 from robustasr.hmm.physical import as_physical_triphones, with_pauses
-from robustasr.io.foreign import check_name
 from robustasr.io.htk.config import HtkConfig, read_htk_config
 from robustasr.io.htk.kinds import Kind, kind_of
 from robustasr.io.htk.mmf_reader import read_mmf, read_model_list
@@ -19,6 +18,9 @@ from robustasr.io.text.lexicons import read_lexicon, write_lexicon
 from robustasr.io.text.lines import write_lines
 from robustasr.lang.context import back_off
 from robustasr.lang.expansion import ContextExpander, Expansion
+from robustasr.lang.lexicon import Lexicon
+from robustasr.lang.ngram import BEGIN, END
+from robustasr.progress import doing
 from robustasr.settings import AUDIO, HTK_STEP, Settings, Step
 from robustasr.tasks.inputs import open_gaussians
 
@@ -102,7 +104,6 @@ def _with_contexts(model: Model, config: HtkConfig, expand: bool | None) -> Mode
 
 def import_model(files: ModelFiles, target: str, sample_rate: int | None = None, expand: bool | None = None) -> None:
     """`files.mmfs` may be one folder. `expand` overrules the configuration on context expansion."""
-    check_name(target, ("HDF5",), "name the model x.h5")
     if len(files.mmfs) == 1 and Path(files.mmfs[0]).is_dir():
         files = files_of_model(Path(files.mmfs[0]), files)
         log.info("reading %s", some(files.names()))
@@ -113,12 +114,32 @@ def import_model(files: ModelFiles, target: str, sample_rate: int | None = None,
     save_model(target, _with_contexts(model, config, expand))
 
 
-def export_model(model: str, target: str, dictionary: str | None, model_list: str | None) -> None:
+def _hdecode_lexicon(model: Model) -> Lexicon:
+    """HDecode puts the pause or silence after each word itself, and wants the sentence's marks as words."""
+    if (model.silence, model.pause) != (SILENCE, PAUSE):
+        raise RobustAsrError(f"HDecode needs a model whose silence is '{SILENCE}' and whose short pause is '{PAUSE}'")
+    lexicon = model.lexicon.within(model.lexicon.units() - model.fillers)
+    spoken = {word: tuple(way for way in ways if way.units) for word, ways in lexicon.words.items()}
+    marks = Lexicon.from_units({BEGIN: [SILENCE], END: [SILENCE]})
+    words = {word: ways for word, ways in spoken.items() if ways} | marks.words
+    return Lexicon(words, lexicon.outputs | dict.fromkeys(marks.words, ""))
+
+
+def export_model(
+    model: str, target: str, dictionary: str | None, model_list: str | None, hdecode_dictionary: str | None = None
+) -> None:
     loaded = open_gaussians(model).without_neural("an HTK model has no place for it")
-    if is_tied := loaded.tree is not None:
+    is_tied = loaded.tree is not None
+    if hdecode_dictionary and not is_tied:
+        raise RobustAsrError("HDecode needs cross-word triphones, which build-tree makes; use --dict and HVite")
+    if is_tied:
         log.info("for these triphones HVite needs --dict, --model-list, FORCECXTEXP = T and ALLOWXWRDEXP = T")
-        loaded = as_physical_triphones(loaded)
-    write_lines(target, mmf_lines(loaded))
+        with doing("listing the triphones that the lexicon needs"):
+            loaded = as_physical_triphones(loaded)
+    if hdecode_dictionary:
+        write_lexicon(hdecode_dictionary, _hdecode_lexicon(loaded), for_htk=True)
+    with doing(f"writing {target}"):
+        write_lines(target, mmf_lines(loaded))
     if dictionary:
         write_lexicon(dictionary, with_pauses(loaded) if is_tied else htk_lexicon(loaded), for_htk=True)
     if model_list:
