@@ -6,7 +6,7 @@ Audio is a one-dimensional array on the 16-bit scale, so multiply samples betwee
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
@@ -241,9 +241,9 @@ def align(
 
 
 @python_terms()
-def find_speech(samples: Floats, rate: int) -> list[tuple[float, float]]:
-    """(start, end) in seconds of the speech in samples (N,) at `rate` Hz, by the default detector."""
-    detector = load_vad()
+def find_speech(samples: Floats, rate: int, *, scorer: bool = True) -> list[tuple[float, float]]:
+    """(start, end) in seconds of the speech in samples (N,) at `rate` Hz. `scorer` is that option of `vad-mce`."""
+    detector = load_vad() if scorer else replace(load_vad(), scorer=None)
     return speech_spans(detector.scores([resample(_mono(samples), rate, detector.sample_rate)]))
 
 

@@ -21,6 +21,8 @@ class EstimationOptions(Options):
 class VtsOptions(Options):
     phase_factor: float = option(1.0, "VTS: weight of the cross term between speech and noise.", low=0, high=10)
     vts_passes: int = option(1, "VTS: times that noise and channel are re-estimated from a decoding.", low=0, high=20)
+    vts_steps: int = option(1, "VTS: Gauss-Newton steps in each of those passes.", low=1, high=20)
+    vts_min_count: float = option(0.5, "VTS: a step ignores the Gaussians that saw fewer frames than this.", low=0)
     bursts: bool | None = option(None, f"VTS: add a second noise, for sounds that come and go.  {_WHERE_CHEAP}")
     fit_voice: bool | None = option(
         None, f"VTS: fit the vocal tract's length and the speech's variance too.  {_WHERE_CHEAP}"

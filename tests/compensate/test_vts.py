@@ -6,6 +6,7 @@ from support import RATE, read, say, write_archive
 
 from robustasr import frontend
 from robustasr.audio.speed import perturb_speed
+from robustasr.compensate.options import VtsOptions
 from robustasr.compensate.vts.adapter import VtsAdapter
 from robustasr.compensate.vts.domain import Environment, compensate, domain_of
 from robustasr.compensate.vts.fitter import Fitter
@@ -60,7 +61,7 @@ def test_the_kernel_agrees_with_the_equations(rng, model):
     environment = Environment(
         domain.to_cepstra @ rng.normal(16, 1, 23), rng.normal(size=13), rng.uniform(1, 30, (3, 13))
     )
-    fitter, adapted = Fitter(model, domain, 1.0), compensate(*blocks(model), domain, environment, 1.0)
+    fitter, adapted = Fitter(model, domain, VtsOptions()), compensate(*blocks(model), domain, environment, 1.0)
     fitter.adapt(environment)
     expected = whitening_rows(Pool(adapted.means.reshape(-1, 39), adapted.variances.reshape(-1, 39)))
     np.testing.assert_allclose(fitter.parameters, expected.reshape(-1), rtol=1e-3, atol=1e-3)
@@ -125,7 +126,7 @@ def test_the_kernel_writes_a_copy_for_each_noise(rng, model):
     domain, (means, variances) = domain_of(model), blocks(model)
     steady, burst = ((domain.to_cepstra @ rng.normal(level, 1, 23), rng.uniform(1, 30, (3, 13))) for level in (14, 19))
     environment = Environment(steady[0], rng.normal(size=13), steady[1], spread=1.7, burst=burst)
-    fitter = Fitter(model, domain, 1.0, bursts=True)
+    fitter = Fitter(model, domain, VtsOptions(), bursts=True)
     fitter.adapt(environment)
     for copy, (noise, noise_variances) in enumerate((steady, burst)):
         adapted = compensate(
@@ -135,6 +136,18 @@ def test_the_kernel_writes_a_copy_for_each_noise(rng, model):
         np.testing.assert_allclose(
             fitter.parameters.reshape(len(means), 2, -1)[:, copy], expected, rtol=1e-3, atol=1e-3
         )
+
+
+def test_a_second_step_fits_the_utterance_better_and_no_evidence_leaves_the_first_guess(rng, model):
+    voice = say(["usa", "ai", "see"], rng)
+    features = frontend.rebuild(model.features)(voice + 1000 * rng.standard_normal(len(voice)))
+
+    def score(**options):
+        adapter = VtsAdapter(model, VtsOptions(bursts=False, fit_voice=False, **options))
+        return Decoder(model, scorer=adapter).decode(features).score
+
+    assert score(vts_passes=0) == pytest.approx(score(vts_min_count=1e6))
+    assert score(vts_passes=0) < score() < score(vts_steps=2)
 
 
 @pytest.mark.parametrize("speed", [0.82, 1.0, 1.2])

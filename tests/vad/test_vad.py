@@ -8,6 +8,7 @@ from scipy.signal import sawtooth
 from sklearn.metrics import roc_curve
 from support import CORPORA, needs_corpora, read, write_wav
 
+from robustasr import api
 from robustasr.arrays import keyed_rng
 from robustasr.audio.noises import generate_noise
 from robustasr.audio.resample import resample
@@ -122,6 +123,16 @@ def test_the_default_model_at_any_rate_and_level(run, rng, synthetic, rate, gain
     step = np.arange(len(samples)) > (spans[3][1] + 1) * RATE
     samples += {"none": 0, "steady": 0.2 * pink, "changing": np.where(step, 0.25 * white, 0.02 * pink)}[noise]
     assert_finds(run, spans, write_wav("a.wav", gain * resample(samples, RATE, rate) / 2, rate))
+
+
+@pytest.mark.parametrize(("scorer", "option"), [(True, "--scorer"), (False, "--no-scorer")])
+def test_python_finds_what_the_command_does(run, rng, synthetic, scorer, option):
+    samples, _ = session(synthetic, 2)
+    write_wav("a.wav", samples / 2 + 300 * rng.standard_normal(len(samples)), RATE)
+    run("vad-mce", option, "a.wav", "segments")
+    expected = [(segment.start, segment.end) for segment in read_segments("segments")]
+    assert expected
+    np.testing.assert_allclose(api.find_speech(read("a.wav")["a"], RATE, scorer=scorer), expected, atol=1e-3)
 
 
 @needs_corpora("fsdd", "noise")

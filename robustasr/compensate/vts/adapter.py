@@ -30,7 +30,7 @@ class VtsAdapter:
         is_small = is_small_search or sum(len(stream.pool) for stream in model.streams) <= _SMALL_MODEL_GAUSSIANS
         bursts = is_small if self.options.bursts is None else self.options.bursts
         self._fit_voice = is_small if self.options.fit_voice is None else self.options.fit_voice
-        make_fitter = partial(Fitter, model, domain_of(model), self.options.phase_factor)
+        make_fitter = partial(Fitter, model, domain_of(model), self.options)
         self._fitter = make_fitter(bursts)
         # One noise is enough to choose a warp, at half the cost.
         self._warp_fitter = make_fitter() if bursts and self._fit_voice else self._fitter

@@ -51,13 +51,13 @@ class BlindVts:
 
     def __init__(self, model: Model) -> None:
         self._domain = domain = domain_of(model)
-        self._fitter = Fitter(model, domain, VtsOptions.phase_factor)
+        self._fitter = Fitter(model, domain, VtsOptions())
         self.scorer = scorer_of(model, self._fitter.parameters)
         self._sample = None
         if len(model.streams) == 1:
             mixture = _as_one_state(model)
             stream = mixture.streams[0]
-            self._sample = Fitter(mixture, domain, VtsOptions.phase_factor)
+            self._sample = Fitter(mixture, domain, VtsOptions())
             self._any_sound = NetworkBuilder(mixture).transcript([_SOUND])
             self._spectrum = _loud_spectrum(self._bands(stream.pool.means), stream.weights)
 

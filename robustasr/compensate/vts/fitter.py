@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robustasr.arrays import Floats, as_float32
+from robustasr.compensate.options import VtsOptions
 from robustasr.compensate.vts.clean import CleanGaussians
 from robustasr.compensate.vts.domain import Domain, Environment, compensate
 from robustasr.compensate.vts.first_guess import VARIANCE_PRIOR_FRAMES, Guesser
@@ -20,7 +21,6 @@ from robustasr.hmm.options import PassOptions
 # The prior deviation of the channel, and the largest step of noise or channel, in log power per band.
 _CHANNEL_SPREAD = 1.0
 _LARGEST_STEP = 3.0
-_SMALLEST_OCCUPANCY = 0.5
 _BEAM = 60.0
 _BURST_SHARE = 0.02
 _LARGEST_SPREAD = 3.0
@@ -68,10 +68,11 @@ class Fitter:
     the given model with two copies of each Gaussian.
     """
 
-    def __init__(self, model: Model, domain: Domain, phase_factor: float, bursts: bool = False) -> None:
+    def __init__(self, model: Model, domain: Domain, options: VtsOptions, bursts: bool = False) -> None:
         self.model = replace(model, streams=tuple(map(_with_burst_copies, model.streams))) if bursts else model
         self.domain = domain
-        self.phase_factor = float(phase_factor)
+        self._options = options
+        self.phase_factor = float(options.phase_factor)
         self._copies = 2 if bursts else 1
         self._clean = CleanGaussians(model, domain)
         self._guesser = Guesser(model.streams[0], self._clean.streams()[0], domain, model.features.seconds_per_frame)
@@ -122,7 +123,7 @@ class Fitter:
             own = slice(tables.column, tables.column + dimension)
             for copy, part in enumerate(parts):
                 moments = interleaved[copy :: self._copies]
-                used = np.flatnonzero(moments[:, 0] > _SMALLEST_OCCUPANCY)
+                used = np.flatnonzero(moments[:, 0] > self._options.vts_min_count)
                 sums = np.zeros((3, len(used), means[0].size))
                 for kind, values in enumerate(np.split(moments[used], [1, 1 + dimension], axis=1)):
                     sums[kind, :, own] = values
@@ -190,4 +191,7 @@ class Fitter:
     ) -> Environment:
         """One EM iteration from `environment`, to which the model must be adapted. `first` centres the priors."""
         self._accumulator.add(features, transcript)
-        return self._step(self._seen(environment.warp), environment, first, fit_spread)
+        seen = self._seen(environment.warp)
+        for _ in range(self._options.vts_steps):
+            environment = self._step(seen, environment, first, fit_spread)
+        return environment
