@@ -15,6 +15,7 @@ from robustasr.augment.noises import Noises
 from robustasr.augment.utterances import Aligned
 from robustasr.cli.main import execute
 from robustasr.io.store.models import load_model
+from robustasr.io.text.labels import read_labels, read_transcripts
 
 TINY = ("--updates", 3, "--channels", 8)
 
@@ -55,19 +56,26 @@ def test_decoding_uses_it_unless_its_weight_is_zero(run, toy, neural):
 
 def test_it_stays_through_tuning_and_serves_every_search(run, rng, toy, neural):
     run("tune-penalty", "--compensate", "vts", neural, toy.test, toy.test_text, "tuned.h5")
-    assert "weights" in json.loads(run("info", "--json", "tuned.h5"))["neural_scorer"]
+    features = next(iter(read(toy.test).values()))
+    np.testing.assert_array_equal(*(load_model(path).neural.scores(features) for path in ("tuned.h5", neural)))
     Path("utt2spk").write_text("".join(f"{key} one\n" for key in read(toy.test)))
     for options in (["--utt2spk", "utt2spk"], ["--lattices", "x.lat"], ["--compensate", "vts"]):
         assert accuracy(run, toy, *options, "tuned.h5", toy.test) == 100
     write_wav("said.wav", say(["see", "ai"], rng))
     assert run("recognize", "tuned.h5", "said.wav") == "see ai\n"
     run("align", "tuned.h5", toy.test_wav, toy.test_text, "words.ctm")
-    assert len(Path("words.ctm").read_text().splitlines()) == len(toy.test_text.read_text().split()) - 10
+    run("align", toy.phones, toy.test_wav, toy.test_text, "plain.ctm")
+    aligned, plain = read_labels("words.ctm"), read_labels("plain.ctm")
+    for key, words in read_transcripts(toy.test_text).items():
+        assert [word.name for word in aligned[key]] == words
+        np.testing.assert_allclose([word.span for word in aligned[key]], [word.span for word in plain[key]], atol=0.05)
 
 
 def test_it_is_left_out_with_a_warning_where_it_cannot_go(run, toy, neural):
     run("export-htk-model", neural, "model.mmf")
     assert "neural scorer is left out" in run.log
+    run("export-htk-model", toy.phones, "plain.mmf")
+    assert Path("model.mmf").read_text() == Path("plain.mmf").read_text()
     run("align", "--level", "context", neural, toy.train, toy.train_text, "aligned.h5")
     run("acc-tree", neural, toy.train, "aligned.h5", "stats.h5")
     run("build-tree", "--leaves", 24, neural, "stats.h5", "tied.h5")

@@ -52,7 +52,10 @@ def accuracies(run, monkeypatch, experiment, *systems):
 @needs_corpora("fsdd", "noise")
 def test_each_method_beats_the_one_before(run, monkeypatch):
     baseline, cms, method5, vts = accuracies(run, monkeypatch, METHODS, "baseline", "cms", "method5", "vts")
-    assert baseline + 3 < cms < method5 - 1 < vts - 3 and vts > 85
+    assert baseline + 30 < cms and method5 + 3 < vts and vts > 90
+    # The preset's broad Gaussians do much of method5's work for cms too. That leaves a lead of 2.9 points on these 900
+    # words, so a bound of 3 cannot hold, and one of 2 allows for a few words that differ between processors.
+    assert cms + 2 < method5
 
 
 @needs_corpora("fsdd", "ja-words")
