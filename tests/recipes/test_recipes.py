@@ -44,11 +44,13 @@ def test_atr_on_a_miniature_corpus(rng):
     assert list(summary) == words + phones and all(summary[system] > 90 for system in words)
     for system in [*phones, "hog-mfcc-own"]:
         white = accuracies(results, system, "white")
-        assert white["clean"] > 90 and white["clean"] > white[0] and summary.get(system, white[10]) == white[10]
+        assert white["clean"] > 90 and white[10] > 50 and white[0] < white["clean"] - 15
+    assert all(summary[system] == accuracies(results, system, "white")[10] for system in phones)
     assert summary["hog"] > summary["mfcc"] + 15
     for system, snr in (("mfcc-matched", 10), ("mfcc-matched0", 0)):
         assert accuracies(results, system, "white")[snr] > accuracies(results, "mfcc", "white")[snr] + 15
-    assert accuracies(results, "hog-mfcc-matched8k", "hiss")["mixed"] > accuracies(results, "hog-8k", "hiss")["mixed"]
+    matched, unmatched = (accuracies(results, system, "hiss")["mixed"] for system in ("hog-mfcc-matched8k", "hog-8k"))
+    assert matched > 90 and matched > unmatched + 30
     assert all(accuracies(results, system, None)["clean"] > 90 for system in ("hog-13-mfcc", "linear-hog"))
     names = ("hog-8k", "hog-13-mfcc", "sqrt-hog-cms", "linear-hog")
     narrow, small, rooted, linear = (load_model(f"exp/classify-{name}/model.h5") for name in names)
@@ -97,7 +99,9 @@ def test_csj_on_a_miniature_corpus(rng):
         assert summary[f"crr{size}"] > unadapted - 3
     assert summary["crr-direct"] < summary["crr"] < summary["vts"] - 10
     for system in systems[:-2]:
-        assert np.mean([row["accuracy"] for row in results["rows"] if (row["system"], row["snr"]) == (system, 30)]) > 80
+        # No adaptation may spoil speech in a faint steady noise, of which 95% allows one wrong phone.
+        assert all(accuracies(results, system, noise)[30] > 95 for noise in ("brown", "pink", "white"))
+        assert np.mean([row["accuracy"] for row in results["rows"] if (row["system"], row["snr"]) == (system, 30)]) > 85
     assert summary["crr-oracle-words"] > summary["unadapted-words"] > 70
     assert "宇佐" in Path("exp/decode-crr-oracle-words/hyp.txt").read_text(encoding="utf-8")
     hiss = accuracies(results, "unadapted", "hiss")
