@@ -164,6 +164,13 @@ def test_words_that_are_digits_are_not_taken_for_numbers():
     assert [word.name for word in nbest(read("x.lat")["u"])[0][1]] == ["0", "1"]
 
 
+def test_kaldis_form_may_end_in_spaces_but_needs_its_empty_line(run):
+    Path("x.lat").write_text("u\n0 1 yes 1,1,1\n1\n\n  ")
+    assert run("decode-lattices", "x.lat", "-") == "u yes\n"
+    Path("x.lat").write_text("u\n0 1 yes 1,1,1\n1\n")
+    assert "truncated" in run.fails("decode-lattices", "x.lat", "-")
+
+
 @needs_tool("fstcompile")
 def test_openfst_takes_our_numbers_and_symbols_and_finds_our_best_path(lattices):
     chosen = {key: lattices[key] for key in ("u0", "u1", "u2", "u5")}

@@ -164,6 +164,7 @@ class Pipe(io.BytesIO):
         ("a.wav", "libmp3lame", False),
         ("a.wav", "libmp3lame", True),
         ("a.caf", "alac", False),
+        ("a.caf", "flac", False),
         ("a.wav", "adpcm_yamaha", False),
         ("a.w64", "libmp3lame", False),
         ("a.wav", "pcm_s64le", False),

@@ -44,6 +44,8 @@ _JOINABLE = ("mpegts", "mpeg", "ogg")
 _LONGEST_GAP_IN_A_STREAM = 10.0
 _LONGEST_OVERLAP = 1.0
 _LONGEST_GAP = 24 * 3600.0
+# These store no time stamps. FFmpeg estimates some, which for a varying bit rate are wrong.
+_UNSTAMPED = ("wav", "w64", "caf", "aiff", "au")
 
 
 def _damaged(detail: str) -> UtteranceError:
@@ -103,7 +105,10 @@ def _by_pyav(origin: Path | bytes, container: Container) -> Iterator[_Block]:
                 (None if frame.time is None else frame.time - start, (frame.sample_rate, _frame_samples(frame)))
                 for frame in opened.decode(tracks[0])
             )
-            yield from _on_the_clock(stamped, container.demuxer in _JOINABLE)
+            if container.demuxer in _UNSTAMPED:
+                yield from (block for _, block in stamped)
+            else:
+                yield from _on_the_clock(stamped, container.demuxer in _JOINABLE)
     except (av.FFmpegError, OSError) as error:
         raise _damaged(str(error.strerror)) from error
 
@@ -124,7 +129,8 @@ def _by_ffmpeg(program: str, origin: Path | bytes, container: Container) -> Iter
         # Written to a pipe, these end in a short packet, which ffmpeg calls corrupt. Their lengths have been checked.
         command += [] if container.demuxer in ("wav", "w64", "caf") else ["-xerror"]
         command += ["-f", container.demuxer, "-i", f"file:{path!s}", "-map", "0:a:0"]
-        command += ["-af", f"aresample=first_pts=0:min_comp={_CLOCK_TOLERANCE}:min_hard_comp={_CLOCK_TOLERANCE}"]
+        if container.demuxer not in _UNSTAMPED:
+            command += ["-af", f"aresample=first_pts=0:min_comp={_CLOCK_TOLERANCE}:min_hard_comp={_CLOCK_TOLERANCE}"]
         command += ["-c:a", "pcm_f32le", "-f", "wav", "pipe:1"]
         if container.demuxer in _JOINABLE:  # there ffmpeg starts its clock with the first track that is used
             command += ["-map", "0:v?", "-map", "0:a:0", "-c", "copy", "-f", "null", "-"]

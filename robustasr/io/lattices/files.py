@@ -56,7 +56,7 @@ def _entries_of(path: Path, symbols: str | None) -> Iterator[LatticeEntry]:
         key = key_of(Path(path.name.removesuffix(".gz")).stem)
         yield LatticeEntry(key, list(numbered_lines(text, path)), str(path), None)
         return
-    if not text.endswith("\n\n"):
+    if text[len(text.rstrip()) :].count("\n") < 2:
         raise RobustAsrError(f"{path} is truncated or holds no lattices: each of Kaldi's ends with an empty line")
     lines: list[tuple[str, str]] = []
     for number, line in enumerate(text.split("\n"), 1):
