@@ -107,7 +107,8 @@ class TranscriptReader:
         firsts = [line[1] for line in lines]
         is_word = key in self.vocabulary or key.lower() in self.vocabulary
         if key not in firsts:
-            if len(set(firsts)) < len(firsts) or not all(map(is_identifier, firsts)):
+            is_one_word = len(text.split()) == 1  # such as a phone number
+            if is_one_word or len(set(firsts)) < len(firsts) or not all(map(is_identifier, firsts)):
                 return True
             # Either a table of other recordings, or a sentence that starts as "MP3 files" does.
             return len(lines) < 3 and bool(lines) and _first_word_is_said(text, lines[0], trial)
