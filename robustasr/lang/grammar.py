@@ -1,12 +1,18 @@
 """Word graphs: what may be said. Loops, lists, grammars and bigrams all take this form."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from robustasr.errors import RobustAsrError
 from robustasr.lang.context import GEMINATES, MORAIC_NASAL, VOWELS
+
+# The word of a grammar that stands for any speech, as in Vosk's lists of phrases.
+ANY_SPEECH = "[unk]"
+# The same for speech around a sentence or a phrase, which is no part of the result.
+OTHER_SPEECH = "[other speech]"
+WILDCARDS = (ANY_SPEECH, OTHER_SPEECH)
 
 
 class WordArc(NamedTuple):
@@ -18,13 +24,29 @@ class WordArc(NamedTuple):
     weight: float = 0.0
 
 
+class Mark(NamedTuple):
+    """What it means that a path passes a node.
+
+    A 'rule' mark names the public rule. 'open' is where the words of a slot begin, and 'slot' where they end. Any
+    other tag is a 'tag'.
+    """
+
+    kind: Literal["rule", "tag", "open", "slot"]
+    text: str = ""
+
+
 @dataclass(frozen=True)
 class WordGraph:
-    """Paths run from node `start` to any of `ends`."""
+    """Paths run from node `start` to any of `ends`.
+
+    With `has_sentences`, a path is right or wrong as a whole. Without, each word stands alone, as in a loop.
+    """
 
     arcs: tuple[WordArc, ...]
     start: int
     ends: tuple[int, ...]
+    marks: Mapping[int, Mark] = field(default_factory=dict)
+    has_sentences: bool = True
 
     @property
     def node_count(self) -> int:
@@ -52,12 +74,28 @@ def without_dead_ends(graph: WordGraph) -> WordGraph:
     forward = _reached([graph.start], ((arc.source, arc.target) for arc in graph.arcs))
     backward = _reached(graph.ends, ((arc.target, arc.source) for arc in graph.arcs))
     arcs = tuple(arc for arc in graph.arcs if arc.source in forward and arc.target in backward)
-    return WordGraph(arcs, graph.start, graph.ends)
+    return replace(graph, arcs=arcs)
+
+
+def amid_other_speech(graph: WordGraph) -> WordGraph:
+    """The sentences of a grammar, with any speech or none before and after them."""
+    start, end = graph.node_count, graph.node_count + 1
+    gaps = [(start, graph.start), *((node, end) for node in graph.ends)]
+    arcs = [WordArc(source, target, word) for source, target in gaps for word in (None, OTHER_SPEECH)]
+    return replace(graph, arcs=(*graph.arcs, *arcs), start=start, ends=(end,))
+
+
+def beginnings_of(graph: WordGraph) -> WordGraph:
+    """The sentences of a grammar, and all that they may begin with.
+
+    Each place to stop is an end of its own, so that a path can wait there in silence and then go on.
+    """
+    return replace(graph, ends=tuple(sorted({*graph.ends, *(arc.target for arc in graph.arcs if arc.word)})))
 
 
 def word_loop(words: Iterable[str]) -> WordGraph:
     """Any number of the words in any order, or none."""
-    return WordGraph(tuple(WordArc(0, 0, word) for word in words), 0, (0,))
+    return WordGraph(tuple(WordArc(0, 0, word) for word in words), 0, (0,), has_sentences=False)
 
 
 def word_list(words: Sequence[str], separate_ends: bool = False) -> WordGraph:
@@ -66,6 +104,21 @@ def word_list(words: Sequence[str], separate_ends: bool = False) -> WordGraph:
     return WordGraph(
         tuple(WordArc(0, end, word) for end, word in zip(ends, words, strict=True)), 0, tuple(sorted(set(ends)))
     )
+
+
+def phrase_list(phrases: Iterable[Sequence[str]]) -> WordGraph:
+    """Exactly one of the phrases. Those that begin alike share their first nodes."""
+    arcs: list[WordArc] = []
+    following: dict[tuple[int, str], int] = {}
+    for phrase in phrases:
+        node = 0
+        for word in phrase[:-1]:
+            if (node, word) not in following:
+                following[node, word] = len(following) + 2
+                arcs.append(WordArc(node, following[node, word], word))
+            node = following[node, word]
+        arcs.append(WordArc(node, 1, phrase[-1]))
+    return WordGraph(tuple(dict.fromkeys(arcs)), 0, (1,))
 
 
 def japanese_phonotactics(phones: Iterable[str]) -> WordGraph:
@@ -84,7 +137,7 @@ def japanese_phonotactics(phones: Iterable[str]) -> WordGraph:
             arcs.append(WordArc(after_vowel, after_nasal if phone == MORAIC_NASAL else after_geminate, phone))
         else:
             arcs.append(WordArc(before_consonant, before_vowel, phone))
-    return WordGraph(tuple(arcs), start, (after_vowel, after_nasal, after_geminate))
+    return WordGraph(tuple(arcs), start, (after_vowel, after_nasal, after_geminate), has_sentences=False)
 
 
 def without_empty_cycles(graph: WordGraph) -> WordGraph:

@@ -5,7 +5,8 @@
     <digit> = one | two | three;
     public <command> = [please] (/3/ dial | /1/ call) <digit>+;
 
-Any public rule may be spoken. A rule may refer to itself only as its last item. Tags in braces have no effect.
+Any public rule may be spoken. A rule may refer to itself only as its last item. Tags in braces become the marks of
+the graph, which `lang.meaning` reads.
 """
 
 import logging
@@ -18,7 +19,7 @@ from typing import NamedTuple
 
 from robustasr import limits
 from robustasr.errors import RobustAsrError, located, suggestion
-from robustasr.lang.grammar import WordArc, WordGraph, without_dead_ends
+from robustasr.lang.grammar import Mark, WordArc, WordGraph, without_dead_ends
 
 log = logging.getLogger(__name__)
 
@@ -41,13 +42,30 @@ class _Repeat(NamedTuple):
     many: bool
 
 
+class _Tagged(NamedTuple):
+    item: "_Item"
+    tag: str
+
+
 class _Choices(NamedTuple):
-    """Each choice is a log probability and a sequence."""
+    """Each choice is a log weight and a sequence."""
 
     choices: list[tuple[float, list["_Item"]]]
 
 
-_Item = str | _Reference | _Repeat | _Choices
+_Item = str | _Reference | _Repeat | _Tagged | _Choices
+
+
+def _is_rule(item: _Item) -> bool:
+    """Whether an item is one rule, perhaps repeated, optional, tagged or in brackets."""
+    while isinstance(item, _Repeat | _Tagged | _Choices):
+        if not isinstance(item, _Choices):
+            item = item.item
+        elif len(item.choices) == 1 and len(item.choices[0][1]) == 1:
+            item = item.choices[0][1][0]
+        else:
+            return False
+    return isinstance(item, _Reference) and item.name != "NULL"
 
 
 @dataclass
@@ -100,10 +118,12 @@ class _Parser:
             item = _Choices([(0.0, list(re.sub(r"\\(.)", r"\1", quoted[1:-1]).split()))])
         else:
             item = self.take(r'[^;=|*+<>()\[\]{}/"]+', "a word, a rule or a bracket")
-        signs = set()
         while sign := self.accept(r"[*+]|\{.*\}"):
-            signs.add(sign)
-        return _Repeat(item, optional="*" in signs, many=True) if signs & {"*", "+"} else item
+            if sign.startswith("{"):
+                item = _Tagged(item, re.sub(r"\\(.)", r"\1", sign[1:-1]).strip())
+            else:
+                item = _Repeat(item, optional=sign == "*", many=True)
+        return item
 
     def weight(self) -> float | None:
         if not self.peek().startswith("/"):
@@ -124,8 +144,9 @@ class _Parser:
                 sequences[-1].append(self.item(nesting))
         if weights[0] is None:
             return _Choices([(0.0, sequence) for sequence in sequences])
-        total = sum(weight or 0.0 for weight in weights)
-        return _Choices([(math.log(w / total), items) for w, items in zip(weights, sequences, strict=True) if w])
+        # Choices with no weights cost nothing, so neither does the likeliest of those with weights.
+        top = max(weight or 0.0 for weight in weights)
+        return _Choices([(math.log(w / top), items) for w, items in zip(weights, sequences, strict=True) if w])
 
     def grammar(self) -> _Grammar:
         grammar = _Grammar()
@@ -149,6 +170,9 @@ class _Parser:
 class _Builder:
     def __init__(self, main: _Grammar, imported_text: Callable[[str], str]) -> None:
         self.arcs: list[WordArc] = []
+        self.marks: dict[int, Mark] = {}
+        # For the node at which a tagged item ends, the node that follows its tag.
+        self._after_tag: dict[int, int] = {}
         self._grammars = {main.name: main, main.name.rpartition(".")[2]: main}
         self._imported_text = imported_text
         self._nodes = count(2)
@@ -171,12 +195,36 @@ class _Builder:
             sources = [source for source in sources if f".{source}".endswith(f".{qualifier}")] or [qualifier]
         if rule in grammar.rules and f".{grammar.name}".endswith(f".{qualifier}" if qualifier else ""):
             return grammar
-        for other in map(self._grammar, sources):
-            if rule in other.public:
-                return other
+        owners = {source: other for source in sources if rule in (other := self._grammar(source)).public}
+        if len({id(other) for other in owners.values()}) > 1:
+            choices = " or ".join(f"<{source}.{rule}>" for source in owners)
+            raise RobustAsrError(f"line {reference.line}: <{reference.name}> is ambiguous; write {choices}")
+        if owners:
+            return next(iter(owners.values()))
         raise RobustAsrError(
             f"line {reference.line}: <{reference.name}> is not defined.{suggestion(rule, grammar.rules)}"
         )
+
+    def marked(self, source: int, mark: Mark) -> int:
+        """A new node with a mark, just after `source`."""
+        node = next(self._nodes)
+        self.marks[node] = mark
+        self.arcs.append(WordArc(source, node))
+        return node
+
+    def _tagged(self, item: _Tagged, grammar: _Grammar, source: int, target: int, depth: int) -> None:
+        is_slot = bool(item.tag) and "=" not in item.tag and _is_rule(item.item)
+        first = self.marked(source, Mark("open", item.tag)) if is_slot else source
+        last = next(self._nodes)
+        self.marks[last] = Mark("slot" if is_slot else "tag", item.tag)
+        self._after_tag[last] = target
+        self.arcs.append(WordArc(last, target))
+        if isinstance(inner := item.item, _Repeat) and inner.optional:
+            # An item that was left out has no tag.
+            self.connect(inner._replace(optional=False), grammar, first, last, depth)
+            self.arcs.append(WordArc(source, target))
+        else:
+            self.connect(inner, grammar, first, last, depth)
 
     def _rule(self, reference: _Reference, grammar: _Grammar, source: int, target: int, depth: int) -> None:
         if reference.name in ("NULL", "VOID"):
@@ -185,6 +233,9 @@ class _Builder:
         owner = self._owner(reference, grammar)
         name = reference.name.rpartition(".")[2]
         if expanding := self._open.get((id(owner), name)):
+            # A path that goes round again never comes back for the tags that follow, so it takes them first.
+            while target != expanding[1] and target in self._after_tag:
+                source, target = self.marked(source, self.marks[target]), self._after_tag[target]
             if expanding[1] != target:
                 raise RobustAsrError(
                     f"line {reference.line}: <{name}> may refer to itself only as its last item; repeat with + or *"
@@ -204,13 +255,16 @@ class _Builder:
             self.arcs.append(WordArc(source, target, item))
         elif isinstance(item, _Reference):
             self._rule(item, grammar, source, target, depth + 1)
+        elif isinstance(item, _Tagged):
+            self._tagged(item, grammar, source, target, depth + 1)
         elif isinstance(item, _Repeat):
-            self.arcs += [WordArc(source, target)] if item.optional else []
+            skip = [WordArc(source, target)] if item.optional else []
             if item.many:
                 first, last = next(self._nodes), next(self._nodes)
                 self.arcs += [WordArc(source, first), WordArc(last, first), WordArc(last, target)]
                 source, target = first, last
             self.connect(item.item, grammar, source, target, depth + 1)
+            self.arcs += skip  # last, since among equal readings the earliest arcs win
         else:
             for weight, sequence in item.choices:
                 first = next(self._nodes) if weight or not sequence else source
@@ -234,8 +288,8 @@ def parse_jsgf(text: str, imported_text: Callable[[str], str]) -> WordGraph:
         log.info("any of the grammar's %d public rules may be spoken", len(grammar.public))
     builder = _Builder(grammar, imported_text)
     for name in grammar.public:
-        builder.connect(_Reference(name, 1), grammar, 0, 1)
-    graph = without_dead_ends(WordGraph(tuple(builder.arcs), 0, (1,)))
+        builder.connect(_Reference(name, 1), grammar, builder.marked(0, Mark("rule", name)), 1)
+    graph = without_dead_ends(WordGraph(tuple(builder.arcs), 0, (1,), builder.marks))
     if not graph.vocabulary():
         raise RobustAsrError("the grammar allows no words")
     return graph

@@ -1,9 +1,11 @@
-"""Grammar files: JSGF, and HTK's EBNF notation and SLF networks."""
+"""Grammar files: JSGF, Vosk's lists of phrases, and HTK's EBNF notation and SLF networks."""
 
 import codecs
+import json
 import math
 import os
 import re
+import unicodedata
 from collections.abc import Iterable
 from functools import partial
 
@@ -20,7 +22,7 @@ from robustasr.io.text.lines import (
     to_number,
 )
 from robustasr.lang.ebnf import parse_ebnf
-from robustasr.lang.grammar import WordArc, WordGraph
+from robustasr.lang.grammar import ANY_SPEECH, WordArc, WordGraph, phrase_list
 from robustasr.lang.jsgf import is_jsgf, parse_jsgf
 
 _OTHER_GRAMMARS = (
@@ -68,6 +70,28 @@ def _parse_slf(lines: Iterable[tuple[str, str]], path: StrPath) -> WordGraph:
     return WordGraph(tuple(arcs), 2 * starts.pop(), tuple(2 * node + 1 for node in sorted(ends)))
 
 
+def parse_phrases(phrases: object) -> WordGraph:
+    """A list of strings, as Vosk takes it. Other speech always gives no result, so `[unk]` alone adds nothing."""
+    if not (isinstance(phrases, list | tuple) and all(isinstance(phrase, str) for phrase in phrases)):
+        raise RobustAsrError('a list of phrases must hold only strings, as in ["turn on", "turn off"]')
+    split = [unicodedata.normalize("NFC", phrase).split() for phrase in phrases]
+    if not (worded := [words for words in split if set(words) - {ANY_SPEECH}]):
+        raise RobustAsrError("the list of phrases holds no words")
+    return phrase_list(worded)
+
+
+def _parse_json(text: str) -> WordGraph:
+    try:
+        return parse_phrases(json.loads(text))
+    except json.JSONDecodeError as error:
+        raise RobustAsrError(f"line {error.lineno}: this list of phrases is not valid JSON: {error.msg}") from None
+
+
+def _is_json_list(text: str) -> bool:
+    """HParse's notation may open with a bracket too, but not with a quotation mark after it."""
+    return bool(re.match(r'\s*\[\s*["\]]', text))
+
+
 def _grammar_text(path: StrPath) -> str:
     raw = read_bytes(path)
     declared = re.match(rb"\s*#JSGF\s+\S+\s+([-\w]+)", raw)
@@ -78,7 +102,8 @@ def _grammar_text(path: StrPath) -> str:
         encoding = None
     with located(path):
         text = decode_text(raw, encoding)
-    refuse_foreign(text, path)
+    if not _is_json_list(text):
+        refuse_foreign(text, path)
     return text
 
 
@@ -97,7 +122,10 @@ def read_grammar(path: StrPath) -> WordGraph:
 
 
 def parse_grammar(text: str, path: StrPath) -> WordGraph:
-    """JSGF, HParse notation or SLF. `path` names it in messages, and is where its imports are looked for."""
+    """Any of the four notations. `path` names it in messages, and is where its imports are looked for."""
+    if _is_json_list(text):
+        with located(path):
+            return _parse_json(text)
     if is_jsgf(text):
         with located(path):
             return parse_jsgf(text, partial(_imported_text, beside=path))
