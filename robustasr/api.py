@@ -16,7 +16,6 @@ from robustasr import frontend
 from robustasr.arrays import Floats, as_float32
 from robustasr.audio.mixing import add_noise
 from robustasr.audio.resample import resample, resample_blocks
-from robustasr.compensate.options import MIN_CONFIDENCE
 from robustasr.errors import RobustAsrError, located, python_terms
 from robustasr.hmm import training
 from robustasr.hmm.examples import Example, Passes
@@ -31,7 +30,7 @@ from robustasr.io.sources import open_source
 from robustasr.io.store.models import save_model
 from robustasr.io.store.vad_models import load_vad
 from robustasr.io.text import labels, lexicons
-from robustasr.io.text.grammars import parse_grammar, read_grammar
+from robustasr.io.text.grammars import parse_grammar, parse_phrases, read_grammar
 from robustasr.io.text.lines import legacy_encoding
 from robustasr.io.text.options import TranscriptOptions
 from robustasr.jobs.options import Work
@@ -39,16 +38,22 @@ from robustasr.lang.grammar import WordGraph, word_loop
 from robustasr.lang.labels import Label
 from robustasr.lang.lexicon import Lexicon
 from robustasr.lang.normalise import Normaliser
-from robustasr.scoring.counts import Counts, score_utterances, total
+from robustasr.scoring.counts import Counts, score_utterances, total, transcript_of
 from robustasr.scoring.options import ScoreOptions
 from robustasr.scoring.slips import warn_of_slips
 from robustasr.settings import AUDIO, Settings
 from robustasr.tasks.align.files import align_samples
 from robustasr.tasks.align.options import MatchOptions
 from robustasr.tasks.align.recording import Alignment
-from robustasr.tasks.decode import recognizer
+from robustasr.tasks.calibrate.fitting import ConfidenceReport, fit_confidences
+from robustasr.tasks.calibrate.trials import Utterance
+from robustasr.tasks.decode import recognizer, spotter
+from robustasr.tasks.decode.results import Result
+from robustasr.tasks.decode.search_space import SearchSpace
+from robustasr.tasks.decode.streaming import LiveInput
 from robustasr.tasks.inputs import open_model
 from robustasr.tasks.lexicon.language_models import open_lm
+from robustasr.tasks.options import EndpointOptions
 from robustasr.tasks.train.hmms import warn_of_poor_fit
 from robustasr.tasks.train.one_step.checking import HeldOut
 from robustasr.tasks.train.one_step.options import TrainOptions
@@ -62,10 +67,14 @@ __all__ = [
     "Label",
     "Model",
     "Recognizer",
+    "Result",
     "RobustAsrError",
+    "Spotter",
+    "Stream",
     "add_noise",
     "align",
     "find_speech",
+    "fit_confidence",
     "from_hmmlearn",
     "load_model",
     "read_archive",
@@ -195,41 +204,96 @@ def train_and_tune(
     return train_in_one_step(source, said, lexicon, original, TrainOptions(**options), Work(skip_bad=skip_bad))
 
 
-class Recognizer(recognizer.Recognizer):
+class Stream(LiveInput):
+    """Live input, made by `Recognizer.stream` or `Spotter.stream`: `push` the samples as they come, then `finish`."""
+
+    @python_terms()
+    def push(self, samples: Floats) -> list[Result]:
+        """The next samples (N,) -> a result for each utterance that has now ended. Mostly there is none."""
+        return super().push(_mono(samples))
+
+
+class _OnArrays(recognizer.AudioSearch):
+    @python_terms()
+    def recognize(self, samples: Floats, rate: int) -> Result:
+        """Samples (N,) at `rate` Hz -> the words, each with `name`, `start` and `end` in seconds, and `confidence`."""
+        return super().recognize(_mono(samples), rate)
+
+    def listen(self, blocks: Iterable[Floats], rate: int) -> Iterator[Result]:
+        """Consecutive pieces (N,) of a stream at `rate` Hz -> the words of each utterance, soon after it ends."""
+        return self.recognize_live(resample_blocks(map(_mono, blocks), rate, self.sample_rate))
+
+    @python_terms(**asdict(EndpointOptions()))
+    def stream(self, rate: int, **rules: Any) -> Stream:
+        """An object that takes samples at `rate` Hz in pieces. `rules` are the command's, such as `pause`."""
+        self.warm_up()
+        return Stream(self._judge, self._cutter, rate, EndpointOptions(**rules))
+
+
+def _grammar(grammar: WordGraph | StrPath | Sequence[str]) -> WordGraph:
+    if isinstance(grammar, WordGraph):
+        return grammar
+    if isinstance(grammar, str) and not os.path.isfile(grammar) and re.search(r"[|;(\[{<]", grammar):
+        return parse_grammar(grammar, "the grammar")
+    return read_grammar(grammar) if isinstance(grammar, str | os.PathLike) else parse_phrases(grammar)
+
+
+class Recognizer(_OnArrays, recognizer.Recognizer):
     """What the `recognize` command does. Build one per model and thread, and call `recognize` for each recording.
 
-    `words` is a loop over those words, `grammar` a JSGF or HParse file or its text, and `lm` an n-gram file.
+    `words` is a loop over those words, and `lm` an n-gram file. `grammar` is a file, its text, or a list of phrases,
+    and gives a whole sentence or nothing.
     """
 
-    @python_terms(skip_bad=False, compensate="auto", min_confidence=MIN_CONFIDENCE, lexicon=None)
+    @python_terms(skip_bad=False, compensate="auto", min_confidence=None, lexicon=None, other_speech=False)
     def __init__(
         self,
         model: Model | StrPath,
         *,
         words: Words | None = None,
-        grammar: WordGraph | StrPath | None = None,
+        grammar: WordGraph | StrPath | Sequence[str] | None = None,
         lm: StrPath | None = None,
+        encoding: str | None = None,
         **options: Any,
     ) -> None:
         if sum(choice is not None for choice in (words, grammar, lm)) > 1:
             raise RobustAsrError("give at most one of words, grammar and lm")
+        with legacy_encoding(encoding):
+            graph = None if grammar is None else _grammar(grammar)
+            ngrams = None if lm is None else open_lm(os.fspath(lm))
         if words is not None:
-            grammar = word_loop(dict.fromkeys(_words(words)))
-        elif isinstance(grammar, str) and not os.path.isfile(grammar) and re.search(r"[|;(\[{<]", grammar):
-            grammar = parse_grammar(grammar, "the grammar")
-        elif grammar is not None and not isinstance(grammar, WordGraph):
-            grammar = read_grammar(grammar)
-        ngrams = None if lm is None else open_lm(os.fspath(lm))
-        super().__init__(_model(model), **{"vad": load_vad(), "grammar": grammar, "ngrams": ngrams, **options})
+            graph = word_loop(dict.fromkeys(_words(words)))
+        super().__init__(_model(model), **{"vad": load_vad(), "grammar": graph, "ngrams": ngrams, **options})
 
-    @python_terms()
-    def recognize(self, samples: Floats, rate: int) -> list[Label]:
-        """Samples (N,) at `rate` Hz -> the words, each with `name`, `start` and `end` in seconds, and `confidence`."""
-        return super().recognize(_mono(samples), rate)
 
-    def listen(self, blocks: Iterable[Floats], rate: int) -> Iterator[list[Label]]:
-        """Consecutive pieces (N,) of a stream at `rate` Hz -> the words of each utterance, soon after it ends."""
-        return self.recognize_live(resample_blocks(map(_mono, blocks), rate, self.sample_rate))
+class Spotter(_OnArrays, spotter.Spotter):
+    """What the `spot` command does. `recognize` gives a label for each place at which one of `phrases` was said."""
+
+    @python_terms(compensate="auto", min_confidence=None, lexicon=None)
+    def __init__(self, model: Model | StrPath, phrases: str | Sequence[str], **options: Any) -> None:
+        listed = [phrases] if isinstance(phrases, str) else phrases
+        super().__init__(_model(model), listed, **{"vad": load_vad(), **options})
+
+
+@python_terms(compensate="auto")
+def fit_confidence(
+    model: Model | StrPath,
+    recordings: Mapping[str, Floats],
+    transcripts: Mapping[str, Words],
+    rate: int,
+    *,
+    lm: StrPath | None = None,
+    compensate: str = "auto",
+) -> tuple[Model, ConfidenceReport]:
+    """What the `fit-confidence` command does. A recording whose transcript is empty is a sound that is not speech."""
+    loaded, utterances = _model(model), []
+    said = {key: _words(words) for key, words in transcripts.items()}
+    for key, samples in sorted(recordings.items()):
+        with located(key):
+            load = partial(resample, _mono(samples), rate, loaded.features.rate)
+            utterances.append(Utterance(key, tuple(transcript_of(key, said, "the transcripts")), load))
+    space = SearchSpace(ngrams=None if lm is None else open_lm(os.fspath(lm)))
+    return fit_confidences(loaded, utterances, space, map, compensate=compensate)
 
 
 @python_terms(**asdict(MatchOptions()))
@@ -250,7 +314,7 @@ def find_speech(samples: Floats, rate: int, *, scorer: bool = True) -> list[tupl
 @python_terms(**asdict(ScoreOptions()))
 def score(references: Mapping[str, Words], hypotheses: Mapping[str, Words], **options: Any) -> Counts:
     """Pooled counts, with `accuracy` and `wer` in percent. `options` are the command's, such as `ignore_case`."""
-    said, heard = ({key: _words(words) for key, words in side.items()} for side in (references, hypotheses))
-    scored = score_utterances(said, heard, ScoreOptions(**options))
+    said, recognised = ({key: _words(words) for key, words in side.items()} for side in (references, hypotheses))
+    scored = score_utterances(said, recognised, ScoreOptions(**options))
     warn_of_slips(scored)
     return total(scored)

@@ -1,5 +1,6 @@
 """What the tests share: toy speech, toy models, and ways to run commands."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -32,6 +33,10 @@ needs_shared = pytest.mark.skipif(not HTK_REFERENCE.is_dir(), reason="the refere
 def needs_corpora(*names):
     absent = " ".join(name for name in names if not (CORPORA / name).is_dir())
     return pytest.mark.skipif(bool(absent), reason=f"run: bin/robustasr download-corpora ../shared/corpora {absent}")
+
+
+def blocks_of(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
 def needs_tool(name):

@@ -49,7 +49,8 @@ tune_english_neural() {
   tool add-noise --noise data/noise/dev --snr clean,30,5 --sample-rate 16000 neural-data/common-voice/dev "$out/audio.2.h5"
   sharded decode --lm english --lattices "$lattices" "$model" "$out/audio.*.h5" "$out/hyp.JOB.txt"
   whole tune-lattices --scales 3:10:1 --penalties -15:6:3 --model "$model" "$lattices" "$out/text" "$out/tuned.h5"
-  tool pack-model --credits "$neural_credits" "$out/tuned.h5" "$out/model.h5"
+  calibrate 450 "$out/tuned.h5" "$out/calibrated.h5"
+  tool pack-model --credits "$neural_credits" "$out/calibrated.h5" "$out/model.h5"
 }
 
 rebuild_english_neural() {

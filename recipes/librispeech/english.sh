@@ -40,6 +40,26 @@ train_english() {
   rm "$out/feats.h5"
 }
 
+# calibrate UTTERANCES MODEL NEW-MODEL: fit the confidences on three corpora's development parts, in rooms and noise.
+calibrate() {
+  local folder=$out/confidence name part
+  mkdir -p "$folder"/{noise,sounds}
+  for name in common-voice an4; do
+    tool prepare-data --corpus-dir "$corpus_dir" "$name" "$folder/$name"
+  done
+  ln -sf "$corpus_dir"/esc-10/*/4-*.ogg "$folder/sounds/"
+  cp data/noise/dev/* "$folder/noise/"
+  tool make-noise --speech "$folder/common-voice/dev" --talkers 20 babble "$folder/noise/crowd.wav"
+  for part in data "$folder"/{common-voice,an4}; do
+    tr '[:upper:]' '[:lower:]' <"$part/dev/text" >>"$folder/text"
+    tool add-reverb --sample-rate 16000 --share 0.25 "$part/dev" - |
+      tool add-noise --noise "$folder/noise" --snr clean,20,10,5,0 - "$folder/audio.${part##*/}.h5"
+  done
+  whole fit-confidence --max-utterances "$1" --sounds "$folder/sounds" "$2" "$folder/audio.*.h5" "$folder/text" "$3" \
+    >"$out/confidence.txt"
+  rm -r "$folder"
+}
+
 # The language weight and word penalty come from the development sentences, half of them in noise.
 tune_english() {
   local model=english-training/model.h5 lattices=slf:$out/lattices
@@ -47,5 +67,6 @@ tune_english() {
   sharded decode --compensate vts --lm english --lm-scale 11 --word-penalty -10 --lattices "$lattices" \
     "$model" "$out/audio.h5" "$out/hyp.JOB.txt"
   whole tune-lattices --model "$model" "$lattices" data/dev/text "$out/tuned.h5"
-  tool pack-model --telephone --credits "$english_credits" "$out/tuned.h5" "$out/model.h5"
+  calibrate 200 "$out/tuned.h5" "$out/calibrated.h5"
+  tool pack-model --telephone --credits "$english_credits" "$out/calibrated.h5" "$out/model.h5"
 }

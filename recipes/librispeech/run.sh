@@ -40,7 +40,7 @@ for name in lexicon lm; do
 done
 case $english in
   no) begin librispeech noise ;;
-  yes) begin librispeech noise an4 ;;
+  yes) begin librispeech noise an4 common-voice esc-10 ;;
   neural) begin librispeech noise an4 common-voice esc-10 rooms ;;
 esac
 if [[ -z $systems && $english != neural ]] && has_encoder; then chosen+=(encoder encoder-noisy); fi

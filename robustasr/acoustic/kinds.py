@@ -55,10 +55,6 @@ class SumScorer(Scorer):
         self._added = added
         self._weight = np.float32(weight)
 
-    @property
-    def terms(self) -> tuple[Scorer, ...]:
-        return self._main, self._added
-
     def score(self, features: Floats) -> StateScores:
         return self._main.score(features)._replace(computed=self._weight * self._added.score(features).matrix())
 

@@ -19,8 +19,3 @@ class Scorer(ABC):
     @abstractmethod
     def score(self, features: Floats) -> StateScores:
         """The scores of one utterance (rows, columns). They may have more frames than it has rows."""
-
-    @property
-    def terms(self) -> tuple["Scorer", ...]:
-        """The scorers of which this one is a weighted sum, the main one first."""
-        return (self,)

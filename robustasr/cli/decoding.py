@@ -13,9 +13,7 @@ from robustasr.tasks.options import DecodeOptions, GrammarOptions
 _COMPENSATE = click.option(
     "--compensate",
     type=click.Choice(["none", "vts"]),
-    default="none",
-    show_default=True,
-    help="Adapt the model to each utterance's noise and channel.",
+    help="Adapt the model to each utterance's noise and channel.  [default: none]",
 )
 
 
@@ -35,7 +33,7 @@ def decode(
     options: DecodeOptions,
     grammar: GrammarOptions,
     search: SearchOptions,
-    compensate: str,
+    compensate: str | None,
     vts: VtsOptions,
     audio: AudioInput,
     work: Work,
@@ -51,7 +49,7 @@ def decode(
     """
     from robustasr.tasks.decode.utterances import decode_utterances
 
-    decode_utterances(model, feats, target, options, grammar, search, vts if compensate == "vts" else None, audio, work)
+    decode_utterances(model, feats, target, options, grammar, search, compensate, vts, audio, work)
 
 
 @command("model.h5 test.h5 loglikes.h5")
@@ -84,7 +82,7 @@ def tune_penalty(
     penalties: str,
     grammar: GrammarOptions,
     search: SearchOptions,
-    compensate: str,
+    compensate: str | None,
     vts: VtsOptions,
     reading: TranscriptOptions,
     work: Work,

@@ -15,7 +15,7 @@ from robustasr.errors import RobustAsrError, suggestion
 
 # Section of the help -> module -> its commands.
 SECTIONS: dict[str, dict[str, tuple[str, ...]]] = {
-    "Start here": {"recognize": ("recognize",), "aligning": ("align",), "train": ("train",)},
+    "Start here": {"recognize": ("recognize", "spot"), "aligning": ("align",), "train": ("train",)},
     "Audio": {"audio": ("add-noise", "make-noise", "svd-enhance", "spectral-subtract", "add-reverb", "perturb-speed")},
     "Features": {
         "features": (
@@ -44,7 +44,11 @@ SECTIONS: dict[str, dict[str, tuple[str, ...]]] = {
         "trees": ("acc-tree", "build-tree", "acc-lda", "build-lda", "weigh-pronunciations"),
         "speakers": ("apply-fmllr", "combine-passes"),
     },
-    "Recognition": {"decoding": ("decode", "tune-penalty", "compute-loglikes"), "scoring": ("score",)},
+    "Recognition": {
+        "decoding": ("decode", "tune-penalty", "compute-loglikes"),
+        "recognize": ("fit-confidence",),
+        "scoring": ("score",),
+    },
     "Words and labels": {"lexicon": ("make-lexicon",), "language": ("relabel-phones", "copy-text")},
     "Voice activity": {
         "vad": ("train-vad", "adapt-vad", "vad-mce", "score-vad", "join-utterances", "train-vad-scorer")

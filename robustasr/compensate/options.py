@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 from robustasr.options import Options, option
 
-# Below this, `recognize` takes a word for a sound that is not speech.
-MIN_CONFIDENCE = 0.1
 _WHERE_CHEAP = "[default: up to 4,000 Gaussians, and when recognize has english and a grammar]"
 
 

@@ -4,10 +4,12 @@ import logging
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, cast
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol, cast
 
 from robustasr.acoustic.kinds import scorer_of
 from robustasr.acoustic.scorer import Scorer
+from robustasr.acoustic.scores import StateScores
 from robustasr.arrays import Floats, Ints
 from robustasr.errors import RobustAsrError
 from robustasr.hmm.alignments import aligned_states, frame_contexts
@@ -17,6 +19,7 @@ from robustasr.hmm.network_builder import NetworkBuilder
 from robustasr.lang.grammar import WordGraph, word_loop
 from robustasr.lang.labels import Label
 from robustasr.lang.lexicon import Lexicon
+from robustasr.search.free_speech import FrameScores, FreeSpeech, along
 from robustasr.search.lattice.from_graph import graph_lattice
 from robustasr.search.lattice.lattice import Lattice
 from robustasr.search.options import GRAPH_BEAM, SearchOptions
@@ -41,6 +44,14 @@ class Hypothesis:
     @property
     def text(self) -> list[str]:
         return [word.name for word in self.words]
+
+
+class Trace(NamedTuple):
+    """A result with the state (frames,) of its path at each frame, and that state's score."""
+
+    hypothesis: Hypothesis
+    states: Ints
+    scores: Floats
 
 
 def vocabulary(model: Model, lexicon: Lexicon | None = None) -> list[str]:
@@ -107,6 +118,19 @@ class Aligner:
     def follow(self, features: Floats, network: Network, beam: float) -> Hypothesis:
         """The best path through any network of the model's units."""
         return self.hypothesis(self.searcher.best_paths(self.scorer.score(features), network, beam)[0], network)
+
+    @cached_property
+    def free_speech(self) -> FreeSpeech:
+        return FreeSpeech(self.model)
+
+    def frame_scores(self, features: Floats) -> FrameScores:
+        """Every state's score, with the scorer as it stands."""
+        return self.free_speech.measure(self.scorer.score(features).matrix())
+
+    def trace_through(self, scores: StateScores, network: Network, beam: float) -> Trace:
+        path = self.searcher.best_paths(scores, network, beam)[0]
+        states = self.searcher.states(scores, network, path)
+        return Trace(self.hypothesis(path, network), states, along(scores.matrix(), states))
 
     def align_contexts(self, features: Floats, words: Sequence[str]) -> Ints:
         """(frames, 5) each frame's phone, state and neighbours, as `hmm.alignments` describes them."""
@@ -185,6 +209,10 @@ class BaseDecoder(Aligner, ABC):
     def search_lattice(self, features: Floats, beam: float) -> Lattice:
         """The results within `beam` of the best."""
 
+    @abstractmethod
+    def trace(self, frames: FrameScores) -> Trace:
+        """`search` on scores that are at hand, with the states of the result."""
+
     def prepare(self, features: Floats) -> object:
         """Adapt the Gaussians to an utterance, if there is an adapter, and return its fit."""
         return self.adapter.fit(features, self) if self.adapter else None
@@ -217,28 +245,41 @@ class Decoder(BaseDecoder):
         self._networks: dict[float, Network] = {}
         self.network, self.beam = self._search_at(None, 1.0)
 
+    def _network_for(self, penalty: float) -> Network:
+        return self.builder.grammar(self.grammar, penalty, self.lm_scale)
+
+    def _scores(self, features: Floats) -> StateScores:
+        return self.scorer.score(features)
+
+    def _searched_scores(self, frames: FrameScores) -> StateScores:
+        return StateScores.of_matrix(frames.matrix)
+
     def _search_at(self, penalty: float | None, effort: float) -> tuple[Network, float]:
         """The network, and a beam widened so that a path does not fall out of it just for having paid the penalty."""
         penalty = self.word_penalty if penalty is None else penalty
         if penalty not in self._networks:
-            self._networks[penalty] = self.builder.grammar(self.grammar, penalty, self.lm_scale)
+            self._networks[penalty] = self._network_for(penalty)
         beam = GRAPH_BEAM if self.options.beam is None else self.options.beam
         return self._networks[penalty], beam and effort * (beam + abs(penalty))
 
     def search(self, features: Floats, penalty: float | None = None, effort: float = 1.0) -> Hypothesis:
-        return self.follow(features, *self._search_at(penalty, effort))
+        network, beam = self._search_at(penalty, effort)
+        return self.hypothesis(self.searcher.best_paths(self._scores(features), network, beam)[0], network)
+
+    def trace(self, frames: FrameScores) -> Trace:
+        return self.trace_through(self._searched_scores(frames), *self._search_at(None, 1.0))
 
     def best_units(self, features: Floats, penalty: float | None = None, effort: float = 1.0) -> Network:
         network, beam = self._search_at(penalty, effort)
         return unit_sequence(network, self.searcher.best_paths(self.scorer.score(features), network, beam)[0].arcs)
 
     def search_lattice(self, features: Floats, beam: float) -> Lattice:
-        scores = self.scorer.score(features)
+        scores = self._scores(features)
         arrivals = self.searcher.arrivals(scores, self.network, self.beam)
         weights = self.lm_scale, self.word_penalty
         return graph_lattice(self.model, self.network, arrivals, scores.frame_count, *weights).pruned(beam)
 
     def best_per_end(self, features: Floats, count: int) -> list[Hypothesis]:
         """Up to `count` results, one for each end node of the grammar that the beam keeps."""
-        paths = self.searcher.best_paths(self.scorer.score(features), self.network, self.beam, count)
+        paths = self.searcher.best_paths(self._scores(features), self.network, self.beam, count)
         return [self.hypothesis(path, self.network) for path in paths]

@@ -90,3 +90,9 @@ class Searcher:
         """(frames,) in which of its unit's states `path` spends each frame."""
         graph = self.compiler.expand(network)
         return positions_along(scores, self.compiler.topology, graph, network.arcs, path.arcs, path.ends)
+
+    def states(self, scores: StateScores, network: Network, path: Path) -> Ints:
+        """(frames,) the column of `scores` that `path` reads at each frame."""
+        graph = self.compiler.expand(network)
+        first_nodes = np.repeat(graph.first_node[path.arcs], np.diff(path.ends, prepend=0))
+        return graph.states[first_nodes + self.positions(scores, network, path)].astype(np.int64)

@@ -16,7 +16,7 @@ class GrammarOptions(Options):
     words: str | None = option(None, "A loop over these words, with spaces between, instead of over the lexicon's.")
     isolated: bool = option(False, "One word of the lexicon per utterance, instead of a loop over its words.")
     word_list: str | None = option(None, "One word of this list per utterance.")
-    grammar: str | None = option(None, "A grammar in JSGF or HParse notation, or an SLF network.")
+    grammar: str | None = option(None, "A grammar in JSGF or HParse notation, a JSON list of phrases, or SLF.")
     lm: str | None = option(None, "An n-gram model: ARPA, Sphinx's binary, compiled, or the word 'english'.")
     arpa: str | None = option(None, "The same as --lm.")
     japanese_phones: bool = option(False, "The words are Japanese phones: allow any string of well-formed syllables.")
@@ -92,12 +92,29 @@ class LatticeOptions(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
+class EndpointOptions(Options):
+    """When an utterance of a live stream has ended."""
+
+    pause: float = option(
+        0.35, "Live: quiet that ends an utterance, s. The detector needs 0.3 s more to be sure.", low=0.05, high=60
+    )
+    pause_complete: float = option(0.3, "Live: quiet after a sentence that nothing can follow, s.", low=0, high=60)
+    pause_extensible: float = option(
+        0.55, "Live: quiet after a sentence that the grammar allows to go on, s.", low=0, high=60
+    )
+    pause_unfinished: float = option(2.5, "Live: how long to wait for the rest of a sentence, s.", low=0, high=60)
+    longest: float | None = option(
+        None, "Live: cut an utterance at this length, s.  [default: 12; with a grammar 30]", low=1, high=120
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class OutputOptions(Options):
-    output: str = option("-", "Write here instead of printing; x.ctm, x.jsonl, x.srt and x.TextGrid set the format.")
+    output: str = option("-", "Write here instead of printing; a suffix such as .ctm, .json or .srt sets the format.")
     format: str | None = option(
         None,
-        "Plain words, or words with their times. For several recordings, srt and textgrid need a folder as --output.",
-        choices=("text", "ctm", "jsonl", "srt", "textgrid"),
+        "Plain words, or words with their times. For several recordings, srt, vtt and textgrid need a folder.",
+        choices=("text", "ctm", "jsonl", "json", "srt", "vtt", "textgrid"),
     )
     times: bool = option(False, "Print CTM lines, with each word's start and duration in seconds.")
     confidence: bool = option(False, "Print CTM lines that end in each word's confidence, from 0 to 1.")

@@ -28,13 +28,13 @@ def test_it_takes_any_words_at_either_rate_and_aligns_prose(run):
     said = dict([(key, words) for key, words in texts.items() if len(words) > 3 and set(words) <= set(digits)][:10])
     audio, recognizer = api.read_archive("an4/dev"), api.Recognizer("english", words=digits)
     for rate in (16000, 8000):
-        heard = {key: recognizer.recognize(resample(audio[key], 16000, rate), rate) for key in said}
-        assert api.score(said, heard).accuracy > 85
+        recognised = {key: recognizer.recognize(resample(audio[key], 16000, rate), rate) for key in said}
+        assert api.score(said, recognised).accuracy > 85
 
     commands = api.Recognizer("english", words="left right up down")
     forced = api.Recognizer("english", words="left right up down", min_confidence=0)
-    kept, all_heard = (sum(len(one.recognize(audio[key], 16000)) for key in said) for one in (commands, forced))
-    assert kept < all_heard / 4
+    kept, forced_words = (sum(len(one.recognize(audio[key], 16000)) for key in said) for one in (commands, forced))
+    assert kept < forced_words / 4
 
     key, words = next(iter(said.items()))
     write_wav("take.wav", audio[key], 16000)

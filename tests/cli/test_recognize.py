@@ -1,9 +1,8 @@
-import re
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import RATE, ROOT, assert_same, read, say, shell, write_corpus, write_wav
+from support import RATE, assert_same, blocks_of, read, say, shell, write_corpus, write_wav
 
 from robustasr import api, frontend
 from robustasr.experiments.corpora import espeak
@@ -72,10 +71,6 @@ def test_a_model_with_no_record_of_its_front_end(run, toy):
     run("copy-feats", toy.test, "ark:a.ark")
     run("init-hmm", "ark:a.ark", toy.test_text, "model.h5")
     assert "does not record how its features were made" in run.fails("recognize", "model.h5", toy.test_wav)
-
-
-def blocks_of(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
 def own_recordings(rng):

@@ -15,8 +15,8 @@ from robustasr import api
 
 
 def accuracy(run, model, toy):
-    Path("heard").write_text(run("recognize", model, toy.test_wav))
-    return json.loads(run("score", "--json", toy.test_text, "heard"))["accuracy"]
+    Path("hyp").write_text(run("recognize", model, toy.test_wav))
+    return json.loads(run("score", "--json", toy.test_text, "hyp"))["accuracy"]
 
 
 @pytest.mark.parametrize("with_lexicon", [False, True])
@@ -24,6 +24,10 @@ def test_one_command_gives_a_model_and_its_held_out_figures(run, toy, with_lexic
     printed = run("train", *["--lexicon", toy.lexicon] * with_lexicon, toy.train_wav, toy.train_text, "model.h5")
     model = api.load_model("model.h5")
     assert "clean" in printed and "dB" in printed
+    assert "share right" in printed and "word-weights" in model.calibration
+    for flags, is_warned in (([], True), (["--compensate", "vts"], False), (["--compensate", "none"], False)):
+        run("decode", *flags, "model.h5", toy.test_wav, "hyp")
+        assert ("tuned with VTS" in run.log) == is_warned
     assert model.features.rate == RATE and ("a" in model.units) == with_lexicon
     assert accuracy(run, "model.h5", toy) > 90
 
@@ -41,8 +45,8 @@ def test_long_recordings_are_cut_at_their_pauses(run, toy, rng):
     # The words must not have learnt the pauses, which are 0.3 s at either end here.
     for word in WORDS:
         samples = say([word], rng)
-        (heard,) = api.Recognizer("model.h5").recognize(samples, RATE)
-        assert heard.end - heard.start < len(samples) / RATE - 0.4
+        (found,) = api.Recognizer("model.h5").recognize(samples, RATE)
+        assert found.end - found.start < len(samples) / RATE - 0.4
 
 
 def test_a_recording_with_no_transcript_is_named_and_nothing_is_written(run, toy):
@@ -85,8 +89,8 @@ def test_python_trains_listens_and_takes_a_grammar(toy, rng):
     assert held_out is not None
     recognizer = api.Recognizer(model, grammar="#JSGF V1.0; grammar g; public <g> = (usa | ai) see;")
     stream = np.concatenate([say(words, rng, margin=1) for words in (["usa", "see"], ["ai", "see"])])
-    heard = recognizer.listen(np.array_split(stream, 40), RATE)
-    assert [[word.name for word in words] for words in heard] == [["usa", "see"], ["ai", "see"]]
+    recognised = recognizer.listen(np.array_split(stream, 40), RATE)
+    assert [[word.name for word in words] for words in recognised] == [["usa", "see"], ["ai", "see"]]
     aligned = api.align(model, say(["see", "ai"], rng), RATE, "see ai")
     assert [word.name for word in aligned.words] == ["see", "ai"]
     assert aligned.words[0].start == pytest.approx(0.3, abs=0.05)

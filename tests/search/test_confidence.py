@@ -1,39 +1,85 @@
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+
 import numpy as np
 import pytest
-from scipy.special import logsumexp
+from scipy.special import expit
+from sklearn.linear_model import LogisticRegression
 from support import RATE, say, write_wav
 
 from robustasr import api
-from robustasr.search.confidence import confidences, frame_ratios, speech_leads, word_evidence
+from robustasr.hmm.model import Model, Unit, left_to_right
+from robustasr.lang.lexicon import Lexicon
+from robustasr.search.confidence.calibration import ALWAYS_PASSED, Calibration, Outcome, calibration_of
+from robustasr.search.confidence.evidence import MEASURES
+from robustasr.search.confidence.fitting import Trial, Trials, fit_calibration, logistic_regression
+from robustasr.search.free_speech import FreeSpeech
 
 
-def test_the_ratios_are_those_of_their_definitions(rng):
-    scores, path = rng.normal(-80, 3, (20, 7)), rng.integers(7, size=20)
-    own = scores[np.arange(20), path]
-    expected = np.column_stack([own - logsumexp(scores, axis=1, b=1 / 7), own - scores[:, 5:].max(axis=1)])
-    np.testing.assert_allclose(frame_ratios(scores, path, np.array([5, 6])), expected.clip([-15, -np.inf]))
+def test_free_speech_is_the_best_of_all_strings_of_units(rng):
+    units = {name: Unit((state,), left_to_right(1, 0.5)) for state, name in enumerate("abc")}
+    scores = rng.normal(0, 5, (7, 3)).astype(np.float32)
+
+    def total(states):
+        """Staying and leaving are equally likely, and each new unit costs 4."""
+        return scores[range(7), states].sum() - 4 * np.count_nonzero(np.diff(states))
+
+    best = max(product(range(3), repeat=7), key=total)
+    found = FreeSpeech(Model((), units, Lexicon.whole_words(units))).measure(scores)
+    np.testing.assert_array_equal(found.free, scores[range(7), best])
 
 
-def test_confidence_follows_the_fit_the_detector_and_the_company():
-    def last_of(*words, apart=30):
-        """Each word is (fit, contrast, the detector's log odds)."""
-        frames = np.repeat(np.array(words, float), apart, axis=0)
-        spans = apart * np.arange(len(words))[:, None] + [0, 30]
-        return confidences(word_evidence(frames[:, :2], spans, frames[:, 2]), spans, 300)[-1]
-
-    clear, faint = (3, 12, 5), (1, 2, -1)
-    assert last_of(clear) > 0.9 and last_of((-6, 12, 5)) < 0.1 and last_of((3, 12, -6)) < 0.1
-    assert last_of(clear, faint) > 2 * last_of(faint) == pytest.approx(2 * last_of(clear, faint, apart=1000))
+def test_the_regression_agrees_with_scikit_learn_and_keeps_the_signs(rng):
+    signs = np.array(list(MEASURES.values()))
+    measures, weights, truth = rng.normal(size=(500, len(signs))), rng.random(500), np.where(signs, signs, 0.5)
+    targets = rng.random(500) < expit(measures @ truth)
+    expected = LogisticRegression(C=2, fit_intercept=False, tol=1e-8).fit(measures, targets, weights).coef_[0]
+    np.testing.assert_allclose(logistic_regression(measures, targets, weights, 0 * truth, 0.5), expected, atol=2e-3)
+    assert not logistic_regression(measures, ~targets, weights, 0 * truth, 0.5)[signs != 0].any()
 
 
-def test_a_neural_scorer_that_hears_silence_overrules_the_rest():
-    scores = np.repeat([[0.0, -7.0, -20.0], [-9.0, -30.0, 0.0]], 500, axis=0)
-    spans = np.array([[0, 30], [900, 930]])
-    leads = speech_leads(scores, np.array([1, 2]), spans)
-    np.testing.assert_allclose(leads, [7, -8])
-    evidence = word_evidence(np.tile([2.0, 8.0], (1000, 1)), spans, np.ones(1000))
-    heard_as_speech, heard_as_silence = confidences(evidence, spans, 300, leads)
-    assert heard_as_speech > confidences(evidence, spans, 300).min() > 0.1 > heard_as_silence
+def test_nine_in_ten_words_at_a_confidence_of_nine_tenths_are_right(rng):
+    def draw(count):
+        measures = np.column_stack([rng.normal(size=(count, len(MEASURES) - 1)), np.ones(count)])
+        return measures, rng.random(count) < expit(2 * measures[:, 0] - measures[:, 3] + 2)
+
+    grouped = [[Trial("word", row, Outcome.RIGHT if x else Outcome.WRONG)] for row, x in zip(*draw(4000), strict=True)]
+    fitted = fit_calibration(Trials.of("word", grouped), Calibration(np.tile(ALWAYS_PASSED, (3, 1)), 0.5)).calibration
+    measures, is_right = draw(40000)
+    confidences = fitted.confidence(measures)
+    for level in (0.3, 0.6, 0.9):
+        assert is_right[np.abs(confidences - level) < 0.03].mean() == pytest.approx(level, abs=0.04)
+    assert (confidences[is_right] < fitted.threshold).mean() < 0.003
+
+
+def test_fitting_stores_the_calibration_that_recognize_then_uses(run, rng, toy):
+    run("add-noise", "--noise", toy.noise, "--snr", "clean,0,-8,-12", "--every-condition", toy.test_wav, "dev.h5")
+    report = run("fit-confidence", toy.words, "dev.h5", toy.test_text, "fitted.h5")
+    assert "share right" in report
+    plain, fitted = api.load_model(toy.words), api.load_model("fitted.h5")
+    assert plain.fingerprint() == fitted.fingerprint() and not plain.calibration
+
+    def mean_log_loss(model):
+        """Of whether each word is right, on new speech in the same noise."""
+        recognizer, noise, losses = api.Recognizer(model, min_confidence=0), api.read_audio(toy.noise)[0], []
+        for number, (word, snr) in enumerate(product(["ai", "usa", "see"] * 3, (30, 0, -8, -12))):
+            samples = api.add_noise(say([word], np.random.default_rng(number)), noise, RATE, snr, key=str(number))
+            losses += [
+                -np.log(x.confidence if x.name == word else 1 - x.confidence)
+                for x in recognizer.recognize(samples, RATE)
+            ]
+        return np.mean(losses)
+
+    assert mean_log_loss(fitted) < mean_log_loss(plain)
+    never = replace(fitted, calibration=fitted.calibration | {"word-threshold": [1.0]})
+    assert calibration_of(never, "word").threshold == 1 and not api.Recognizer(never).recognize(say(["ai"], rng), RATE)
+
+
+def test_transcripts_of_other_speech_are_refused(run, toy):
+    Path("text").write_text("".join(f"{key} bye\n" for key in api.read_transcripts(toy.test_text)))
+    assert "no word was recognised rightly" in run.fails("fit-confidence", toy.words, toy.test_wav, "text", "new.h5")
+    assert not Path("new.h5").exists()
 
 
 def test_tones_give_no_words_unless_all_are_asked_for(run, rng, toy):

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from robustasr.acoustic.scorer import Scorer
+from robustasr.acoustic.scores import StateScores
 from robustasr.arrays import Floats, Ints
 from robustasr.errors import TooShortError
 from robustasr.hmm.model import Model
@@ -16,10 +17,11 @@ from robustasr.lang.labels import Label
 from robustasr.lang.lexicon import Lexicon
 from robustasr.lang.ngram import END, NgramModel, free_loop
 from robustasr.progress import doing
-from robustasr.search.decoder import Adapter, BaseDecoder, Hypothesis, vocabulary, warn_of_unpronounceable
+from robustasr.search.decoder import Adapter, BaseDecoder, Hypothesis, Trace, vocabulary, warn_of_unpronounceable
+from robustasr.search.free_speech import FrameScores
 from robustasr.search.lattice.lattice import Lattice, make_lattice
 from robustasr.search.lattice.rescoring import rescore
-from robustasr.search.options import MAX_ACTIVE, MAX_ACTIVE_IN_NOISE, SearchOptions, tree_beam
+from robustasr.search.options import GRAPH_BEAM, MAX_ACTIVE, MAX_ACTIVE_IN_NOISE, SearchOptions, tree_beam
 from robustasr.search.tree.backtrace import finishing_weights, links_within
 from robustasr.search.tree.crossing import END_FRAME, END_NODE, END_VARIANT, PREVIOUS, Weights, note_last_ends
 from robustasr.search.tree.instances import Language
@@ -118,6 +120,15 @@ class TreeDecoder(BaseDecoder):
         self.begin(penalty, effort)
         self.tree_search.feed(self.scorer.score(features))
         return self.result()
+
+    def trace(self, frames: FrameScores) -> Trace:
+        """The tree keeps no states, so the words are aligned again. That costs little beside the search."""
+        scores = StateScores.of_matrix(frames.matrix)
+        self.begin()
+        self.tree_search.feed(scores)
+        hypothesis = self.result()
+        aligned = self.trace_through(scores, self.builder.transcript(hypothesis.spoken), GRAPH_BEAM)
+        return aligned._replace(hypothesis=hypothesis)
 
     def best_units(self, features: Floats, penalty: float | None = None, effort: float = 1.0) -> Network:
         return self.builder.transcript(self.search(features, penalty, effort).spoken)

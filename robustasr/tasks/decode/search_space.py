@@ -12,9 +12,10 @@ from robustasr.io.text.grammars import read_grammar
 from robustasr.io.text.lexicons import read_lexicon
 from robustasr.io.text.tables import read_word_list
 from robustasr.lang.bigram import bigram_graph, bigram_of
-from robustasr.lang.grammar import WordGraph, japanese_phonotactics, word_list, word_loop
+from robustasr.lang.grammar import WILDCARDS, WordGraph, japanese_phonotactics, word_list, word_loop
 from robustasr.lang.lexicon import Lexicon
 from robustasr.lang.ngram import NgramModel
+from robustasr.search.confidence.calibration import Kind
 from robustasr.search.decoder import (
     Adapter,
     BaseDecoder,
@@ -24,6 +25,7 @@ from robustasr.search.decoder import (
     without_unpronounceable,
 )
 from robustasr.search.options import SearchOptions
+from robustasr.search.wildcards import WildcardDecoder, with_wildcard_words
 from robustasr.tasks.lexicon import english
 from robustasr.tasks.options import GrammarOptions
 
@@ -42,6 +44,15 @@ class SearchSpace:
     graph: WordGraph | None = None
     ngrams: NgramModel | None = None
     lexicon: Lexicon | None = None
+
+    def is_command(self, model: Model) -> bool:
+        """Whether a model of a whole language is held to a grammar, which makes its search small."""
+        return bool(self.graph and model.dictionary and model.tree)
+
+    @property
+    def kind_of_words(self) -> Kind:
+        """Which calibration suits the words of its results."""
+        return "dictation" if self.ngrams else "word"
 
 
 def graph_of(options: GrammarOptions, model: Model, lexicon: Lexicon | None, separate_ends: bool) -> WordGraph | None:
@@ -68,7 +79,7 @@ def lexicon_of(model: Model, path: str | None, words: Iterable[str]) -> Lexicon 
     return english.lexicon_for(model, words) if model.dictionary else None
 
 
-def _with_word_costs(graph: WordGraph) -> WordGraph:
+def with_word_costs(graph: WordGraph) -> WordGraph:
     """Such a model's penalty is tuned beside a trigram, in which every word has a cost. A bare grammar gets one too."""
     return replace(
         graph, arcs=tuple(arc._replace(weight=arc.weight + _WORD_COST) if arc.word else arc for arc in graph.arcs)
@@ -80,7 +91,8 @@ def with_model_words(space: SearchSpace, model: Model) -> SearchSpace:
     if not model.dictionary or space.lexicon is not None:
         return space
     if space.graph:
-        return SearchSpace(_with_word_costs(space.graph), None, english.lexicon_for(model, space.graph.vocabulary()))
+        words = space.graph.vocabulary().difference(WILDCARDS)
+        return SearchSpace(with_word_costs(space.graph), None, english.lexicon_for(model, words))
     if space.ngrams:
         return SearchSpace(None, space.ngrams, english.lexicon_for(model, space.ngrams.vocabulary(), guess=False))
     return SearchSpace(None, english.trigram(), english.whole_lexicon(model))
@@ -120,6 +132,9 @@ def build_decoder(
         from robustasr.search.tree.decoder import TreeDecoder
 
         return TreeDecoder(model, ngrams, search, lexicon, scorer)
+    has_wildcards = bool(graph and graph.vocabulary().intersection(WILDCARDS))
+    if has_wildcards:
+        lexicon = with_wildcard_words(model, lexicon)
     if ngrams:
         builder = NetworkBuilder(model, lexicon)
         unpronounceable = {word for word in words if not builder.spellings(word)}
@@ -127,4 +142,4 @@ def build_decoder(
         graph = bigram_graph(bigram_of(ngrams, unpronounceable))
     elif skip_bad:
         graph = without_unpronounceable(graph or word_loop(words), model, lexicon)
-    return Decoder(model, graph, search, lexicon, scorer)
+    return (WildcardDecoder if has_wildcards else Decoder)(model, graph, search, lexicon, scorer)

@@ -19,7 +19,7 @@ from robustasr.scoring.counts import Counts, transcript_of
 from robustasr.search.decoder import BaseDecoder
 from robustasr.search.options import SearchOptions
 from robustasr.settings import with_enhancement_of
-from robustasr.tasks.decode.utterances import make_pipeline
+from robustasr.tasks.decode.utterances import TUNED_WITH_VTS, make_pipeline
 from robustasr.tasks.inputs import open_for_model
 from robustasr.tasks.options import GrammarOptions
 from robustasr.tasks.runner import each_record
@@ -27,6 +27,11 @@ from robustasr.tasks.runner import each_record
 log = logging.getLogger(__name__)
 
 _MOST_PENALTIES = 1000
+
+
+def marked_for_vts(model: Model, uses_vts: bool) -> Model:
+    """The model with a note of whether it was tuned with VTS, so that decoding without it can warn."""
+    return replace(model, calibration=model.calibration | {TUNED_WITH_VTS: [float(uses_vts)]})
 
 
 def parse_grid(text: str, flag: str = "--penalties") -> list[float]:
@@ -107,4 +112,5 @@ def tune_word_penalty(
     log.info("word penalty %g gives an accuracy of %.2f%%", grid[chosen], 100 * (1 - errors[chosen] / words))
     if chosen in (0, len(grid) - 1):
         log.warning("the best penalty is at the end of the range; try wider --penalties")
-    return replace(loaded, word_penalty=grid[chosen], features=with_enhancement_of(loaded.features, source.settings))
+    tuned = replace(loaded, word_penalty=grid[chosen], features=with_enhancement_of(loaded.features, source.settings))
+    return marked_for_vts(tuned, vts is not None)

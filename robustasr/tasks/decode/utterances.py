@@ -1,5 +1,6 @@
 """Recognising many utterances."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -8,6 +9,7 @@ from typing import cast
 
 from robustasr.arrays import Floats
 from robustasr.compensate.options import VtsOptions
+from robustasr.compensate.vts.domain import vts_obstacle
 from robustasr.errors import RobustAsrError
 from robustasr.hmm.model import Model
 from robustasr.io.options import AudioInput
@@ -27,6 +29,10 @@ from robustasr.tasks.inputs import open_for_model, open_loglikes
 from robustasr.tasks.options import DecodeOptions, GrammarOptions
 from robustasr.tasks.pipeline import Pipeline, build_pipeline, given_scores
 from robustasr.tasks.runner import each_record
+
+log = logging.getLogger(__name__)
+
+TUNED_WITH_VTS = "tuned-with-vts"  # an entry of `Model.calibration`
 
 # Adapts a decoder to an utterance, and gives it with the features that it is to search.
 Preparation = Callable[[Record], tuple[BaseDecoder, Floats]]
@@ -160,11 +166,15 @@ def decode_utterances(
     options: DecodeOptions,
     grammar: GrammarOptions,
     search: SearchOptions,
-    vts: VtsOptions | None,
+    compensate: str | None,
+    vts: VtsOptions,
     audio: AudioInput,
     work: Work,
 ) -> None:
-    """Write the words of each utterance. `model` is a file, or a folder with a model for each condition."""
+    """Write the words of each utterance. `model` is a file, or a folder with a model for each condition.
+
+    `compensate` is 'vts', 'none', or None where the user has not chosen: no VTS, with a warning if it seems needed.
+    """
     paths = model_paths(model)
     if options.loglikes:
         loaded, source = open_loglikes(paths[0], feats)
@@ -173,9 +183,17 @@ def decode_utterances(
     if options.utt2spk and (options.loglikes or paths != [model]):
         raise RobustAsrError("--utt2spk adapts one model's features, so it takes no --loglikes and no folder of models")
 
+    may_need_vts = compensate is None and not options.loglikes and not vts_obstacle(loaded)
+    tuned_with_vts = loaded.calibration.get(TUNED_WITH_VTS)
+    if may_need_vts and tuned_with_vts == [1]:
+        log.warning(
+            "the model was tuned with VTS, and without it a new speaker or microphone may get few words or none; "
+            "give --compensate vts, as recognize does, or --compensate none if this is meant"
+        )
+
     def pipeline_in(path: str) -> Pipeline:
         chosen = loaded if path == paths[0] else replace(load_model(path), features=loaded.features)
-        return make_pipeline(chosen, grammar, search, vts, options, work.skip_bad)
+        return make_pipeline(chosen, grammar, search, vts if compensate == "vts" else None, options, work.skip_bad)
 
     with ExitStack() as stack:
         write = stack.enter_context(_writer(target, options))
@@ -190,5 +208,10 @@ def decode_utterances(
         def results_of(record: Record) -> _Results:
             return _with_cuts_restored(_results(*prepare(record), options, from_list), record)
 
+        empty = 0
         for key, results in each_record(source, work, results_of):
             write(key, results)
+            empty += not any(result.words for result in results.ranked)
+    # Older models do not say how they were tuned.
+    if may_need_vts and tuned_with_vts is None and empty:
+        log.warning("%d utterances gave no words; if the model is from train, give --compensate vts", empty)

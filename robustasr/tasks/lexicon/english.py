@@ -24,6 +24,11 @@ def is_named(name: str | None) -> bool:
     return name == NAME and not os.path.isfile(name)
 
 
+def has_phones(model: Model) -> bool:
+    """Whether a model's units are the dictionary's phones."""
+    return bool(model.dictionary) or {"AH", "IY", "N", "S", "T"} <= model.units.keys()
+
+
 def look_up(words: Collection[str]) -> Lexicon:
     """The dictionary's entries for those of `words` that it has, in whatever case they are written."""
     found = read_lexicon(resources.english_dictionary(), {word.lower() for word in words}).words if words else {}

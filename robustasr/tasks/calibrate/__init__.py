@@ -1,0 +1,1 @@
+"""Fitting the confidences of a model on development speech."""
