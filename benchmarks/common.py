@@ -15,6 +15,8 @@ from pathlib import Path
 ROBUSTASR = str(Path(sys.executable).with_name("robustasr"))
 ONE_THREAD = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 Command = Sequence[object]
+NOISES = {"dev": ("boat", "fireplace", "waves", "wind"), "test": ("train", "coffee-shop", "city", "rain")}
+SOUND_FOLDS = {"dev": 4, "test": 5}
 # Undoes what the aurora2 preset adds to the reference recogniser.
 REFERENCE_TRAINING = ("--no-background", "--variance-floor", "0.01")
 
