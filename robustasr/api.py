@@ -42,9 +42,9 @@ from robustasr.scoring.counts import Counts, score_utterances, total, transcript
 from robustasr.scoring.options import ScoreOptions
 from robustasr.scoring.slips import warn_of_slips
 from robustasr.settings import AUDIO, Settings
+from robustasr.tasks.align.alignment import Alignment
 from robustasr.tasks.align.files import align_samples
 from robustasr.tasks.align.options import MatchOptions
-from robustasr.tasks.align.recording import Alignment
 from robustasr.tasks.calibrate.fitting import ConfidenceReport, fit_confidences
 from robustasr.tasks.calibrate.trials import Utterance
 from robustasr.tasks.decode import recognizer, spotter

@@ -2,32 +2,21 @@
 
 import numpy as np
 
+from robustasr.align.chains import best_sums
 from robustasr.align.script import Script
-from robustasr.arrays import Floats, Ints, as_float32
+from robustasr.arrays import Floats
 from robustasr.hmm.graph import EMITTING, GraphCompiler
 from robustasr.hmm.model import Model
 from robustasr.hmm.network import LABEL, NONE
 from robustasr.hmm.network_builder import NetworkBuilder
 from robustasr.lang.lexicon import Lexicon
-from robustasr.native.kernel import kernel
 
 # Frames are pooled into steps, and states are thinned out to match, which leaves about one for each phone.
 _STEP_SECONDS = 0.03
 _PROBE_STEPS = round(3.6 / _STEP_SECONDS)
 # Text that is repeated matches equally well in several places. This cost, in deviations, picks the nearest ahead.
 _COST_OF_DISTANCE = 0.03
-
-
-@kernel
-def _match(gains: Floats, states: Ints, held: Floats, reached: Floats) -> None:
-    """Leaves in `held[2 + k]` the best sum of `gains` (steps, states) along `states` that ends at the kth."""
-    for step in range(len(gains)):
-        row = gains[step]
-        for k in range(len(states)):
-            # Passing over a state costs one spread.
-            reached[k] = max(held[k + 2], held[k + 1], held[k] - np.float32(1)) + row[states[k]]
-        for k in range(len(states)):
-            held[k + 2] = reached[k]
+_GREATEST_SHORTFALL = 2.5
 
 
 class Locator:
@@ -48,10 +37,7 @@ class Locator:
 
     def _probe(self, gains: Floats, near: int) -> tuple[float, int]:
         """(how far the best match stands out, in deviations; the token at which it ends)."""
-        held = np.zeros(len(self._states) + 2, np.float32)
-        held[:2] = -np.inf
-        _match(as_float32(gains), self._states, held, np.empty_like(held))
-        sums = held[2:]
+        sums = best_sums(gains, self._states)
         merits = (sums - np.median(sums)) / (np.quantile(sums, 0.84) - np.median(sums) + 1e-3)
         merits -= _COST_OF_DISTANCE * (np.log1p(np.abs(self._tokens - near)) + (self._tokens < near))
         return float(merits.max()), int(self._tokens[merits.argmax()])
@@ -59,10 +45,13 @@ class Locator:
     def locate(self, gains: Floats, near: int) -> tuple[int, float]:
         """A token that some of the speech matches, and how far through the speech that is, from 0 to 1.
 
-        `gains` (frames, states) holds the scores of the speech frames, in spreads below the best state.
+        `gains` (frames, states) holds the scores of the speech frames, as shortfalls with a minus sign.
         """
         steps = len(gains) // self._thinning
-        pooled = np.maximum(gains[: steps * self._thinning].reshape(steps, self._thinning, -1).max(axis=1), -1)
+        pooled = np.maximum(
+            gains[: steps * self._thinning].reshape(steps, self._thinning, -1).max(axis=1), -_GREATEST_SHORTFALL
+        )
+        pooled /= _GREATEST_SHORTFALL
         ends = {*range(_PROBE_STEPS, steps, _PROBE_STEPS), steps}
         (_, token), end = max((self._probe(pooled[max(0, end - _PROBE_STEPS) : end], near), end) for end in ends)
         return token, end / steps

@@ -9,11 +9,12 @@ import numpy as np
 from robustasr.align.evidence import Evidence
 from robustasr.align.script import SILENT, Stretch
 
-# The support, in spread-seconds, that a run seldom gets by chance.
-ANCHOR_SUPPORT = 0.25
+# The support, in seconds, that a run seldom gets by chance, and that which it hardly ever does.
+ANCHOR_SUPPORT = 0.65
+SURE_SUPPORT = 1.3
 # That words follow each other is evidence too, since chance matches are short.
 _BY_CHANCE = 6
-_SUPPORT_PER_WORD = 0.015
+_SUPPORT_PER_WORD = 0.04
 # A weaker run is believed if no more tokens than this lie between it and one that is believed.
 _NEAR_TOKENS = 3
 
@@ -82,7 +83,9 @@ def believable(stretches: Sequence[Stretch], evidence: Evidence, tokens: int) ->
     """The stretches less the words that are out of order, or that seem chance matches amid unmatched text."""
     ordered = _in_order(runs_of(stretches, evidence))
     runs = runs_of(_with_silences(ordered, stretches), evidence)
-    believed = [run.support >= ANCHOR_SUPPORT for run in runs]
+    # Beside much stronger runs, a weak one on its own is suspect.
+    enough = np.clip(max((run.support for run in runs), default=0) / 4, ANCHOR_SUPPORT, SURE_SUPPORT)
+    believed = [run.support >= enough for run in runs]
     for step, edge in ((1, -1), (-1, tokens)):
         for index in range(len(runs))[::step]:
             near, far = [runs[index].words[0].token, runs[index].words[-1].token][::step]

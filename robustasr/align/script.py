@@ -1,6 +1,6 @@
 """A transcript as a word graph, and a path through that graph as timed words. Times here count frames."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -42,6 +42,7 @@ class Costs(NamedTuple):
     dropping: float  # passing over one token in it
     jumping: float  # passing over several
     skipping: float  # each further one of those
+    interrupting: float  # leaving the transcript, or coming back to it, inside a sentence
 
 
 def with_other_speech(model: Model) -> Model:
@@ -57,17 +58,23 @@ def with_other_speech(model: Model) -> Model:
     return append_unit(replace(model, streams=streams), OTHER, other)
 
 
-def _detours(tokens: int, first_free: int, costs: Costs) -> list[WordArc]:
-    """Arcs that leave any of the nodes 0 to `tokens`, and come back there or, along a side lane, further on.
+def _detours(is_break: Sequence[bool], first_free: int, costs: Costs) -> list[WordArc]:
+    """Arcs that leave any node of the transcript, and come back there or, along a side lane, further on.
 
-    Other speech stands at both ends of a detour, so the wordless arcs between multiply no phone's contexts.
+    `is_break` says of each node whether it lies between sentences. Other speech stands at both ends of a detour, so
+    the wordless arcs between multiply no phone's contexts.
     """
     arcs = []
-    for place in range(tokens + 1):
+    for place, is_free in enumerate(is_break):
+        toll = 0.0 if is_free else costs.interrupting
         left, lane, back = range(first_free + 3 * place, first_free + 3 * place + 3)
-        arcs += [WordArc(place, left, OTHER, -costs.leaving), WordArc(left, back), WordArc(back, place, OTHER)]
+        arcs += [
+            WordArc(place, left, OTHER, -costs.leaving - toll),
+            WordArc(left, back),
+            WordArc(back, place, OTHER, -toll),
+        ]
         arcs += [WordArc(lane, back)] if place else []
-        if place < tokens:
+        if place < len(is_break) - 1:
             arcs.append(WordArc(left, back + 3, None, -costs.dropping))
             arcs.append(WordArc(left, lane + 3, None, -costs.jumping))
             arcs.append(WordArc(lane, lane + 3, None, -costs.skipping))
@@ -75,10 +82,14 @@ def _detours(tokens: int, first_free: int, costs: Costs) -> list[WordArc]:
 
 
 class Script:
-    """Tokens whose every reading is in `lexicon`. Words are renamed after their token, so that a path tells which."""
+    """Tokens whose every reading is in `lexicon`. Words are renamed after their token, so that a path tells which.
 
-    def __init__(self, tokens: Sequence[Token], lexicon: Lexicon, model: Model) -> None:
+    `openers` are the numbers of the tokens that begin a sentence or a line.
+    """
+
+    def __init__(self, tokens: Sequence[Token], lexicon: Lexicon, model: Model, openers: Iterable[int] = ()) -> None:
         self.tokens = tokens
+        self.openers = {0, *openers, len(tokens)}
         self._silence = model.silence
         self._pause = model.pause
         words = {
@@ -127,7 +138,8 @@ class Script:
                         arcs.append(WordArc(inner[reading[: length - 1]], pause_before(nodes - 1), name))
                 arcs.append(WordArc(inner[reading[:-1]], end, self.name(number, reading[-1])))
         if costs:
-            arcs += _detours(len(numbers), nodes, costs)
+            after_last = numbers[-1] + 1 if numbers else len(self.tokens)
+            arcs += _detours([number in self.openers for number in (*numbers, after_last)], nodes, costs)
         return WordGraph(tuple(arcs), 0, tuple(places if may_stop else places[-1:]))
 
     def follow_exactly(self, aligner: Aligner, frames: Floats) -> Hypothesis:

@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import support
+from scipy.signal import lfilter
 from support import RATE, read, say_word, write_wav
 
 from robustasr.cli.main import execute
+from robustasr.errors import UtteranceError
 from robustasr.io.store.models import load_model, save_model
 from robustasr.io.text.labels import read_labels
 from robustasr.io.text.lexicons import read_lexicon
@@ -18,6 +20,7 @@ from robustasr.settings import Settings
 from robustasr.tasks.align.files import align_samples
 from robustasr.tasks.align.options import MatchOptions
 from robustasr.tasks.align.scoring import RecordingScorer
+from robustasr.tasks.align.stillness import is_still
 from robustasr.tasks.pipeline import build_pipeline
 
 LETTERS = "aiues"
@@ -152,6 +155,30 @@ def test_long_digital_silence_is_no_mismatch(model, rng):
     np.testing.assert_allclose(spans_of(found.words), expected, atol=0.06)
 
 
+@pytest.mark.parametrize("floor", [0, 10])
+def test_minutes_of_silence_are_not_scored_and_move_no_word(model, rng, monkeypatch, floor):
+    words = invented(rng, 10)
+    samples, spans = speak(words, rng)
+    quiet = floor * rng.standard_normal(300 * RATE, np.float32)
+    scored, prepare = [], RecordingScorer.prepare
+    monkeypatch.setattr(RecordingScorer, "prepare", lambda *x, **y: scored.append(len(x[1])) or prepare(*x, **y))
+    found = aligned(model, np.concatenate([quiet, samples, quiet, samples, quiet]), words * 2)
+    expected = np.concatenate([spans + 300, spans + 600 + len(samples) / RATE])
+    np.testing.assert_allclose(spans_of(found.words), expected, atol=0.06)
+    assert sum(scored) < len(quiet) and found.duration == pytest.approx(900 + 2 * len(samples) / RATE, abs=0.02)
+    with pytest.raises(UtteranceError, match="belong together"):
+        aligned(model, quiet, words)
+
+
+def test_speech_below_a_steady_noise_is_not_taken_for_silence(rng):
+    speech = np.pad(speak(invented(rng, 2), rng)[0], 8 * RATE)
+    level = np.sqrt(np.mean(speech[np.abs(speech) > 100] ** 2))
+    white = rng.standard_normal(len(speech))
+    for noise in (white, lfilter([1], [1, -0.99], white)):
+        noise = noise / noise.std() * level
+        assert is_still(noise, RATE) and not is_still(speech + noise, RATE)
+
+
 def test_pieces_have_the_scores_of_the_whole(model, long):
     scoring = RecordingScorer(build_pipeline(load_model(model)), Settings("audio", RATE), always_adapts=False)
     samples = long[1]
@@ -205,14 +232,15 @@ def test_a_wrong_transcript_is_never_accepted_in_silence(run, model, rng):
     write_wav("talk.wav", speak(invented(rng, 30), rng)[0])
     wrong = " ".join(rng.permutation(known_words(model, 30)))
     Path("plain").write_text(wrong)
-    run("align", model, "talk.wav", "plain", "-")
-    assert "unmatched text" in run.log and "unmatched audio" in run.log
+    assert "belong together" in run.fails("align", model, "talk.wav", "plain", "-")
+    assert run("align", "--no-tolerant", model, "talk.wav", "plain", "-").split()[4::5] == wrong.split()
     write_wav("other.wav", speak(["aia", "eae"] * 15, rng)[0])
     Path("plain").write_text("sus " * 30)
     assert "--no-tolerant" in run.fails("align", model, "other.wav", "plain", "out.ctm")
     assert not Path("out.ctm").exists()
     Path("keyed").write_text(f"talk {wrong}")
-    assert len(run("align", model, "talk.wav", "keyed", "-").splitlines()) == 30
+    fields = run("align", "--confidence", model, "talk.wav", "keyed", "-").split()
+    assert fields[4::6] == wrong.split() and np.median(np.array(fields[5::6], float)) < 0.5
     assert "doubtful" in run.log and "--tolerant" in run.log
 
 
@@ -260,3 +288,23 @@ def test_a_table_of_other_recordings_is_not_taken_for_prose(run, model, rng):
     assert run("align", "--plain", model, "clips/talk.wav", "text", "-").split()[4::5] == words
     write_wav("clips/other.wav", speak(words, rng)[0])
     assert "one recording" in run.fails("align", "--plain", model, "clips", "text", "-")
+
+
+@pytest.mark.parametrize(("level", "target"), [("word", "x.ctm"), ("state", "x.h5")])
+def test_the_report_ends_with_the_recordings_that_fit_worst_first(run, model, rng, level, target):
+    words = known_words(model, 40)
+    said, other = words[:10], words[10:20]
+    texts = {"right": said, "changed": said[:8] + other[8:], "wrong": other, "unknown": ["кот"]}
+    for key in texts:
+        write_wav(f"clips/{key}.wav", speak(said, rng)[0])
+    Path("text").write_text("".join(f"{key} {' '.join(text)}\n" for key, text in texts.items()))
+    command = ("align", "--level", level, "--report", "report.tsv", model, "clips", "text", target)
+    assert "1 of 4" in run.fails(*command) and not Path(target).exists()
+    report = Path("report.tsv").read_text()
+    rows = [line.split("\t") for line in report.splitlines()[-4:]]
+    assert [row[:2] for row in rows] == [[key, "fit"] for key in ("unknown", "wrong", "changed", "right")]
+    qualities = [float(row[4].split()[0]) for row in rows]
+    assert qualities[0] == 0 and qualities[1] < 0.5 < qualities[2] < 0.9 < qualities[3]
+    run(*command, "--skip-bad")
+    assert Path("report.tsv").read_text() == report
+    assert set(read(target) if level == "state" else read_labels(target)) == {"right", "changed", "wrong"}

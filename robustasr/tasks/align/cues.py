@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from robustasr.io.text.documents import Passage
 from robustasr.io.text.subtitles import CUE_SECONDS, LINE_CHARACTERS, Cue, converted, escaped
 from robustasr.lang.prose.abbreviations import ABBREVIATIONS
+from robustasr.tasks.align.alignment import AlignedToken
 from robustasr.tasks.align.documents import AlignedDocument
-from robustasr.tasks.align.recording import AlignedToken
 
 _CUE_CHARACTERS = 2 * LINE_CHARACTERS
 # A cue from a subtitle file was somebody's choice, so it may be this many times as long before it is split.

@@ -5,13 +5,15 @@ from collections import deque
 from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
+from robustasr.align.fit import Fit
 from robustasr.arrays import Floats
 from robustasr.errors import UtteranceError
 from robustasr.io.text.documents import Document, Passage, Turn
 from robustasr.lang.labels import Label
 from robustasr.lang.prose.asides import speech_only
+from robustasr.tasks.align.alignment import AlignedToken, Alignment
 from robustasr.tasks.align.mismatches import UNMATCHED_TEXT, Mismatch
-from robustasr.tasks.align.recording import AlignedToken, Alignment, RecordingAligner
+from robustasr.tasks.align.recording import RecordingAligner
 from robustasr.tasks.align.wording import offsets_of
 
 
@@ -81,6 +83,7 @@ def _joined(parts: Sequence[Alignment], duration: float) -> Alignment:
         guessed={word: ways for part in parts for word, ways in part.guessed.items()},
         is_forced=any(part.is_forced for part in parts),
         tokens=[token for part in parts for token in part.tokens],
+        fit=Fit.total([part.fit for part in parts]),
     )
 
 
@@ -129,7 +132,8 @@ class DocumentAligner:
         offsets = list(offsets_of(self.search.wording.tokens(text), text))
         words = tuple(text[start:end] for start, end in offsets)
         mismatches = [Mismatch(UNMATCHED_TEXT, 0.0, seconds, words)] if words else []
-        return Alignment([], [], seconds, mismatches, {}, False, [AlignedToken(*span, None) for span in offsets])
+        tokens = [AlignedToken(*span, None) for span in offsets]
+        return Alignment([], [], seconds, mismatches, {}, False, tokens, Fit(words=len(tokens)))
 
     def _align_turns(self, blocks: Iterable[Floats], document: Document, for_listening: bool) -> AlignedDocument:
         """A turn that does not fit is reported as not found, unless the search is exact or most turns do not fit."""

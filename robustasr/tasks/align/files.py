@@ -1,9 +1,12 @@
 """Forced alignment of many recordings, and the state scores that an outside model would replace."""
 
-from collections.abc import Iterable, Sequence
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
+from typing import NamedTuple, TypeVar
 
+from robustasr.align.fit import Fit
 from robustasr.arrays import Floats
 from robustasr.audio.resample import resample_blocks
 from robustasr.errors import RobustAsrError, UtteranceError
@@ -17,11 +20,13 @@ from robustasr.io.text.label_output import ONE_PER_RECORDING, is_folder, one_rec
 from robustasr.io.text.options import TranscriptOptions
 from robustasr.jobs.options import Work
 from robustasr.lang.lexicon import Lexicon
+from robustasr.resources import model_file
 from robustasr.settings import AUDIO, FEATURES, Settings
+from robustasr.tasks.align.alignment import AlignedToken, Alignment
 from robustasr.tasks.align.documents import DocumentAligner
 from robustasr.tasks.align.options import AlignOptions, MatchOptions
 from robustasr.tasks.align.page import audio_address
-from robustasr.tasks.align.recording import AlignedToken, Alignment, RecordingAligner
+from robustasr.tasks.align.recording import RecordingAligner
 from robustasr.tasks.align.reporting import Report
 from robustasr.tasks.align.transcripts import TranscriptReader, Transcripts
 from robustasr.tasks.align.writing import Result, alignment_writer
@@ -30,8 +35,16 @@ from robustasr.tasks.lexicon.pronouncing import Dictionary, Guesses
 from robustasr.tasks.pipeline import build_pipeline, given_scores
 from robustasr.tasks.runner import each_entry, each_record
 
+log = logging.getLogger(__name__)
+
+R = TypeVar("R")
+
 # Formats that are read beside the audio, and not by tools that count frames.
 _FOR_LISTENING = ("textgrid", "json", "jsonl", "srt", "vtt", "html")
+
+
+class _Refusal(NamedTuple):
+    reason: str
 
 
 def _dictionary(model: Model, lexicon: Lexicon | None = None) -> Dictionary:
@@ -78,6 +91,35 @@ def _whole_text(aligner: DocumentAligner, document: Document) -> str:
     return aligner.speech(document)
 
 
+def _each_result(
+    source: Source, work: Work, align: Callable[[Entry], R], report: Report, path: str | None
+) -> Iterator[tuple[str, R]]:
+    """The caller adds each result to `report`. If that is to be written to `path`, a refusal waits for the end."""
+
+    def attempt(entry: Entry) -> R | _Refusal:
+        try:
+            return align(entry)
+        except UtteranceError as error:
+            if not path:
+                raise
+            return _Refusal(str(error))
+
+    for key, result in each_entry(source, work, attempt):
+        if isinstance(result, _Refusal):
+            report.refusals[key] = result.reason
+            log.warning("%s %s: %s", "skipped" if work.skip_bad else "refused", key, result.reason)
+        else:
+            yield key, result
+    report.finish(path)
+    if refused := len(report.refusals):
+        count = f"{refused} of {refused + len(report.fits)} utterances were"
+        if not work.skip_bad:
+            raise RobustAsrError(f"{count} refused, and {path} lists them (--skip-bad leaves such utterances out)")
+        if not report.fits and work.shard is None:
+            raise RobustAsrError(f"all {refused} utterances were bad")
+        log.warning("%s skipped", count)
+
+
 def _write_frames(
     aligner: DocumentAligner, source: Source, texts: Transcripts, target: str, options: AlignOptions, work: Work
 ) -> None:
@@ -85,16 +127,16 @@ def _write_frames(
         raise RobustAsrError(f"--level {options.level} gives every frame a state, so it cannot be --tolerant")
     report = Report()
 
-    def table_of(record: Record) -> tuple[Record, Guesses]:
-        text = _whole_text(aligner, texts.of(record.key, aligner.is_prose))
-        table, guessed = aligner.search.frame_table(record.data, text, options.level)
-        return replace(record, data=table), guessed
+    def table_of(entry: Entry) -> tuple[Record, Guesses, Fit]:
+        text = _whole_text(aligner, texts.of(entry.key, aligner.is_prose))
+        record = entry.load()
+        table, guessed, fit = aligner.search.frame_table([record.data], text, options.level, bool(options.report))
+        return replace(record, data=table), guessed, fit
 
     def records() -> Iterable[Record]:
-        for key, (record, guessed) in each_record(source, work, table_of):
-            report.add(key, [], guessed)
+        for key, (record, guessed, fit) in _each_result(source, work, table_of, report, options.report):
+            report.add(key, fit, guessed)
             yield record
-        report.finish(options.report)
 
     _write_records(aligner.search.model, target, records())
 
@@ -112,11 +154,10 @@ def _write_labels(
         return Result(aligned, audio_address(entry.blocks(), source.settings.rate, aligned.alignment.duration))
 
     with alignment_writer(target, options, aligner.is_prose) as write:
-        for key, result in each_entry(source, work, result_of):
+        for key, result in _each_result(source, work, result_of, report, options.report):
             write(key, result)
             found = result.aligned.alignment
-            report.add(key, found.mismatches, found.guessed, found.is_forced)
-        report.finish(options.report)
+            report.add(key, found.fit, found.guessed, found.mismatches, found.is_forced)
 
 
 def align_recordings(
@@ -156,7 +197,8 @@ def align_recordings(
     is_english = bool(loaded.dictionary) and not is_by_frame
     reader = TranscriptReader(reading, dictionary.lexicon.words, options.plain, matching.prose, is_english)
     texts = reader.read(text, first_two[0].key if len(first_two) == 1 else None, trial)
-    search = RecordingAligner(loaded, dictionary, source.settings, matching, texts.is_prose, scorer)
+    is_shipped = model_file(model) != model and not options.loglikes
+    search = RecordingAligner(loaded, dictionary, source.settings, matching, texts.is_prose, scorer, is_shipped)
     rows_per_second = source.settings.rate if source.settings.kind == AUDIO else 1 / loaded.features.seconds_per_frame
     aligner = DocumentAligner(search, dictionary.lexicon.words, rows_per_second)
     write = _write_frames if is_by_frame else _write_labels

@@ -48,7 +48,11 @@ class AlignOptions(Options):
     )
     lexicon: str | None = option(None, "Use this lexicon instead of the model's.")
     confidence: bool = option(False, "Add each word's confidence, from 0 to 1, to CTM lines.")
-    report: str | None = option(None, "Also list here, as TSV, all that did not match and all that was guessed.")
+    report: str | None = option(
+        None,
+        "Also list here, as TSV, all that did not match and all that was guessed, and then the recordings from the "
+        "worst fit to the best.",
+    )
     loglikes: bool = option(
         False, "AUDIO holds log likelihoods, a column for each state, from an outside model such as a neural network."
     )

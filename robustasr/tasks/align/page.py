@@ -14,9 +14,9 @@ import numpy as np
 from robustasr.arrays import Floats
 from robustasr.io.audio.channels import FULL_SCALE
 from robustasr.io.text.documents import Passage
+from robustasr.tasks.align.alignment import AlignedToken
 from robustasr.tasks.align.documents import AlignedDocument
 from robustasr.tasks.align.mismatches import DOUBTFUL_TEXT, UNMATCHED_AUDIO, Mismatch
-from robustasr.tasks.align.recording import AlignedToken
 
 # Every browser plays FLAC, but an hour of it is some 60 MB.
 _LOSSLESS_SECONDS = 600

@@ -1,7 +1,10 @@
 """Telling the user what did not match and what was guessed: in brief on the log, and in full in a file."""
 
 import logging
+from collections.abc import Sequence
 
+from robustasr.align.fit import Fit
+from robustasr.io.text.columns import table_line
 from robustasr.io.text.lines import write_lines
 from robustasr.tasks.align.mismatches import DOUBTFUL_TEXT, UNMATCHED_AUDIO, UNMATCHED_TEXT, Mismatch
 from robustasr.tasks.lexicon.pronouncing import Guesses, list_guesses
@@ -9,6 +12,7 @@ from robustasr.tasks.lexicon.pronouncing import Guesses, list_guesses
 log = logging.getLogger(__name__)
 
 _LOGGED = 20
+_WORST_LOGGED = 5
 
 
 class Report:
@@ -17,8 +21,13 @@ class Report:
         self._guessed: Guesses = {}
         self._first_key: dict[str, str] = {}
         self._was_forced = False
+        self.fits: dict[str, Fit] = {}
+        self.refusals: dict[str, str] = {}
 
-    def add(self, key: str, mismatches: list[Mismatch], guessed: Guesses, is_forced: bool = False) -> None:
+    def add(
+        self, key: str, fit: Fit, guessed: Guesses, mismatches: Sequence[Mismatch] = (), is_forced: bool = False
+    ) -> None:
+        self.fits[key] = fit
         self._was_forced |= is_forced and bool(mismatches)
         self._mismatches += [(key, mismatch) for mismatch in mismatches]
         self._guessed |= guessed
@@ -44,12 +53,25 @@ class Report:
             advice = "; --tolerant passes over what does not match" if self._was_forced else ""
             log.warning("%s%s%s", self._totals(), more, advice)
 
+    def _ranking(self) -> list[tuple[str, str]]:
+        """(key, its quality and the reason for it), the worst first."""
+        ranking = [(key, f"0.000 refused: {' '.join(reason.split())}") for key, reason in self.refusals.items()]
+        for key, fit in sorted(self.fits.items(), key=lambda item: item[1].quality):
+            counts = f"{fit.found_words} of {fit.words} words placed, over {fit.speech_share:.0%} of the speech"
+            ranking.append((key, f"{fit.quality:.3f} {counts}"))
+        return ranking
+
     def _write(self, path: str) -> None:
-        lines = ["key\tkind\tstart\tend\ttext"]
-        lines += [f"{key}\t{x.kind}\t{x.start:.3f}\t{x.end:.3f}\t{' '.join(x.words)}" for key, x in self._mismatches]
+        rows = [("key", "kind", "start", "end", "text")]
+        rows += [(key, x.kind, f"{x.start:.3f}", f"{x.end:.3f}", " ".join(x.words)) for key, x in self._mismatches]
         for word, ways in self._guessed.items():
-            lines += [f"{self._first_key[word]}\tguess\t\t\t{' '.join([word, *way.units])}" for way in ways]
-        write_lines(path, lines)
+            rows += [(self._first_key[word], "guess", "", "", " ".join([word, *way.units])) for way in ways]
+        if self.refusals or len(self.fits) > 1:
+            ranking = self._ranking()
+            rows += [(key, "fit", "", "", text) for key, text in ranking]
+            worst = ", ".join(f"{key} ({text.split()[0]})" for key, text in ranking[:_WORST_LOGGED])
+            log.info("%s ends with the recordings ranked by their fit, from 0 to 1; the worst are %s", path, worst)
+        write_lines(path, (table_line(row, "\t") for row in rows))
 
     def finish(self, path: str | None) -> None:
         self._log()

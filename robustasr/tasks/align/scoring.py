@@ -10,12 +10,15 @@ from robustasr.arrays import Floats
 from robustasr.audio.floor import with_noise_floor
 from robustasr.io.records import Record, Source
 from robustasr.settings import AUDIO, Settings
+from robustasr.tasks.align.stillness import Cuts, is_still
 from robustasr.tasks.data.derived import through_front_end
 from robustasr.tasks.pipeline import Pipeline
 
 # A piece is normalised and adapted together with the context on either side of it.
 _PIECE_SECONDS = 15.36
 _CONTEXT_SECONDS = 5.12
+# An encoder is slow, and has no noise to estimate.
+_ENCODER_CONTEXT_SECONDS = 0.96
 
 
 def _frame_length(stored: Any) -> float | None:
@@ -65,13 +68,22 @@ class RecordingScorer:
             data = next(through_front_end(source, self._pipeline.model.features).entries).load().data
         return data, self._pipeline.scorer_for(data) if is_robust or self._always_adapts else self._pipeline.scorer
 
-    def scores_in_pieces(self, blocks: Iterable[Floats]) -> Iterator[Floats]:
-        """Consecutive blocks of the input -> consecutive log likelihoods (frames, states), in bounded memory."""
+    def scores_in_pieces(self, blocks: Iterable[Floats], cuts: Cuts | None = None) -> Iterator[Floats]:
+        """Consecutive blocks of the input -> consecutive log likelihoods (frames, states), in bounded memory.
+
+        With `cuts`, pieces of audio in the midst of a long silence are left out, and noted there.
+        """
         shift = self._pipeline.model.features.seconds_per_frame
         hop = round(self.rows_per_second * shift)
         rows_per_frame = hop * self._pipeline.scorer.frame_period / shift
-        piece, context = (hop * round(seconds / shift) for seconds in (_PIECE_SECONDS, _CONTEXT_SECONDS))
+        context_seconds = _ENCODER_CONTEXT_SECONDS if self._pipeline.model.head else _CONTEXT_SECONDS
+        piece, context = (hop * round(seconds / shift) for seconds in (_PIECE_SECONDS, context_seconds))
+        frames, kept = round(piece / rows_per_frame), 0
         for data, first, end in _with_context(blocks, piece, context):
+            if cuts and self._is_audio and first and end and is_still(data, self._settings.rate):
+                cuts.add(kept, frames)
+                continue
+            kept += frames
             features, scorer = self.prepare(data, is_robust=True)
             own = slice(round(first / rows_per_frame), end and round(end / rows_per_frame))
             yield from (scores.matrix() for scores in scorer.score(features).at(own).pieces())

@@ -29,7 +29,7 @@ from robustasr.io.text.textgrid import is_textgrid
 from robustasr.lang.labels import Label
 from robustasr.lang.normalise import Normaliser
 from robustasr.scoring.counts import reference_key
-from robustasr.tasks.align.recording import AlignedToken
+from robustasr.tasks.align.alignment import AlignedToken
 
 # The confidence above which a word that may be a key counts as said.
 _SAID = 0.3

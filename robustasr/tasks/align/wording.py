@@ -1,6 +1,7 @@
 """From the text of a transcript to tokens that a model can say."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate
 
 from robustasr.errors import UtteranceError, some
 from robustasr.hmm.model import Model
@@ -9,6 +10,11 @@ from robustasr.lang.labels import Label
 from robustasr.lang.lexicon import Lexicon, Pronunciation
 from robustasr.lang.prose.readings import Token, literal_tokens
 from robustasr.tasks.lexicon.pronouncing import Dictionary, Guesses
+
+# Fewer unknown words than this may well be most of a short utterance that is right.
+_MANY_UNKNOWN = 3
+_MARKS = '.,;:!?"'
+_SENTENCE_ENDS = set("\n.!?…。！？")
 
 
 def _words_of(tokens: Iterable[Token]) -> set[str]:
@@ -22,6 +28,13 @@ def offsets_of(tokens: Iterable[Token], text: str) -> Iterator[tuple[int, int]]:
         start = text.index(token.text, end)
         end = start + len(token.text)
         yield start, end
+
+
+def sentence_numbers(tokens: Sequence[Token], text: str) -> list[int]:
+    """For each token of `text`, how many sentences and lines have ended before it."""
+    edges = [0, *(edge for span in offsets_of(tokens, text) for edge in span)]
+    between = (text[start:end] for start, end in zip(edges[::2], edges[1::2], strict=False))
+    return list(accumulate(int(not _SENTENCE_ENDS.isdisjoint(marks)) for marks in between))
 
 
 class Wording:
@@ -55,6 +68,7 @@ class Wording:
         """One for each written word, whether or not it can be said."""
         tokens = self._dictionary.reader.read(text) if self.is_prose else literal_tokens(text.split())
         self._learn(_words_of(tokens))
+        self._refuse_mostly_unknown(tokens)
         return tokens
 
     def pronounceable(self, token: Token) -> Token:
@@ -83,6 +97,21 @@ class Wording:
 
     def guesses_in(self, tokens: Sequence[Token]) -> Guesses:
         return {word: self.guessed[word] for word in sorted(_words_of(tokens) & self.guessed.keys())}
+
+    def _refuse_mostly_unknown(self, tokens: Sequence[Token]) -> None:
+        """The model's unit for unknown words fits any speech, so a transcript that is mostly these says nothing."""
+        known = self._dictionary.lexicon.words
+        words = [token.readings[0][0] for token in tokens if not self.is_silent(token)]
+        unknown = [word for word in words if word not in known and word not in self.guessed]
+        if self.is_prose or not self._model.unknown or 2 * len(unknown) <= len(words):
+            return
+        is_spelling = any({bare.lower(), bare.upper()} & known.keys() for bare in (x.strip(_MARKS) for x in unknown))
+        if is_spelling or len(unknown) >= _MANY_UNKNOWN:
+            remedy = "--prose reads capitals and punctuation" if is_spelling else "--guess guesses from the spelling"
+            raise UtteranceError(
+                f"{len(unknown)} of the transcript's {len(words)} words are not in the lexicon ({some(unknown)}); "
+                f"{remedy}, and --lexicon gives other words"
+            )
 
     def require(self, tokens: Sequence[Token]) -> None:
         """Refuse a transcript with a word that cannot be said, and name the options that would let it pass."""
