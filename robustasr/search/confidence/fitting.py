@@ -17,18 +17,18 @@ _STIFFNESS_AT_ZERO = 0.05
 _FOLDS = 4
 # The weight of all the sounds, and of all the other speech, beside that of the speech that is within the grammar.
 _SHARES: dict[Kind, dict[Outcome, float]] = {
-    "word": {Outcome.NOT_SPEECH: 0.1, Outcome.OTHER_SPEECH: 0.2},
-    "dictation": {Outcome.NOT_SPEECH: 0.06},
-    "sentence": {Outcome.NOT_SPEECH: 0.2, Outcome.OTHER_SPEECH: 0.5},
+    "word": {Outcome.NOT_SPEECH: 0.2, Outcome.OTHER_SPEECH: 0.2},
+    "dictation": {Outcome.NOT_SPEECH: 0.2},
+    "sentence": {Outcome.NOT_SPEECH: 1.0, Outcome.OTHER_SPEECH: 1.0},
     "phrase": {},
 }
-_NEAR_MISS_SHARE = 0.3
+_NEAR_MISS_SHARE = 0.2
 # Beside that of accepting one other sentence in a hundred, the cost of losing one right command in a hundred, and of
 # accepting one near miss.
 _COST_OF_A_LOSS = 2.0
 _COST_OF_A_NEAR_MISS = 0.2
 _NEARLY_AS_GOOD = 0.005
-_RIGHT_WORDS_DROPPED: dict[Kind, float] = {"word": 0.002, "dictation": 0.001}
+_RIGHT_WORDS_DROPPED = 0.002
 _HIGHEST_WORD_THRESHOLD = 0.1
 _FALSE_ALARMS_PER_HOUR = 0.7
 _EVEN_CHANCE = 0.5
@@ -114,9 +114,9 @@ def _threshold(trials: Trials, confidences: Floats, phrase_hours: float | None, 
     """`prior` stands where there are too few trials to choose by."""
     right = np.sort(confidences[trials.outcomes == Outcome.RIGHT])
     other = np.sort(confidences[trials.outcomes == Outcome.OTHER_SPEECH])
-    if trials.kind in _RIGHT_WORDS_DROPPED:
+    if trials.kind in ("word", "dictation"):
         # Few words can show that the threshold is too high, but not that it could be higher.
-        dropped = int(_RIGHT_WORDS_DROPPED[trials.kind] * len(right))
+        dropped = int(_RIGHT_WORDS_DROPPED * len(right))
         return min(float(right[dropped]), _HIGHEST_WORD_THRESHOLD if dropped else prior)
     if trials.kind == "phrase" and phrase_hours is None:
         return _EVEN_CHANCE
