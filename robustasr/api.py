@@ -15,7 +15,7 @@ import numpy as np
 from robustasr import frontend
 from robustasr.arrays import Floats, as_float32
 from robustasr.audio.mixing import add_noise
-from robustasr.audio.resample import resample, resample_blocks
+from robustasr.audio.resample import resample
 from robustasr.errors import RobustAsrError, located, python_terms
 from robustasr.hmm import training
 from robustasr.hmm.examples import Example, Passes
@@ -48,6 +48,8 @@ from robustasr.tasks.align.options import MatchOptions
 from robustasr.tasks.calibrate.fitting import ConfidenceReport, fit_confidences
 from robustasr.tasks.calibrate.trials import Utterance
 from robustasr.tasks.decode import recognizer, spotter
+from robustasr.tasks.decode.cutting import Cutter
+from robustasr.tasks.decode.endpointing import Judge
 from robustasr.tasks.decode.results import Result
 from robustasr.tasks.decode.search_space import SearchSpace
 from robustasr.tasks.decode.streaming import LiveInput
@@ -88,6 +90,9 @@ __all__ = [
     "train_and_tune",
 ]
 
+# A quiet piece of a stream may lie between -1 and 1, so only the loudest sample so far can show a wrong scale.
+_SECONDS_TO_JUDGE_SCALE = 3
+
 Words = str | Sequence[str | Label]
 
 
@@ -99,10 +104,14 @@ def _words(transcript: Words) -> tuple[str, ...]:
     )
 
 
-def _mono(samples: Any) -> Floats:
+def _one_channel(samples: Any) -> Floats:
     if np.ndim(samples) != 1:
         raise RobustAsrError(f"audio must be one channel of shape (samples,), not {np.shape(samples)}")
-    checked = check_values(as_float32(samples))
+    return check_values(as_float32(samples))
+
+
+def _mono(samples: Any) -> Floats:
+    checked = _one_channel(samples)
     if 0 < np.abs(checked).max(initial=0) <= 1 and (checked != np.rint(checked)).any():
         raise RobustAsrError("these samples lie between -1 and 1; multiply them by 32768 for the 16-bit scale")
     return checked
@@ -207,10 +216,26 @@ def train_and_tune(
 class Stream(LiveInput):
     """Live input, made by `Recognizer.stream` or `Spotter.stream`: `push` the samples as they come, then `finish`."""
 
+    def __init__(self, judge: Judge, cutter: Cutter, rate: int, rules: EndpointOptions) -> None:
+        super().__init__(judge, cutter, rate, rules)
+        self._peak = 0.0
+        self._samples_until_check = _SECONDS_TO_JUDGE_SCALE * rate
+
     @python_terms()
     def push(self, samples: Floats) -> list[Result]:
         """The next samples (N,) -> a result for each utterance that has now ended. Mostly there is none."""
-        return super().push(_mono(samples))
+        checked = _one_channel(samples)
+        self._peak = max(self._peak, float(np.abs(checked).max(initial=0)))
+        self._samples_until_check -= len(checked)
+        if self._samples_until_check <= 0:
+            _mono([self._peak])
+        return super().push(checked)
+
+    @python_terms()
+    def finish(self) -> list[Result]:
+        """End the stream, and return the results that were still to come."""
+        _mono([self._peak])
+        return super().finish()
 
 
 class _OnArrays(recognizer.AudioSearch):
@@ -221,7 +246,7 @@ class _OnArrays(recognizer.AudioSearch):
 
     def listen(self, blocks: Iterable[Floats], rate: int) -> Iterator[Result]:
         """Consecutive pieces (N,) of a stream at `rate` Hz -> the words of each utterance, soon after it ends."""
-        return self.recognize_live(resample_blocks(map(_mono, blocks), rate, self.sample_rate))
+        return Stream(self._judge, self._cutter, rate, EndpointOptions()).follow(blocks)
 
     @python_terms(**asdict(EndpointOptions()))
     def stream(self, rate: int, **rules: Any) -> Stream:

@@ -98,7 +98,7 @@ class EndpointOptions(Options):
     pause: float = option(
         0.35, "Live: quiet that ends an utterance, s. The detector needs 0.3 s more to be sure.", low=0.05, high=60
     )
-    pause_complete: float = option(0.3, "Live: quiet after a sentence that nothing can follow, s.", low=0, high=60)
+    pause_complete: float = option(0.2, "Live: quiet after a sentence that nothing can follow, s.", low=0, high=60)
     pause_extensible: float = option(
         0.55, "Live: quiet after a sentence that the grammar allows to go on, s.", low=0, high=60
     )

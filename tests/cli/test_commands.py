@@ -108,7 +108,7 @@ def test_live_input_waits_for_the_rest_and_answers_soon_after_it(toy, rng):
     recognizer = api.Recognizer(toy.phones, grammar=ORDER)
     samples = with_pauses(rng, 0.5, "usa ai", 1.6, "see", 2)
     ((time, result),) = streamed(recognizer, samples)
-    assert result.text == "usa ai see" and 0.3 <= time - result[-1].end < 0.5
+    assert result.text == "usa ai see" and 0.2 <= time - result[-1].end < 0.5
     assert not streamed(recognizer, samples, pause_unfinished=1.0)
     ((time, result),) = streamed(recognizer, samples, pause_complete=1.0)
     assert 1.0 <= time - result[-1].end < 1.4
@@ -132,6 +132,16 @@ def test_live_results_depend_on_neither_blocks_nor_rate(toy, rng):
     assert small == large and [result.text for result in small] == ["usa ai ai", "usa see ai"]
     fast = streamed(recognizer, resample(samples, RATE, 44100), 44100, 4410)
     assert [result.text for _, result in fast] == ["usa ai ai", "usa see ai"]
+
+
+def test_a_stream_on_the_wrong_scale_is_refused_but_a_faint_piece_is_not(toy, rng):
+    recognizer, samples = api.Recognizer(toy.words), say(["see"], rng)
+    faint = quiet(0.2, rng) / 100
+    assert [result.text for result in recognizer.listen([faint, samples, faint], RATE)] == ["see"]
+    with pytest.raises(api.RobustAsrError, match="32768"):
+        list(recognizer.listen([samples / 32768], RATE))
+    with pytest.raises(api.RobustAsrError, match="32768"):
+        recognizer.stream(RATE).push(np.tile(samples, 4) / 32768)
 
 
 def test_live_memory_does_not_grow(toy, rng):

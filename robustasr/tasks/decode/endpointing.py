@@ -20,7 +20,7 @@ _LONGEST_SENTENCE = 30.0
 # The audio that is sure to have arrived beyond the last frame that the detector has judged.
 _AHEAD = LOOK_AHEAD - 0.03
 # Each look decodes the whole utterance again, so looks are at least this share of its length apart.
-_SPACING_OF_LOOKS = 0.08
+_SPACING_OF_LOOKS = 0.04
 _SPACING_OUTSIDE_THE_GRAMMAR = 0.3
 
 

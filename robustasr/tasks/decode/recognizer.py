@@ -61,10 +61,7 @@ class AudioSearch:
 
     def recognize_live(self, blocks: Iterable[Floats]) -> Iterator[Result]:
         """Pieces of a stream at `sample_rate` -> the words of each utterance that has any, soon after it ends."""
-        stream = self.live_input(self.sample_rate)
-        for block in blocks:
-            yield from filter(None, stream.push(block))
-        yield from filter(None, stream.finish())
+        return self.live_input(self.sample_rate).follow(blocks)
 
     def warm_up(self) -> None:
         """Load the kernels now, so that the first utterance of a stream does not wait for them."""

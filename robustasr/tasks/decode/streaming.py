@@ -1,5 +1,7 @@
 """Live input as an object that is handed its samples."""
 
+from collections.abc import Iterable, Iterator
+
 from robustasr.arrays import Floats
 from robustasr.errors import RobustAsrError
 from robustasr.tasks.decode.cutting import Cutter
@@ -38,6 +40,12 @@ class LiveInput:
         rest = self._resampler.finish()
         results = self._advance(rest) + self._endpointer.push(rest[:0], self._detector.finish())
         return _worth_telling(results + self._endpointer.finish())
+
+    def follow(self, blocks: Iterable[Floats]) -> Iterator[Result]:
+        """Take the whole stream, and give each result that has words as soon as it is known."""
+        for block in blocks:
+            yield from filter(None, self.push(block))
+        yield from filter(None, self.finish())
 
     def partial(self) -> Result:
         """The words so far of the utterance in progress. They may change, and each call decodes it again."""
