@@ -234,7 +234,7 @@ class RecordingAligner:
         delay = window_delay(self.model.features) if is_centred else 0.0
         shift = self._frame_period
         duration = max(sum(sizes) / self.scoring.rows_per_second, len(found.evidence.best) * shift + delay)
-        edges = moved_edges(self.model, found.units, shift) if is_centred else {}
+        edges = moved_edges(self.model, found.units, found.evidence) if is_centred else {}
 
         def seconds_at(frame: float) -> float:
             return frame and cuts.in_recording(edges.get(frame, frame)) * shift + delay
