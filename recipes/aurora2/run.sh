@@ -146,7 +146,7 @@ front_end() {
   [[ $1 != *-leading ]] || svd+=(--noise-estimate leading)
   case $1 in
     etsi-baseline) pipe=(compute-mfcc --no-c0 --energy --spectrum magnitude "$audio" -) ;;
-    baseline) pipe=(compute-mfcc "$audio" -) ;;
+    baseline | encoder) pipe=(compute-mfcc "$audio" -) ;;
     vts*) pipe=(compute-mfcc --num-ceps 18 "$audio" -) ;;
     cms) pipe=(compute-mfcc "$audio" - '|' apply-cmvn - -) ;;
     cmvn) pipe=(compute-mfcc "$audio" - '|' apply-cmvn --norm-vars - -) ;;
@@ -166,6 +166,7 @@ train_hmms() {
   # The preset's background and variance floor are for clean training. The baselines are AURORA2's reference.
   case $training/$1 in
     */vts) shape=(--no-background --states 14 --gaussians 6 --variance-floor 0.15) ;;
+    */encoder) shape=(--no-background --states 8 --gaussians 6 --variance-floor 0.15) ;; # they only align
     */*baseline | multi/*) shape=(--no-background --variance-floor 0.01) ;;
   esac
   front_end "$1" "$2/gmm.h5"
@@ -173,24 +174,28 @@ train_hmms() {
   training train-hmm ${shape[@]+"${shape[@]}"} "$out/train.*.h5" "$train_text" "$out/model.h5"
 }
 
-# train_network COMMAND TRANSCRIPTS. It is given no recorded noise, and no talker of the development or test babble.
+# train_network COMMAND MODEL TARGETS. It is given no recorded noise, and no talker of the development or test babble.
 train_network() {
   local babble=()
   if [[ -n $hard_noises ]]; then
     tool add-noise --snr clean hard-noises/train/talkers "$out/talkers.h5"
     babble=(--babble "$out/talkers.h5")
   fi
-  whole "$1" ${babble[@]+"${babble[@]}"} hmms-vts/model.h5 'noisy-train/*.h5' "$2" "$out/model.h5"
+  whole "$1" ${babble[@]+"${babble[@]}"} "$2" 'noisy-train/*.h5' "$3" "$out/model.h5"
   rm -f "$out/talkers.h5"
 }
 
 train_encoder() {
-  sharded align --level state hmms-vts/model.h5 'noisy-train/*.h5' "$train_text" "$out/alignments.JOB.h5"
-  train_network train-head "$out/alignments.*.h5"
+  sharded align --level state hmms-short/model.h5 'noisy-train/*.h5' "$train_text" "$out/alignments.JOB.h5"
+  train_network train-head hmms-short/model.h5 "$out/alignments.*.h5"
 }
 
+# On a part of the development set, as it is and in faster voices, as for vts-neural.
 tune_encoder() {
-  whole tune-penalty --penalties -60:10:5 hmms-encoder/model.h5 'noisy-dev/*.h5' data/dev/text "$out/model.h5"
+  tool copy-feats --shard 1/5 'noisy-dev/*.h5' "$out/dev.1.h5"
+  tool perturb-speed --factor 1.2,1.35 --key-prefix fast/ "$out/dev.1.h5" "$out/dev.2.h5"
+  whole tune-penalty --penalties -80:20:10 hmms-encoder/model.h5 "$out/dev.*.h5" data/dev/text "$out/model.h5"
+  rm "$out"/dev.*.h5
 }
 
 # before_encoder TEST DECODED: a sample of it is decoded as it is, after svd-enhance, and within the detector's segments.
@@ -276,11 +281,11 @@ for system in "${chosen[@]}"; do
   elif [[ $system == vts-neural ]]; then
     hmms=hmms-$system
     step 2 hmms-vts noisy-train train_hmms vts ""
-    step 2 "$hmms" "hmms-vts $hard_noises" train_network train-neural-scorer "$train_text"
+    step 2 "$hmms" "hmms-vts $hard_noises" train_network train-neural-scorer hmms-vts/model.h5 "$train_text"
   elif [[ $system == encoder ]]; then
     hmms=hmms-$system
-    step 2 hmms-vts noisy-train train_hmms vts ""
-    step 2 "$hmms" "hmms-vts $hard_noises" train_encoder
+    step 2 hmms-short noisy-train train_hmms encoder ""
+    step 2 "$hmms" "hmms-short $hard_noises" train_encoder
     step 3 model-encoder "noisy-dev $hmms" tune_encoder
   else
     hmms=hmms-$system

@@ -37,7 +37,7 @@ neural_alignments() {
 }
 
 train_english_neural() {
-  whole train-head --hours 12 --skip-bad --noise neural-data/noise --noise neural-data/sounds/train \
+  whole train-head --hours 12 --tempo 1 --skip-bad --noise neural-data/noise --noise neural-data/sounds/train \
     --rooms neural-data/rooms/train english 'neural-alignments/audio.*.h5' 'neural-alignments/alignments.*.h5' "$out/model.h5"
 }
 

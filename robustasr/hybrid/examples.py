@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from robustasr.arrays import Flags, Ints, keyed_rng
+from robustasr.arrays import Flags, Floats, Ints, keyed_rng
 from robustasr.audio.sounds import log_uniform
 from robustasr.audio.speed import perturb_speed_roughly
+from robustasr.audio.tempo import change_tempo
 from robustasr.augment.corruption import Corruption
 from robustasr.augment.utterances import Aligned
+from robustasr.hybrid.options import HeadOptions
 
 # All in seconds.
 _LONGEST_SEGMENT = 20.0
@@ -26,6 +28,7 @@ _NO_SPEECH = (0.5, 10.0)
 
 _NEW_SPEED_SHARE = 0.7
 _FASTEST = 1.15
+_NEW_TEMPO_SHARE = 0.65
 _IN_A_ROW_SHARE = 0.4
 _MOST_IN_A_ROW = 4
 _LONG_SHARE = 0.02
@@ -55,14 +58,16 @@ class Examples:
         silence: int,
         rate: int,
         hop: int,
-        seed: int,
+        options: HeadOptions,
     ) -> None:
         self._corruption = corruption
         self._is_speech = is_speech
         self._silence = silence
         self._hop = hop
         self._frames_per_second = rate / hop
-        self._seed = seed
+        self._rate = rate
+        self._seed = options.seed
+        self._fastest_tempo = options.tempo
         # An utterance, which of its equal parts, and how many parts it has.
         self._segments = [
             (utterance, part, parts)
@@ -121,11 +126,21 @@ class Examples:
             return self._part(utterance, first - before, end + after)
         return self._part(utterance, max(first - before, 0), min(end + after, len(utterance.states)))
 
-    def _at_new_speed(self, utterance: Aligned, rng: Generator) -> Aligned:
-        speed = log_uniform(rng, 1 / _FASTEST, _FASTEST)
-        samples = np.pad(perturb_speed_roughly(utterance.samples, speed), (0, self._hop))
+    def _retimed(self, samples: Floats, states: Ints, factor: float) -> Aligned:
+        """`samples` are now `factor` times as fast as `states`."""
+        samples = np.pad(samples, (0, self._hop))
         centres = np.arange(len(samples) // self._hop) + 0.5
-        return Aligned(samples, utterance.states.take((centres * speed).astype(int), mode="clip"))
+        return Aligned(samples, states.take((centres * factor).astype(int), mode="clip"))
+
+    def _as_by_another_speaker(self, utterance: Aligned, rng: Generator) -> Aligned:
+        """A new speed moves pitch and formants. A new tempo does not, so it can go much further."""
+        if rng.random() < _NEW_SPEED_SHARE:
+            speed = log_uniform(rng, 1 / _FASTEST, _FASTEST)
+            utterance = self._retimed(perturb_speed_roughly(utterance.samples, speed), utterance.states, speed)
+        if self._fastest_tempo > 1 and rng.random() < _NEW_TEMPO_SHARE:
+            tempo = rng.uniform(1, self._fastest_tempo)
+            utterance = self._retimed(change_tempo(utterance.samples, self._rate, tempo), utterance.states, tempo)
+        return utterance
 
     def _crops(self, utterance: Aligned, rng: Generator) -> Iterator[Aligned]:
         """The encoder is given each by itself, so that the head learns what it makes of short audio."""
@@ -140,9 +155,7 @@ class Examples:
         epoch, position = divmod(number, len(self._segments))
         index = _shuffled(self._seed, epoch, len(self._segments))[position]
         utterance = self._with_new_ends(self._joined(self._segment(index), rng), rng)
-        if rng.random() < _NEW_SPEED_SHARE:
-            utterance = self._at_new_speed(utterance, rng)
-        for samples, states in self._crops(utterance, rng):
+        for samples, states in self._crops(self._as_by_another_speaker(utterance, rng), rng):
             yield Aligned(self._corruption.of_speech(samples, rng), states)
         if rng.random() < _NO_SPEECH_SHARE:
             frames = self._frames(log_uniform(rng, *_NO_SPEECH))

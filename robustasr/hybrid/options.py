@@ -19,4 +19,7 @@ class HeadOptions(Options):
     lowest_snr: float = option(
         0.0, "That noise lies between this many dB and 25 dB below the speech.", low=-20, high=25
     )
+    tempo: float = option(
+        1.4, "Speech is made up to this many times as fast. Words that were recorded singly need 2.", low=1, high=3
+    )
     seed: int = option(0, "Seed of the first weights and of the mixtures.", low=0)

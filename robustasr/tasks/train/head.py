@@ -88,7 +88,7 @@ def _examples(model: Model, speech: Sequence[Utterance], around: Surroundings, o
     is_speech = ~np.isin(np.arange(model.state_count), sorted(model.silence_states()))
     silence = model.units[str(model.silence)].states
     hop = round(rate * STEP_SECONDS) // frames_per_step(model)
-    return Examples(speech, corruption, is_speech, silence[len(silence) // 2], rate, hop, options.seed)
+    return Examples(speech, corruption, is_speech, silence[len(silence) // 2], rate, hop, options)
 
 
 def _identity(head: Head, speech: Sequence[Utterance], examples: Examples, options: HeadOptions) -> str:
