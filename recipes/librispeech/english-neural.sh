@@ -14,12 +14,11 @@ neural_data() {
   for name in common-voice an4 rooms; do
     tool prepare-data --corpus-dir "$corpus_dir" "$name" "$out/$name"
   done
-  mkdir -p "$out/noise" "$out"/sounds/{train,dev}
+  mkdir -p "$out/noise" "$out/sounds/train"
   for name in birds storm summer-night; do
     cp "$corpus_dir/noise/$name.ogg" "$out/noise/"
   done
   ln -sf "$corpus_dir"/esc-10/*/[123]-*.ogg "$out/sounds/train/"
-  ln -sf "$corpus_dir"/esc-10/*/4-*.ogg "$out/sounds/dev/"
 }
 
 # align_corpus NAME DATA [OPTION...]: its audio at 16 kHz, and the states of `english`. What does not align is left out.
@@ -41,15 +40,9 @@ train_english_neural() {
     --rooms neural-data/rooms/train english 'neural-alignments/audio.*.h5' 'neural-alignments/alignments.*.h5' "$out/model.h5"
 }
 
-# The language weight and word penalty come from the development sentences, a third of them in noise.
+# The language weight and word penalty stay as train-head sets them. Others gained nothing on the development sentences.
 tune_english_neural() {
-  local model=neural-training/model.h5 lattices=slf:$out/lattices
-  cat data/dev/text neural-data/common-voice/dev/text | tr '[:upper:]' '[:lower:]' >"$out/text"
-  tool add-noise --noise data/noise/dev --snr clean,30,5 data/dev "$out/audio.1.h5"
-  tool add-noise --noise data/noise/dev --snr clean,30,5 --sample-rate 16000 neural-data/common-voice/dev "$out/audio.2.h5"
-  sharded decode --lm english --lattices "$lattices" "$model" "$out/audio.*.h5" "$out/hyp.JOB.txt"
-  whole tune-lattices --scales 3:10:1 --penalties -15:6:3 --model "$model" "$lattices" "$out/text" "$out/tuned.h5"
-  calibrate 450 "$out/tuned.h5" "$out/calibrated.h5"
+  calibrate 450 neural-training/model.h5 "$out/calibrated.h5"
   tool pack-model --credits "$neural_credits" "$out/calibrated.h5" "$out/model.h5"
 }
 
