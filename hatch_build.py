@@ -17,14 +17,14 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 _COMPILED = "robustasr/native/compiled"
-# What the commands in robustasr/warm_up.py import.
-_NEEDED = {"click", "h5py", "kaldiio", "llvmlite", "numba", "numpy", "scipy", "soundfile", "soxr", "tqdm"}
+# Large dependencies that the commands in robustasr/warm_up.py do not import.
+_NOT_NEEDED = {"hmmlearn", "matplotlib"}
 _MOST_JOBS = 4
 
 
 class KernelHook(BuildHookInterface):
     def dependencies(self) -> list[str]:
-        return [line for line in self.metadata.core.dependencies if re.split(r"[^\w-]", line)[0] in _NEEDED]
+        return [line for line in self.metadata.core.dependencies if re.split(r"[^\w-]", line)[0] not in _NOT_NEEDED]
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         self._scratch = tempfile.TemporaryDirectory(prefix="robustasr-build-")

@@ -139,7 +139,9 @@ def warm_up(names: Sequence[str], jobs: int) -> None:
             cache.keep(mark, b"")
 
     with ThreadPoolExecutor(jobs) as pool:
-        list(pool.map(run_once, names))
+        # Unlike with map, the failure of one script does not cancel the others.
+        for future in [pool.submit(run_once, name) for name in names]:
+            future.result()
 
 
 if __name__ == "__main__":

@@ -15,8 +15,10 @@ from robustasr.native import cache
 
 # Only long recordings reach these, and each compiles in a fraction of a second.
 LEFT_TO_FIRST_USE = {"_match", "find_instances_again", "mark_ancestors"}
+ABSENT_FROM_THE_BUILD = ("av", "hmmlearn", "huggingface_hub", "matplotlib", "onnx", "onnxruntime", "pocketsphinx")
 TRACER = """
 import sys
+sys.modules.update(dict.fromkeys({hidden}))
 from robustasr import warm_up
 from robustasr.cli.main import execute
 from robustasr.native import loading
@@ -25,20 +27,21 @@ def noting(*arguments):
     print("KERNEL", key := key_of(*arguments), file=sys.stderr)
     return key
 loading.kernel_key = noting
-sys.exit({})
+sys.exit({expression})
 """
 
 
-def kernels_loaded_by(expression):
+def kernels_loaded_by(expression, hidden=()):
     """The keys, which tell apart the types that a kernel is compiled for."""
-    result = subprocess.run([sys.executable, "-c", TRACER.format(expression)], capture_output=True, text=True)
+    code = TRACER.format(expression=expression, hidden=hidden)
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
     return set(re.findall(r"KERNEL (\S+)", result.stderr))
 
 
 @pytest.fixture(scope="module")
 def warmed():
-    return kernels_loaded_by("max(map(warm_up.run_script, warm_up.SCRIPTS))")
+    return kernels_loaded_by("max(map(warm_up.run_script, warm_up.SCRIPTS))", ABSENT_FROM_THE_BUILD)
 
 
 def test_every_kernel_is_reached(warmed):

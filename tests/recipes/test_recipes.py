@@ -18,6 +18,7 @@ from robustasr.experiments.report.document import Report
 from robustasr.experiments.report.plots import line_chart
 from robustasr.io.store.models import load_model
 from robustasr.resources import recipes
+from robustasr.warm_up import SCRIPTS
 
 
 def accuracies(results, system, noise):
@@ -187,6 +188,7 @@ def test_a_wheel_built_from_a_git_url_runs_the_demo_read_only_and_with_no_home(t
     tracked = subprocess.check_output(["git", "ls-tree", "-r", "--name-only", "HEAD"], cwd=ROOT, text=True).split()
     places = {"robustasr": packages, "conf": packages / "robustasr/share", "recipes": packages / "robustasr/share"}
     assert all((places[top] / name).is_file() for name in tracked if (top := name.split("/")[0]) in places)
+    assert len(list(packages.glob("robustasr/native/compiled/warm-*"))) == len(SCRIPTS), "some kernels did not compile"
     subprocess.run(["chmod", "-R", "a-w", "env"], check=True)
     before = sorted(Path("env").rglob("*"))
     monkeypatch.setenv("XDG_CACHE_HOME", os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
