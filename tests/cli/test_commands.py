@@ -188,7 +188,8 @@ def test_the_voice_commands_page_runs_as_written(rng):
     Path("lights.gram").write_text(*blocks_of("voice-commands.md", "jsgf"))
     script, program = blocks_of("voice-commands.md", "python")
     Path("act.py").write_text(script)
-    order = espeak.speak("turn off the living room light", "en-us", "m1", 16000, rng)
+    # `english` never heard a synthetic voice, and takes most of them for doubtful speech.
+    order = espeak.speak("turn off the living room light", "en-us", "f2", 16000, rng)
     write_wav("order.wav", with_quiet([order], 16000, rng), 16000)
     result = shell("set -e\n" + "\n".join(blocks_of("voice-commands.md", "sh")))
     assert result.returncode == 0, result.stderr
