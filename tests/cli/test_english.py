@@ -4,6 +4,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+import pytest
 from support import CORPORA, needs_shared, write_wav
 
 from robustasr import api, resources
@@ -44,7 +45,8 @@ def test_it_takes_any_words_at_either_rate_and_aligns_prose(run):
 
 
 @needs_shared
-def test_words_do_not_reach_into_the_pauses_beside_them():
+@pytest.mark.parametrize("model", ["english", "english-neural"])
+def test_words_do_not_reach_into_the_pauses_beside_them(model):
     """Digits are cut out of their own silence and set between pauses, so their edges are known to the sample."""
     rng, pause = np.random.default_rng(0), np.zeros(4000, np.float32)
     digits = {1: "one", 3: "three", 8: "eight", 9: "nine"}
@@ -58,6 +60,6 @@ def test_words_do_not_reach_into_the_pauses_beside_them():
         spans.append((start / 8000, (start + last - first) / 8000))
         words.append(digits[digit])
     joined = np.concatenate(parts)
-    found = api.align("english", joined + 20 * rng.standard_normal(len(joined)), 8000, " ".join(words)).words
+    found = api.align(model, joined + 20 * rng.standard_normal(len(joined)), 8000, " ".join(words)).words
     errors = np.subtract([word.span for word in found], spans)
     assert np.abs(np.median(errors, axis=0)).max() < 0.018
