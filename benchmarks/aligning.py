@@ -40,10 +40,10 @@ def hour(model: str, material: Material) -> None:
         for samples, text in cycle(material.sentences("librispeech")):
             sound.write(samples.astype(np.int16))
             lines.append(text)
-            if sound.frames >= 3600 * RATE:
+            if sound.frames >= 3600 * RATE / material.every:
                 break
     Path("hour.txt").write_text("\n".join(lines))
-    print(f"an hour, {len(' '.join(lines).split())} words: {_cost_of_aligning(model, 'hour')}")
+    print(f"{60 / material.every:g} minutes, {len(' '.join(lines).split())} words: {_cost_of_aligning(model, 'hour')}")
 
 
 def silence(model: str, _material: Material) -> None:

@@ -95,6 +95,6 @@ def parse_trial_arguments(parser: argparse.ArgumentParser, jobs: Sequence[str]) 
         "--model", default="english", help="english, english-neural, or the whole path of one like them"
     )
     parser.add_argument("--part", choices=list(NOISES), default="test", help="make choices on dev")
-    parser.add_argument("--every", type=int, default=1, help="take only every nth sentence or chapter passage")
+    parser.add_argument("--every", type=int, default=1, help="take every nth sentence or passage, and 1/n of the hour")
     arguments = parse_arguments(parser, jobs)
     return arguments, Material(arguments.corpus_dir, arguments.part, arguments.every)
