@@ -83,8 +83,6 @@ def write_defaults(models: list[Model]) -> None:
     defaults = json.loads(DEFAULTS_FILE.read_text())
     for model in models:
         defaults[family_of(model)] |= model.calibration
-    # None of the small models has n-grams, so they borrow those weights.
-    defaults["small"] |= {name: row for name, row in defaults["triphones"].items() if name.startswith("dictation")}
     rows = {family: [f'  "{name}": {row}' for name, row in entries.items()] for family, entries in defaults.items()}
     blocks = [f' "{family}": {{\n' + ",\n".join(lines) + "\n }" for family, lines in rows.items()]
     DEFAULTS_FILE.write_text("{\n" + ",\n".join(blocks) + "\n}\n")

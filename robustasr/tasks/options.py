@@ -100,7 +100,7 @@ class EndpointOptions(Options):
     )
     pause_complete: float = option(0.2, "Live: quiet after a sentence that nothing can follow, s.", low=0, high=60)
     pause_extensible: float = option(
-        0.55, "Live: quiet after a sentence that the grammar allows to go on, s.", low=0, high=60
+        0.45, "Live: quiet after a sentence that the grammar allows to go on, s.", low=0, high=60
     )
     pause_unfinished: float = option(2.5, "Live: how long to wait for the rest of a sentence, s.", low=0, high=60)
     longest: float | None = option(

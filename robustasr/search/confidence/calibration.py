@@ -65,15 +65,15 @@ def _defaults() -> dict[str, dict[str, list[float]]]:
     return dict(json.loads(DEFAULTS_FILE.read_text(encoding="utf-8")))
 
 
-def family_of(model: Model) -> str:
-    """Models whose scores behave alike share their default weights."""
-    if not model.streams:
-        return "network"
-    return "triphones" if model.tree else "small"
+def family_of(model: Model, kind: Kind = "word") -> str:
+    """Models whose scores behave alike share their default weights. No small model was fitted under n-grams."""
+    if not model.tree and kind != "dictation":
+        return "small"
+    return "triphones" if model.streams else "network"
 
 
 def default_calibration(model: Model, kind: Kind) -> Calibration:
-    calibration = _read(_defaults()[family_of(model)], kind)
+    calibration = _read(_defaults()[family_of(model, kind)], kind)
     assert calibration, "the default weights do not match the measures"
     if kind == "word" and not model.dictionary:
         # A model that knows only its own words has nothing to set them against.

@@ -29,7 +29,9 @@ _COST_OF_A_LOSS = 2.0
 _COST_OF_A_NEAR_MISS = 0.2
 _NEARLY_AS_GOOD = 0.005
 _RIGHT_WORDS_DROPPED = 0.002
+# Development speech is often by speakers whom the model knows, and new ones get lower confidences.
 _HIGHEST_WORD_THRESHOLD = 0.1
+_HIGHEST_SENTENCE_THRESHOLD = 0.25
 _FALSE_ALARMS_PER_HOUR = 0.7
 _EVEN_CHANCE = 0.5
 _FEWEST_FOR_A_THRESHOLD = 50
@@ -131,7 +133,7 @@ def _threshold(trials: Trials, confidences: Floats, phrase_hours: float | None, 
 
     costs = share_kept(trials.outcomes == Outcome.OTHER_SPEECH) + _COST_OF_A_NEAR_MISS * share_kept(trials.is_near_miss)
     costs += _COST_OF_A_LOSS * (1 - share_kept(trials.outcomes == Outcome.RIGHT))
-    return float(np.median(grid[costs <= costs.min() + _NEARLY_AS_GOOD]))
+    return min(float(np.median(grid[costs <= costs.min() + _NEARLY_AS_GOOD])), _HIGHEST_SENTENCE_THRESHOLD)
 
 
 @dataclass(frozen=True)
