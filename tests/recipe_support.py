@@ -9,7 +9,15 @@ import numpy as np
 from support import PROGRAM, process, say, write_wav
 
 # Fewer passes than the presets have, to keep the tests short.
-QUICK = '[train-hmm]\nschedule = "1x4,2x1"\n[train-gmm]\npasses = 1\nfinal-passes = 1\n'
+QUICK = """
+[train-hmm]
+schedule = "1x4,2x1"
+[train-gmm]
+passes = 1
+final-passes = 1
+[fit-confidence]
+max-utterances = 30
+"""
 
 
 def recipe(name, *options, exp="exp", settings=QUICK, program=PROGRAM):

@@ -48,7 +48,8 @@ train_model() {
 
 # evaluate MODEL none|vts
 evaluate() {
-  whole tune-penalty --compensate "$2" --penalties -80:0:10 "model-$1/model.h5" noisy/dev.h5 data/dev/text "$out/model.h5"
+  whole tune-penalty --compensate "$2" --penalties -80:0:10 "model-$1/model.h5" noisy/dev.h5 data/dev/text "$out/tuned.h5"
+  whole fit-confidence --compensate "$2" "$out/tuned.h5" noisy/dev.h5 data/dev/text "$out/model.h5" >"$out/confidence.txt"
   sharded decode --compensate "$2" "$out/model.h5" 'noisy/test.*.h5' "$out/hyp.JOB.txt"
   LC_ALL=C sort "$out"/hyp.*.txt >"$out/hyp.txt"
   tool score --json --by-condition data/test/text "$out/hyp.txt" >"$out/score.json"

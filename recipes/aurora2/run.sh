@@ -34,7 +34,7 @@ done
 for size in ${gmm_sizes//,/ }; do
   ((size == 64)) && [[ $systems == *method5* ]] || chosen+=("method5-$size")
 done
-begin fsdd noise an4 esc-10 librispeech
+begin fsdd noise an4 esc-10 librispeech common-voice
 if [[ -z $named_systems ]] && has_encoder; then chosen+=(encoder); fi
 
 # has_corpora SET NAME...
@@ -94,10 +94,26 @@ corrupt_train() {
   fi
 }
 
+# Many talkers far off in rooms, as in a street or a hall. Such noise is steady, and yet like speech.
+make_crowds() {
+  local size
+  mkdir -p "$out/crowds"
+  tool prepare-data --corpus-dir "$corpus_dir" common-voice "$out/voices"
+  tool add-reverb --sample-rate 8000 --rt60 0.4:1.2 --direct-ratio -10:3 "$out/voices/dev" "$out/voices/far.h5"
+  for size in 6 20 60; do
+    tool make-noise --speech "$out/voices/far.h5" --talkers "$size" babble "$out/crowds/crowd$size.wav"
+  done
+  rm -r "$out/voices"
+}
+
 corrupt_dev() {
   whole add-noise --noise noise/dev --snr 15,5,0 --every-condition --seed 1 data/dev "$out/1.h5"
   if [[ -n $hard_noises ]]; then
     whole add-noise --noise hard-noises/dev/noises --snr 5 --every-condition --seed 1 data/dev "$out/2.h5"
+  fi
+  if [[ $corpus == open && -d $corpus_dir/common-voice ]]; then
+    make_crowds
+    whole add-noise --noise "$out/crowds" --snr 10,5,0 --every-condition --seed 1 data/dev "$out/3.h5"
   fi
 }
 
@@ -146,8 +162,8 @@ front_end() {
   [[ $1 != *-leading ]] || svd+=(--noise-estimate leading)
   case $1 in
     etsi-baseline) pipe=(compute-mfcc --no-c0 --energy --spectrum magnitude "$audio" -) ;;
-    baseline | encoder) pipe=(compute-mfcc "$audio" -) ;;
-    vts*) pipe=(compute-mfcc --num-ceps 18 "$audio" -) ;;
+    baseline | encoder | vts) pipe=(compute-mfcc "$audio" -) ;;
+    vts-neural) pipe=(compute-mfcc --num-ceps 18 "$audio" -) ;;
     cms) pipe=(compute-mfcc "$audio" - '|' apply-cmvn - -) ;;
     cmvn) pipe=(compute-mfcc "$audio" - '|' apply-cmvn --norm-vars - -) ;;
     mva) pipe=(compute-mfcc "$audio" - '|' apply-cmvn --norm-vars - - '|' apply-arma - -) ;;
@@ -165,7 +181,7 @@ train_hmms() {
   local audio='noisy-train/*.h5' shape=()
   # The preset's background and variance floor are for clean training. The baselines are AURORA2's reference.
   case $training/$1 in
-    */vts) shape=(--no-background --states 14 --gaussians 6 --variance-floor 0.15) ;;
+    */vts*) shape=(--no-background --states 14 --gaussians 6 --variance-floor 0.15) ;;
     */encoder) shape=(--no-background --states 8 --gaussians 6 --variance-floor 0.15) ;; # they only align
     */*baseline | multi/*) shape=(--no-background --variance-floor 0.01) ;;
   esac
@@ -190,12 +206,23 @@ train_encoder() {
   train_network train-head hmms-short/model.h5 "$out/alignments.*.h5"
 }
 
-# On a part of the development set, as it is and in faster voices, as for vts-neural.
+# calibrate: fit the confidences of $out/model.h5. The systems that do not call this keep the default ones.
+calibrate() {
+  local sounds=()
+  [[ -z $hard_noises ]] || sounds=(--sounds hard-noises/dev/sounds)
+  mv "$out/model.h5" "$out/tuned.h5"
+  whole fit-confidence ${sounds[@]+"${sounds[@]}"} "$out/tuned.h5" 'noisy-dev/*.h5' data/dev/text "$out/model.h5" \
+    >"$out/confidence.txt"
+  rm "$out/tuned.h5"
+}
+
+# On a part of the development set, as it is and in faster voices, as for vts.
 tune_encoder() {
   tool copy-feats --shard 1/5 'noisy-dev/*.h5' "$out/dev.1.h5"
   tool perturb-speed --factor 1.2,1.35 --key-prefix fast/ "$out/dev.1.h5" "$out/dev.2.h5"
   whole tune-penalty --penalties -80:20:10 hmms-encoder/model.h5 "$out/dev.*.h5" data/dev/text "$out/model.h5"
   rm "$out"/dev.*.h5
+  calibrate
 }
 
 # before_encoder TEST DECODED: a sample of it is decoded as it is, after svd-enhance, and within the detector's segments.
@@ -225,13 +252,14 @@ tune() {
   front_end "$1" "$2/gmm.h5"
   sharded "${pipe[@]}" "$out/dev.JOB.h5"
   # On the speakers that it knows, a wide range of penalties serves it equally. Faster voices decide among them.
-  if [[ $1 == vts-neural ]]; then
+  if [[ $1 == vts* ]]; then
     audio=-
     front_end "$1" ""
     sharded perturb-speed --factor 1.2,1.35 --key-prefix fast/ 'noisy-dev/*.h5' - '|' "${pipe[@]}" "$out/dev.fastJOB.h5"
   fi
   whole tune-penalty --compensate "$compensate" "$3/model.h5" "$out/dev.*.h5" data/dev/text "$out/model.h5"
   rm "$out"/dev.*.h5
+  [[ $1 != vts* ]] || calibrate
 }
 
 # The costliest stage of methods 2 and 5, done once for all of them.
@@ -280,8 +308,8 @@ for system in "${chosen[@]}"; do
     step 2 "$hmms" noisy-train train_hmms cms ""
   elif [[ $system == vts-neural ]]; then
     hmms=hmms-$system
-    step 2 hmms-vts noisy-train train_hmms vts ""
-    step 2 "$hmms" "hmms-vts $hard_noises" train_network train-neural-scorer hmms-vts/model.h5 "$train_text"
+    step 2 hmms-wide noisy-train train_hmms vts-neural ""
+    step 2 "$hmms" "hmms-wide $hard_noises" train_network train-neural-scorer hmms-wide/model.h5 "$train_text"
   elif [[ $system == encoder ]]; then
     hmms=hmms-$system
     step 2 hmms-short noisy-train train_hmms encoder ""
