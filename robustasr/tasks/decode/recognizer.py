@@ -120,6 +120,8 @@ class Recognizer(AudioSearch):
                 "--other-speech needs sentences to look for: give --grammar, --word-list or --isolated"
             )
         else:
+            if model.head:  # it has no noise estimate to renew, and the encoder gains from context
+                self._cutter = replace(self._cutter, longest_whole=self._cutter.longest_piece)
             self._judge = WordJudge(pipeline_for(space.graph), self._cutter, space.kind_of_words, min_confidence)
 
     def recognize_blocks(self, blocks: Blocks) -> Result:
