@@ -55,7 +55,11 @@ if has_corpora D esc-10 librispeech; then
   tests+=(hard)
   hard_noises=hard-noises
 fi
-if has_corpora U an4; then tests+=(unseen); fi
+new_speakers=
+if has_corpora U an4; then
+  tests+=(unseen)
+  new_speakers=noisy-unseen
+fi
 train_text=data/train/text
 [[ $corpus/$training != aurora2/multi ]] || train_text=data/multi/text
 
@@ -216,11 +220,16 @@ calibrate() {
   rm "$out/tuned.h5"
 }
 
-# On a part of the development set, as it is and in faster voices, as for vts.
+# The speakers that it knows want a far heavier penalty than new ones, so AN4's development speakers have a say.
 tune_encoder() {
   tool copy-feats --shard 1/5 'noisy-dev/*.h5' "$out/dev.1.h5"
-  tool perturb-speed --factor 1.2,1.35 --key-prefix fast/ "$out/dev.1.h5" "$out/dev.2.h5"
-  whole tune-penalty --penalties -80:20:10 hmms-encoder/model.h5 "$out/dev.*.h5" data/dev/text "$out/model.h5"
+  cp data/dev/text "$out/"
+  if [[ -n $new_speakers ]]; then
+    tool add-noise --noise noise/dev --snr 20,10,0 noisy-unseen/an4/dev "$out/dev.2.h5"
+    tool add-noise --noise noise/dev --snr clean,15,5 --key-prefix again/ noisy-unseen/an4/dev "$out/dev.3.h5"
+    cat noisy-unseen/an4/dev/text >>"$out/text"
+  fi
+  whole tune-penalty --penalties -80:20:10 hmms-encoder/model.h5 "$out/dev.*.h5" "$out/text" "$out/model.h5"
   rm "$out"/dev.*.h5
   calibrate
 }
@@ -314,7 +323,7 @@ for system in "${chosen[@]}"; do
     hmms=hmms-$system
     step 2 hmms-short noisy-train train_hmms encoder ""
     step 2 "$hmms" "hmms-short $hard_noises" train_encoder
-    step 3 model-encoder "noisy-dev $hmms" tune_encoder
+    step 3 model-encoder "noisy-dev $new_speakers $hmms" tune_encoder
   else
     hmms=hmms-$system
     step 2 "$hmms" "noisy-train${gmm:+ $gmm}" train_hmms "$system" "$gmm"
