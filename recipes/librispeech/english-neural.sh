@@ -21,23 +21,26 @@ neural_data() {
   ln -sf "$corpus_dir"/esc-10/*/[123]-*.ogg "$out/sounds/train/"
 }
 
-# align_corpus NAME DATA [OPTION...]: its audio at 16 kHz, and the states of `english`. What does not align is left out.
+# align_corpus NAME DATA MODEL: its audio at 16 kHz, and its states. What does not align is left out.
 align_corpus() {
   whole add-noise --snr clean --sample-rate 16000 "$2" "$out/audio.$1.h5"
-  whole align --normalise-text --guess --skip-bad --level state "${@:3}" english "$out/audio.$1.h5" "$2/text" \
-    "$out/alignments.$1.h5"
+  whole align --normalise-text --guess --skip-bad --level state "$3" "$out/audio.$1.h5" "$2/text" "$out/alignments.$1.h5"
 }
 
-neural_alignments() {
-  align_corpus librispeech data/train
-  align_corpus an4 neural-data/an4/train
-  # Volunteers' rooms and microphones are far from those that `english` knows.
-  align_corpus common-voice neural-data/common-voice/train --compensate vts
+align_studio_speech() {
+  align_corpus librispeech data/train english
+  align_corpus an4 neural-data/an4/train english
 }
 
-train_english_neural() {
-  whole train-head --hours 12 --tempo 1 --skip-bad --noise neural-data/noise --noise neural-data/sounds/train \
-    --rooms neural-data/rooms/train english 'neural-alignments/audio.*.h5' 'neural-alignments/alignments.*.h5' "$out/model.h5"
+# train_english_head FOLDERS OPTION...: on the audio and alignments in the folders that match that pattern.
+train_english_head() {
+  whole train-head "${@:2}" --tempo 1 --skip-bad --noise neural-data/noise --noise neural-data/sounds/train \
+    --rooms neural-data/rooms/train english "$1/audio.*.h5" "$1/alignments.*.h5" "$out/model.h5"
+}
+
+# Volunteers' rooms and microphones are far from those that `english` knows, so a first, small head aligns them.
+align_volunteers() {
+  align_corpus common-voice neural-data/common-voice/train neural-first-head/model.h5
 }
 
 # The language weight and word penalty stay as train-head sets them. Others gained nothing on the development sentences.
@@ -48,7 +51,9 @@ tune_english_neural() {
 
 rebuild_english_neural() {
   step 1 neural-data "" neural_data
-  step 2 neural-alignments "data neural-data" neural_alignments
-  step 3 neural-training neural-alignments train_english_neural
-  step 4 english-neural neural-training tune_english_neural
+  step 2 aligned-studio "data neural-data" align_studio_speech
+  step 3 neural-first-head aligned-studio train_english_head aligned-studio --hours 2
+  step 4 aligned-volunteers neural-first-head align_volunteers
+  step 5 neural-training aligned-volunteers train_english_head 'aligned-*' --hours 27 --noisy-share 0.7 --lowest-snr -2
+  step 6 english-neural neural-training tune_english_neural
 }

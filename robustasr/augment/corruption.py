@@ -11,7 +11,7 @@ from robustasr.audio.reverb import add_reverb, simulate_room
 from robustasr.audio.sounds import log_uniform
 from robustasr.augment.noises import Noises
 
-_ROOM_SHARE = 0.25
+_ROOM_SHARE = 0.33
 _SIMULATED_ROOMS = 40
 _RT60 = (0.1, 0.9)
 _DIRECT_DB = (-6, 15)
