@@ -220,9 +220,9 @@ calibrate() {
   rm "$out/tuned.h5"
 }
 
-# The speakers that it knows want a far heavier penalty than new ones, so AN4's development speakers have a say.
+# The speakers that it knows want a far heavier penalty than new ones, so AN4's development speakers get a like share.
 tune_encoder() {
-  tool copy-feats --shard 1/5 'noisy-dev/*.h5' "$out/dev.1.h5"
+  tool copy-feats --shard 1/15 'noisy-dev/*.h5' "$out/dev.1.h5"
   cp data/dev/text "$out/"
   if [[ -n $new_speakers ]]; then
     tool add-noise --noise noise/dev --snr 20,10,0 noisy-unseen/an4/dev "$out/dev.2.h5"

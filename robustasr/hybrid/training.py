@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from copy import deepcopy
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -15,7 +16,18 @@ from robustasr.nnet.descent import Optimiser, pace_at
 from robustasr.nnet.head import Head
 from robustasr.nnet.layers import Layer, Layers, backward, centred, forward, random_layer
 
-_DILATIONS = (1, 2, 1, 3)
+
+class Design(NamedTuple):
+    """The dilation of each convolution of a head, and the share of the input columns that training drops."""
+
+    dilations: tuple[int, ...]
+    dropout: float
+
+
+DEEP = Design((1, 2, 1, 3), dropout=0.1)
+# On little speech, a deep head learns the few voices rather than the words.
+SHALLOW = Design((1,), dropout=0.4)
+
 _BOTTLENECK = 256
 _SECONDS_TO_STANDARDISE = 200
 # Each example is trained on about so many times, and more if there would otherwise be too few updates.
@@ -23,7 +35,6 @@ _USES = 2
 _FEWEST_UPDATES_PER_HOUR = 400
 _ENOUGH_UPDATES = 600
 _BATCH_STEPS = (1536, 4096)
-_DROPOUT = 0.1
 # The Gaussians' transitions and weights were made for likelihoods, so the posteriors are divided by the priors. A
 # power below 1 keeps rare states from winning on noise.
 _PRIOR_POWER = 0.8
@@ -34,7 +45,13 @@ _ORIGINAL_SHARE = 0.4
 
 
 def new_head(
-    examples: Examples, encode: Callable[[Floats], Floats], channels: int, states: int, frames_per_step: int, seed: int
+    examples: Examples,
+    encode: Callable[[Floats], Floats],
+    channels: int,
+    design: Design,
+    states: int,
+    frames_per_step: int,
+    seed: int,
 ) -> Head:
     """Random weights, and a standardisation measured on the first examples."""
     numbers = range(1 + int(_SECONDS_TO_STANDARDISE / examples.usual_seconds))
@@ -42,7 +59,7 @@ def new_head(
     rng = keyed_rng(seed, "first weights")
     bottleneck = min(channels, _BOTTLENECK)
     entry = random_layer((1, embeddings.shape[1], channels), 1.0, rng)
-    blocks = [random_layer((3, channels, channels), 0.5, rng, dilation) for dilation in _DILATIONS]
+    blocks = [random_layer((3, channels, channels), 0.5, rng, dilation) for dilation in design.dilations]
     to_frames = random_layer((1, channels, frames_per_step * bottleneck), 1.0, rng)
     output = random_layer((1, bottleneck, states), 0.1, rng)
     body = centred((entry, *blocks, to_frames))
@@ -76,17 +93,18 @@ def loss_and_gradient(head: Head, inputs: Floats, states: Ints, original: Head |
     return loss, (*backward(head.body, layer_inputs, by_hidden), by_output)
 
 
-def _with_dropout(inputs: Floats, rng: Generator) -> Floats:
+def _with_dropout(inputs: Floats, dropout: float, rng: Generator) -> Floats:
     """Each chunk loses some of its columns."""
-    is_kept = rng.random(inputs.shape[1:], np.float32) >= _DROPOUT
-    return inputs * as_float32(is_kept / (1 - _DROPOUT))
+    is_kept = rng.random(inputs.shape[1:], np.float32) >= dropout
+    return inputs * as_float32(is_kept / (1 - dropout))
 
 
 class HeadTraining:
-    """Trains `head` in place on `hours` of examples. `is_adapting` says that it has been trained before."""
+    """Trains `head` in place on `hours` of examples. `is_adapting` holds it close to what it was."""
 
-    def __init__(self, head: Head, hours: float, seed: int, is_adapting: bool) -> None:
+    def __init__(self, head: Head, hours: float, dropout: float, seed: int, is_adapting: bool) -> None:
         self._head = head
+        self._dropout = dropout
         self._original = deepcopy(head) if is_adapting else None
         self._seed = seed
         steps = _USES * hours * 3600 / STEP_SECONDS
@@ -111,7 +129,8 @@ class HeadTraining:
             replay.advance(self.done / self.updates)
             rng = keyed_rng(self._seed, f"batch {self.done}")
             inputs, states = replay.batch(self._batch_steps, rng)
-            loss, gradients = loss_and_gradient(self._head, _with_dropout(inputs, rng), states, self._original)
+            inputs = _with_dropout(inputs, self._dropout, rng)
+            loss, gradients = loss_and_gradient(self._head, inputs, states, self._original)
             self._done += 1
             self._counts += np.bincount(states.reshape(-1), minlength=len(self._counts))
             pace = pace_at(self.done, self.updates) * (_ADAPTING_PACE if self._original else 1)

@@ -25,7 +25,7 @@ from robustasr.hmm.model import Model
 from robustasr.hybrid.examples import Examples, Utterance
 from robustasr.hybrid.options import HeadOptions
 from robustasr.hybrid.replay import Replay
-from robustasr.hybrid.training import HeadTraining, new_head
+from robustasr.hybrid.training import DEEP, SHALLOW, HeadTraining, new_head
 from robustasr.io.store.checkpoints import Checkpoint
 from robustasr.jobs.parallel import parallel_map
 from robustasr.nnet.head import Head
@@ -37,6 +37,9 @@ log = logging.getLogger(__name__)
 
 _FEWEST_HOURS = 1.5
 _HOURS_FOR_A_WIDE_HEAD = 5.0
+# Hours of the corpus itself. With enough of them, a trained head need not be held close to what it was.
+_CORPUS_HOURS_FOR_A_DEEP_HEAD = 2.0
+_CORPUS_HOURS_TO_RETRAIN = 5.0
 _TELEPHONE_RATE = 8000
 _TALKERS = 100
 _SECONDS_PER_TALKER = 10
@@ -144,16 +147,19 @@ def with_head(
         features = model.features
     encode = frontend.rebuild(features)
     examples = _examples(model, speech, around, options)
-    hours = options.hours or max(2 * examples.corpus_seconds / 3600, _FEWEST_HOURS if encoder else _FEWEST_HOURS / 3)
-    log.info("training a head on %.2g hours of examples, made from %.3g minutes", hours, examples.corpus_seconds / 60)
+    corpus_hours = examples.corpus_seconds / 3600
+    design = SHALLOW if encoder and corpus_hours < _CORPUS_HOURS_FOR_A_DEEP_HEAD else DEEP
+    hours = options.hours or max(2 * corpus_hours, _FEWEST_HOURS if encoder else _FEWEST_HOURS / 3)
+    log.info("training a head on %.2g hours of examples, made from %.3g minutes", hours, corpus_hours * 60)
     if encoder:
         channels = options.channels or (384 if hours >= _HOURS_FOR_A_WIDE_HEAD else 256)
-        head = new_head(examples, encode, channels, model.state_count, frames_per_step(model), options.seed)
+        head = new_head(examples, encode, channels, design, model.state_count, frames_per_step(model), options.seed)
     else:
         assert model.head
         head = deepcopy(model.head)
     stored = Checkpoint(checkpoint, _identity(head, speech, examples, options)) if checkpoint else None
-    training = HeadTraining(head, hours, options.seed, is_adapting=encoder is None)
+    is_adapting = not encoder and corpus_hours < _CORPUS_HOURS_TO_RETRAIN
+    training = HeadTraining(head, hours, design.dropout, options.seed, is_adapting)
 
     with threadpool_limits(jobs):
         _run(training, Replay(examples, encode, head, hours * 3600, partial(_in_workers, jobs=jobs)), stored)
