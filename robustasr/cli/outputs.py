@@ -59,7 +59,7 @@ _TARGETS: dict[str, Output | None] = {
 }
 # Command -> parameter -> its kind, or a function of all the command's values that tells it.
 _OTHERS: dict[str, dict[str, Output | Callable[[Values], Output]]] = {
-    "recognize": {"output": _recognised},
+    **{name: {"output": _recognised} for name in ("recognize", "spot")},
     "align": {"target": lambda values: ALIGNMENT if values["level"] in ("word", "phone") else ARCHIVE, "report": _TSV},
     "decode": {"ctm": LABELS, "scores": PLAIN_TEXT, "lattices": _LATTICES},
     "decode-lattices": {"scores": PLAIN_TEXT},

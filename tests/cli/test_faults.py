@@ -50,7 +50,7 @@ def test_a_stage_killed_midway_makes_the_next_fail_and_publish_nothing(toy, jobs
         [PROGRAM, "compute-mfcc", "--jobs", str(jobs), "-", "-"], stdin=subprocess.PIPE, stdout=subprocess.PIPE
     )
     second = subprocess.Popen(
-        [PROGRAM, "add-deltas", "-", target], stdin=first.stdout, stderr=subprocess.PIPE, text=True
+        [PROGRAM, "add-deltas", "--quiet", "-", target], stdin=first.stdout, stderr=subprocess.PIPE, text=True
     )
     first.stdout.close()
     first.stdin.write(whole[: len(whole) * 9 // 10])

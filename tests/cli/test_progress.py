@@ -50,7 +50,15 @@ def test_a_command_that_is_kept_waiting_says_so_in_a_log():
 def test_a_missing_extra_is_named_by_its_own_packages():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
     command = shlex.split(extras.missing_extra("english", "this").partition("with: ")[2])
-    assert command == [sys.executable, "-m", "pip", "install", listed["english"][0], *listed["media"]]
+    assert command == [
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        listed["english"][0],
+        *listed["encoder"],
+        *listed["media"],
+    ]
     assert not any("robustasr" in requirement for extra in listed for requirement in extras.requirements_of(extra))
 
 

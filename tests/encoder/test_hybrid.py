@@ -138,6 +138,17 @@ def test_one_command_trains_and_another_adapts(run, toy, hybrid):
         assert accuracy(run, toy.test_text, "hyp") >= 90
 
 
+def test_a_large_corpus_moves_a_head_further_than_a_small_one(run, hybrid, monkeypatch):
+    command = ["train-head", "--hours", 0.02, hybrid.model, *hybrid.inputs[1:]]
+    run(*command, "adapted.h5")
+    monkeypatch.setattr("robustasr.tasks.train.head._CORPUS_HOURS_TO_RETRAIN", 0)
+    run(*command, "retrained.h5")
+    before, adapted, retrained = (
+        load_model(name).head.body[0].weights for name in (hybrid.model, "adapted.h5", "retrained.h5")
+    )
+    assert 0 < 3 * (adapted - before).std() < (retrained - before).std() < before.std()
+
+
 def test_letters_stand_in_only_where_words_are_rare():
     assert letters_if_needed([["ja", "nein"]] * 3) is None
     spelled = letters_if_needed([["Gru\u0308n", "l'eau"], ["ねこ"]]).words

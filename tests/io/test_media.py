@@ -13,6 +13,7 @@ from scipy.signal import correlate
 from support import process, read, say, write_wav
 
 from robustasr.errors import RobustAsrError
+from robustasr.io.audio.containers import container_of
 from robustasr.io.audio.live import live_blocks
 from robustasr.io.audio.media import _on_the_clock
 from robustasr.io.options import AudioInput
@@ -137,6 +138,13 @@ def test_late_sound_and_gaps_keep_the_players_clock(rng, decoder, name, codec, s
             seconds, abs=0.002
         )
     assert not found[: int(1.9 * RATE)].any()
+
+
+@pytest.mark.parametrize("prefix", [b"", bytes(4)])
+def test_a_transport_stream_is_known_without_stuffing_and_text_is_not_taken_for_one(prefix):
+    packets = (prefix + b"G\x01\x00\x10" + b"x" * 184) * 6
+    assert container_of(io.BytesIO(packets), trust_sync_words=True).demuxer == "mpegts"
+    assert container_of(io.BytesIO(b"G" * 2000), trust_sync_words=True) is None
 
 
 def test_jitter_is_left_alone_and_joined_streams_run_on():

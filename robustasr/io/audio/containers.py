@@ -65,7 +65,8 @@ _SYNC_WORDS = _table(
     (rb"\xff[\xe4\xe5\xf4\xf5\xfc\xfd]", "MPEG audio", "mp3"),
     (rb"\x0b\x77", "AC-3", "ac3"),
     (rb"\0\0\x01\xba", "MPEG video", "mpeg"),
-    (rb"(G.{187}){3}.*\xff|(....G.{187}){3}.*\xff", "an MPEG transport stream", "mpegts"),
+    # Its packets begin with G. A byte that no text has must be somewhere among them.
+    (rb"(?=.*[\0-\x08\xff])((G.{187}){3}|(....G.{187}){3})", "an MPEG transport stream", "mpegts"),
 )
 
 
