@@ -21,10 +21,11 @@ neural_data() {
   ln -sf "$corpus_dir"/esc-10/*/[123]-*.ogg "$out/sounds/train/"
 }
 
-# align_corpus NAME DATA MODEL: its audio at 16 kHz, and its states. What does not align is left out.
+# align_corpus NAME DATA MODEL [OPTION...]: its audio at 16 kHz, and its states. What does not align is left out.
 align_corpus() {
   whole add-noise --snr clean --sample-rate 16000 "$2" "$out/audio.$1.h5"
-  whole align --normalise-text --guess --skip-bad --level state "$3" "$out/audio.$1.h5" "$2/text" "$out/alignments.$1.h5"
+  whole align --normalise-text --guess --skip-bad --level state "${@:4}" "$3" "$out/audio.$1.h5" "$2/text" \
+    "$out/alignments.$1.h5"
 }
 
 align_studio_speech() {
@@ -32,15 +33,16 @@ align_studio_speech() {
   align_corpus an4 neural-data/an4/train english
 }
 
-# train_english_head FOLDERS OPTION...: on the audio and alignments in the folders that match that pattern.
-train_english_head() {
-  whole train-head "${@:2}" --tempo 1 --skip-bad --noise neural-data/noise --noise neural-data/sounds/train \
-    --rooms neural-data/rooms/train english "$1/audio.*.h5" "$1/alignments.*.h5" "$out/model.h5"
+# align_volunteers MODEL [OPTION...]: Common Voice, with links to the studio speech beside it.
+align_volunteers() {
+  align_corpus common-voice neural-data/common-voice/train "$@"
+  ln -sf "$PWD"/aligned-studio/*.h5 "$out/"
 }
 
-# Volunteers' rooms and microphones are far from those that `english` knows, so a first, small head aligns them.
-align_volunteers() {
-  align_corpus common-voice neural-data/common-voice/train neural-first-head/model.h5
+# train_english_head MODEL FOLDER OPTION...: on the audio and alignments in that folder.
+train_english_head() {
+  whole train-head "${@:3}" --tempo 1 --skip-bad --noise neural-data/noise --noise neural-data/sounds/train \
+    --rooms neural-data/rooms/train "$1" "$2/audio.*.h5" "$2/alignments.*.h5" "$out/model.h5"
 }
 
 # The language weight and word penalty stay as train-head sets them. Others gained nothing on the development sentences.
@@ -49,11 +51,15 @@ tune_english_neural() {
   tool pack-model --credits "$neural_credits" "$out/calibrated.h5" "$out/model.h5"
 }
 
+# Volunteers' rooms and microphones are far from those that `english` knows, so a first head aligns them again. It is
+# then trained further, in more noise. The empty --encoder cancels the preset's, which would start a new head.
 rebuild_english_neural() {
   step 1 neural-data "" neural_data
   step 2 aligned-studio "data neural-data" align_studio_speech
-  step 3 neural-first-head aligned-studio train_english_head aligned-studio --hours 2
-  step 4 aligned-volunteers neural-first-head align_volunteers
-  step 5 neural-training aligned-volunteers train_english_head 'aligned-*' --hours 27 --noisy-share 0.7 --lowest-snr -2
+  step 2 aligned-first aligned-studio align_volunteers english --compensate vts
+  step 3 neural-first-head aligned-first train_english_head english aligned-first --hours 12
+  step 4 aligned-again neural-first-head align_volunteers neural-first-head/model.h5
+  step 5 neural-training aligned-again train_english_head neural-first-head/model.h5 aligned-again \
+    --encoder '' --hours 12 --noisy-share 0.7 --lowest-snr -2 --seed 1
   step 6 english-neural neural-training tune_english_neural
 }
