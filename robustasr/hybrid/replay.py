@@ -15,6 +15,7 @@ from robustasr.arrays import Floats, Ints
 from robustasr.hmm.examples import Mapper
 from robustasr.hybrid.examples import Examples
 from robustasr.nnet.head import Head
+from robustasr.progress import doing
 
 _SHARD_SECONDS = 300
 _HELD_SHARDS = 12
@@ -62,7 +63,8 @@ class Replay:
         first = int(progress * (self._shard_count - held + 1))
         self._held = {index: shard for index, shard in self._held.items() if index >= first}
         for index in range(first + len(self._held), first + held):
-            self._held[index] = self._shard(index)
+            with doing(f"making examples, part {index + 1} of {self._shard_count}"):
+                self._held[index] = self._shard(index)
 
     def batch(self, steps: int, rng: Generator) -> tuple[Floats, Ints]:
         """Random chunks side by side: inputs (length, chunks, columns) and states (length, chunks, frames)."""

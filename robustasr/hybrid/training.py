@@ -18,15 +18,18 @@ from robustasr.nnet.layers import Layer, Layers, backward, centred, forward, ran
 
 
 class Design(NamedTuple):
-    """The dilation of each convolution of a head, and the share of the input columns that training drops."""
+    """What differs between a head for much speech and one for little."""
 
-    dilations: tuple[int, ...]
-    dropout: float
+    dilations: tuple[int, ...]  # of each convolution
+    dropout: float  # the share of the input columns that training drops
+    # The Gaussians' transitions and weights were made for likelihoods, so the posteriors are divided by this power of
+    # the priors. A lower one favours silence, and so keeps words from winning on noise.
+    prior_power: float
 
 
-DEEP = Design((1, 2, 1, 3), dropout=0.1)
+DEEP = Design((1, 2, 1, 3), dropout=0.1, prior_power=0.8)
 # On little speech, a deep head learns the few voices rather than the words.
-SHALLOW = Design((1,), dropout=0.4)
+SHALLOW = Design((1,), dropout=0.4, prior_power=0.3)
 
 _BOTTLENECK = 256
 _SECONDS_TO_STANDARDISE = 200
@@ -35,9 +38,6 @@ _USES = 2
 _FEWEST_UPDATES_PER_HOUR = 400
 _ENOUGH_UPDATES = 600
 _BATCH_STEPS = (1536, 4096)
-# The Gaussians' transitions and weights were made for likelihoods, so the posteriors are divided by the priors. A
-# power below 1 keeps rare states from winning on noise.
-_PRIOR_POWER = 0.8
 _RAREST = 0.05  # of the mean count of a state
 # Adapting takes small steps, towards targets that are partly the original head's, so that it forgets little.
 _ADAPTING_PACE = 0.15
@@ -102,9 +102,9 @@ def _with_dropout(inputs: Floats, dropout: float, rng: Generator) -> Floats:
 class HeadTraining:
     """Trains `head` in place on `hours` of examples. `is_adapting` holds it close to what it was."""
 
-    def __init__(self, head: Head, hours: float, dropout: float, seed: int, is_adapting: bool) -> None:
+    def __init__(self, head: Head, design: Design, hours: float, seed: int, is_adapting: bool) -> None:
         self._head = head
-        self._dropout = dropout
+        self._design = design
         self._original = deepcopy(head) if is_adapting else None
         self._seed = seed
         steps = _USES * hours * 3600 / STEP_SECONDS
@@ -129,7 +129,7 @@ class HeadTraining:
             replay.advance(self.done / self.updates)
             rng = keyed_rng(self._seed, f"batch {self.done}")
             inputs, states = replay.batch(self._batch_steps, rng)
-            inputs = _with_dropout(inputs, self._dropout, rng)
+            inputs = _with_dropout(inputs, self._design.dropout, rng)
             loss, gradients = loss_and_gradient(self._head, inputs, states, self._original)
             self._done += 1
             self._counts += np.bincount(states.reshape(-1), minlength=len(self._counts))
@@ -142,4 +142,4 @@ class HeadTraining:
         if self._original:
             return self._head
         counts = np.maximum(self._counts, _RAREST * self._counts.mean())
-        return replace(self._head, log_priors=as_float32(_PRIOR_POWER * np.log(counts / counts.sum())))
+        return replace(self._head, log_priors=as_float32(self._design.prior_power * np.log(counts / counts.sum())))

@@ -159,7 +159,7 @@ def with_head(
         head = deepcopy(model.head)
     stored = Checkpoint(checkpoint, _identity(head, speech, examples, options)) if checkpoint else None
     is_adapting = not encoder and corpus_hours < _CORPUS_HOURS_TO_RETRAIN
-    training = HeadTraining(head, hours, design.dropout, options.seed, is_adapting)
+    training = HeadTraining(head, design, hours, options.seed, is_adapting)
 
     with threadpool_limits(jobs):
         _run(training, Replay(examples, encode, head, hours * 3600, partial(_in_workers, jobs=jobs)), stored)
