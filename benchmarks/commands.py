@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from common import NOISES, SOUND_FOLDS, make, ours, parse_arguments
+from threadpoolctl import threadpool_limits
 
 from robustasr import api
 from robustasr.arrays import Floats
@@ -284,6 +285,7 @@ def main() -> None:
     parser.add_argument("--systems", nargs="+", default=["english-neural", "english", SPHINX], type=system_named)
     parser.add_argument("--every", type=int, default=1, help="use only one clip in so many; the grammars stay the same")
     arguments = parse_arguments(parser, ("commands", "spot", "live"))
+    threadpool_limits(1)
     for name in ("common-voice", "an4", "librispeech"):
         make(name, ours("prepare-data", "--corpus-dir", arguments.corpus_dir, name, name))
     tasks = tasks_of(arguments.corpus_dir, arguments.part) if arguments.only != ["spot"] else []
