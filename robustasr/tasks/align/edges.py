@@ -23,10 +23,16 @@ class _Overshoot(NamedTuple):
 # Deltas see a sound coming, and tied states beside silence learn those frames. Monophones overshoot by under a frame.
 _GAUSSIANS = _Overshoot(0.03, 0.02, 0.4)
 # A head learns the same from them. It also divides by the prior, which hands frames in doubt to speech.
-_HEAD = _Overshoot(0.04, 0.03, 0.7, silence_bonus=3.0)
+_HEAD = _Overshoot(0.04, 0.035, 0.7, silence_bonus=3.0)
 # A head's brief pauses are mostly the faint ends of words.
 _HEAD_AT_BRIEF_PAUSE = _Overshoot(0.02, 0.0, 0.7)
 _BRIEF_PAUSE_SECONDS = 0.15
+_HEAD_LEAD_SECONDS = 0.015
+
+
+def lead_of(model: Model) -> float:
+    """Seconds by which all of a model's boundaries come early. A head on tied states gives a sound up too soon."""
+    return _HEAD_LEAD_SECONDS if model.head and model.tree else 0.0
 
 
 def _pauses(model: Model, units: Sequence[Label]) -> Iterator[tuple[Label | None, float, float, Label | None]]:

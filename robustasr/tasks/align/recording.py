@@ -22,7 +22,7 @@ from robustasr.lang.prose.readings import Token
 from robustasr.search.decoder import Aligner
 from robustasr.settings import Settings
 from robustasr.tasks.align.alignment import AlignedToken, Alignment
-from robustasr.tasks.align.edges import moved_edges
+from robustasr.tasks.align.edges import lead_of, moved_edges
 from robustasr.tasks.align.mismatches import Mismatch, doubtful_text, unmatched_audio, unmatched_text
 from robustasr.tasks.align.options import LONG_SECONDS, MatchOptions
 from robustasr.tasks.align.scoring import RecordingScorer, window_delay
@@ -235,9 +235,12 @@ class RecordingAligner:
         shift = self._frame_period
         duration = max(sum(sizes) / self.scoring.rows_per_second, len(found.evidence.best) * shift + delay)
         edges = moved_edges(self.model, found.units, found.evidence) if is_centred else {}
+        lead = lead_of(self.model) if is_centred else 0.0
 
         def seconds_at(frame: float) -> float:
-            return frame and cuts.in_recording(edges.get(frame, frame)) * shift + delay
+            seconds = cuts.in_recording(edges.get(frame, frame)) * shift + delay
+            # The last labels keep some length, and stay within the recording.
+            return frame and seconds + min(lead, max(duration - seconds, 0) / 2)
 
         return self._timed(found, text, tokens, is_tolerant, seconds_at, duration)
 
