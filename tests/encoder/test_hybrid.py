@@ -138,6 +138,15 @@ def test_one_command_trains_and_another_adapts(run, toy, hybrid):
         assert accuracy(run, toy.test_text, "hyp") >= 90
 
 
+def test_a_wide_encoder_gets_a_shallow_head_on_little_speech(run, hybrid, monkeypatch):
+    monkeypatch.setattr("robustasr.tasks.train.head._COLUMNS_FOR_A_SHALLOW_HEAD", 1)
+    run("train-head", *hybrid.options, "--hours", 0.02, *hybrid.inputs, "shallow.h5")
+    shallow, deep = (load_model(name).head for name in ("shallow.h5", hybrid.model))
+    assert len(shallow.body) == len(deep.body) - 3
+    for head, power in ((shallow, 0.3), (deep, 0.8)):
+        assert np.exp(head.log_priors / power).sum() == pytest.approx(1, abs=1e-3)
+
+
 def test_a_large_corpus_moves_a_head_further_than_a_small_one(run, hybrid, monkeypatch):
     command = ["train-head", "--hours", 0.02, hybrid.model, *hybrid.inputs[1:]]
     run(*command, "adapted.h5")

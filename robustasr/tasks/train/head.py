@@ -25,7 +25,7 @@ from robustasr.hmm.model import Model
 from robustasr.hybrid.examples import Examples, Utterance
 from robustasr.hybrid.options import HeadOptions
 from robustasr.hybrid.replay import Replay
-from robustasr.hybrid.training import DEEP, SHALLOW, HeadTraining, new_head
+from robustasr.hybrid.training import DEEP, SHALLOW, Design, HeadTraining, new_head
 from robustasr.io.store.checkpoints import Checkpoint
 from robustasr.jobs.parallel import parallel_map
 from robustasr.nnet.head import Head
@@ -40,6 +40,7 @@ _HOURS_FOR_A_WIDE_HEAD = 5.0
 # Hours of the corpus itself. With enough of them, a trained head need not be held close to what it was.
 _CORPUS_HOURS_FOR_A_DEEP_HEAD = 2.0
 _CORPUS_HOURS_TO_RETRAIN = 5.0
+_COLUMNS_FOR_A_SHALLOW_HEAD = 1000
 _TELEPHONE_RATE = 8000
 _TALKERS = 100
 _SECONDS_PER_TALKER = 10
@@ -92,6 +93,12 @@ def _examples(model: Model, speech: Sequence[Utterance], around: Surroundings, o
     silence = model.units[str(model.silence)].states
     hop = round(rate * STEP_SECONDS) // frames_per_step(model)
     return Examples(speech, corruption, is_speech, silence[len(silence) // 2], rate, hop, options)
+
+
+def _design(corpus_hours: float, columns: int) -> Design:
+    """A shallow head leans on its encoder, which must be as rich as a published Whisper to bear that."""
+    is_small = corpus_hours < _CORPUS_HOURS_FOR_A_DEEP_HEAD
+    return SHALLOW if is_small and columns >= _COLUMNS_FOR_A_SHALLOW_HEAD else DEEP
 
 
 def _identity(head: Head, speech: Sequence[Utterance], examples: Examples, options: HeadOptions) -> str:
@@ -148,7 +155,7 @@ def with_head(
     encode = frontend.rebuild(features)
     examples = _examples(model, speech, around, options)
     corpus_hours = examples.corpus_seconds / 3600
-    design = SHALLOW if encoder and corpus_hours < _CORPUS_HOURS_FOR_A_DEEP_HEAD else DEEP
+    design = _design(corpus_hours, encode(np.zeros(hybrid_rate(model), np.float32)).shape[1]) if encoder else DEEP
     hours = options.hours or max(2 * corpus_hours, _FEWEST_HOURS if encoder else _FEWEST_HOURS / 3)
     log.info("training a head on %.2g hours of examples, made from %.3g minutes", hours, corpus_hours * 60)
     if encoder:
