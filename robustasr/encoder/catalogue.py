@@ -35,6 +35,8 @@ PUBLISHED = {
         blocks=12,
     ),
 }
+# The SHA-256 of tokenizer.json, which is the same in all three.
+TOKENIZER_DIGEST = "27fc476bfe7f17299480be2273fc0608e4d5a99aba2ab5dec5374b4482d1a566"
 
 
 class Encoder(NamedTuple):

@@ -17,7 +17,7 @@ from robustasr.arrays import Floats
 from robustasr.audio.resample import resample
 from robustasr.encoder.catalogue import RATE, STEP_SECONDS, Encoder
 from robustasr.encoder.mel import HOP, log_mel
-from robustasr.encoder.weights import find_weights, read_weights
+from robustasr.encoder.weights import Part, find_weights, read_weights
 from robustasr.errors import RobustAsrError, TooShortError
 from robustasr.extras import missing_extra
 from robustasr.native import cache
@@ -45,23 +45,29 @@ def _one_at_a_time(key: str) -> Iterator[None]:
         yield
 
 
-def _graph_of(encoder: Encoder) -> bytes:
+def _built(encoder: Encoder, part: Part) -> bytes:
+    from robustasr.encoder.graph import decoder_graph, encoder_graph
+
+    log.info("preparing the %s %s, which is needed once", part, encoder.source)
+    path = find_weights(encoder)
+    try:
+        if part == "decoder":
+            return decoder_graph(read_weights(path, "decoder"), read_weights(path))
+        return encoder_graph(read_weights(path), encoder.blocks)
+    except KeyError as error:
+        raise RobustAsrError(f"the {part} {encoder.source} lacks the weights {error}") from error
+
+
+def _graph_of(encoder: Encoder, part: Part) -> bytes:
     """It is kept beside the kernels, under a name that changes with the weights and with the code that builds it."""
     source = Path(__file__).with_name("graph.py").read_bytes()
-    key = "encoder-" + hashlib.sha256(repr((encoder.digest, encoder.blocks, source)).encode()).hexdigest()[:32]
+    key = f"{part}-" + hashlib.sha256(repr((encoder.digest, encoder.blocks, source)).encode()).hexdigest()[:32]
     if graph := cache.fetch(key):
         return graph
     with _one_at_a_time(key):
-        if graph := cache.fetch(key):
-            return graph
-        from robustasr.encoder.graph import build_graph
-
-        log.info("preparing the encoder %s, which is needed once", encoder.source)
-        try:
-            graph = build_graph(read_weights(find_weights(encoder)), encoder.blocks)
-        except KeyError as error:
-            raise RobustAsrError(f"the encoder {encoder.source} lacks the weights {error}") from error
-        cache.keep(key, graph)
+        if not (graph := cache.fetch(key)):
+            graph = _built(encoder, part)
+            cache.keep(key, graph)
     return graph
 
 
@@ -75,14 +81,24 @@ def open_session(graph: bytes) -> Any:
     return onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
 
 
+def _loaded(encoder: Encoder, part: Part) -> Any:
+    try:
+        with doing(f"loading the {part} {encoder.source}"):
+            return open_session(_graph_of(encoder, part))
+    except ModuleNotFoundError as error:
+        raise RobustAsrError(missing_extra("encoder", "a pretrained encoder")) from error
+
+
 @lru_cache(maxsize=2)
 def load_encoder(encoder: Encoder) -> Any:
     """Its onnxruntime session."""
-    try:
-        with doing(f"loading the encoder {encoder.source}"):
-            return open_session(_graph_of(encoder))
-    except ModuleNotFoundError as error:
-        raise RobustAsrError(missing_extra("encoder", "a pretrained encoder")) from error
+    return _loaded(encoder, "encoder")
+
+
+@lru_cache(maxsize=1)
+def load_decoder(encoder: Encoder) -> Any:
+    """The session of the decoder that was trained with it."""
+    return _loaded(encoder, "decoder")
 
 
 def _encode_whole(session: Any, samples: Floats) -> Floats:

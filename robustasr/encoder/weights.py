@@ -5,11 +5,12 @@ import logging
 import os
 import re
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from robustasr.arrays import Floats
-from robustasr.encoder.catalogue import PUBLISHED, Encoder, published_name, usual_blocks
+from robustasr.encoder.catalogue import PUBLISHED, TOKENIZER_DIGEST, Encoder, published_name, usual_blocks
 from robustasr.errors import RobustAsrError
 from robustasr.extras import missing_extra
 
@@ -17,7 +18,8 @@ log = logging.getLogger(__name__)
 
 FOLDER_VARIABLE = "ROBUSTASR_ENCODERS"
 _FILE = "model.safetensors"
-_TENSOR = re.compile(r"(?:model\.)?encoder\.(.+)")
+_TOKENIZER = "tokenizer.json"
+Part = Literal["encoder", "decoder"]
 
 
 def _digest_of(path: Path) -> str:
@@ -25,19 +27,20 @@ def _digest_of(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def read_weights(path: Path) -> dict[str, Floats]:
-    """The encoder's tensors, by their names within it, such as 'conv1.weight'."""
+def read_weights(path: Path, part: Part = "encoder") -> dict[str, Floats]:
+    """The tensors of one part, by their names within it, such as 'conv1.weight'."""
+    tensor = re.compile(rf"(?:model\.)?{part}\.(.+)")
     try:
         from safetensors import SafetensorError, safe_open
     except ModuleNotFoundError as error:
         raise RobustAsrError(missing_extra("encoder", "a pretrained encoder")) from error
     try:
         with safe_open(path, "np") as file:
-            names = filter(None, map(_TENSOR.fullmatch, file.keys()))
+            names = filter(None, map(tensor.fullmatch, file.keys()))
             weights = {name[1]: file.get_tensor(name[0]).astype(np.float32) for name in names}
     except (SafetensorError, TypeError) as error:
         raise RobustAsrError(f"cannot read {path} ({error}); it must hold float32 or float16 weights") from error
-    if not {"conv1.weight", "embed_positions.weight", "layers.0.fc1.weight"} <= weights.keys():
+    if not {"embed_positions.weight", "layers.0.fc1.weight"} <= weights.keys():
         raise RobustAsrError(f"{path} does not hold a Whisper model in the layout of Hugging Face's transformers")
     return weights
 
@@ -64,47 +67,55 @@ def choose_encoder(name: str) -> Encoder:
 _given_files: dict[str, Path] = {}
 
 
-def _how_to_supply(encoder: Encoder) -> str:
+def _how_to_supply(encoder: Encoder, name: str) -> str:
     return (
-        f"Put its {_FILE} in a folder, and set {FOLDER_VARIABLE} to that folder, or to one that holds it under the "
+        f"Put its {name} in a folder, and set {FOLDER_VARIABLE} to that folder, or to one that holds it under the "
         f"name {Path(encoder.source).name}"
     )
 
 
-def _download(encoder: Encoder) -> Path:
+def _download(encoder: Encoder, name: str) -> Path:
     """The hub's client keeps the file in its own cache, and draws the progress bar."""
     from huggingface_hub import hf_hub_download, try_to_load_from_cache
 
     published = PUBLISHED[encoder.source]
-    if isinstance(cached := try_to_load_from_cache(encoder.source, _FILE, revision=published.revision), str):
+    if isinstance(cached := try_to_load_from_cache(encoder.source, name, revision=published.revision), str):
         return Path(cached)
-    log.info("downloading %s (%d MB) from the Hugging Face hub, once", encoder.source, published.megabytes)
+    what = f"{encoder.source} ({published.megabytes} MB)" if name == _FILE else f"the {name} of {encoder.source}"
+    log.info("downloading %s from the Hugging Face hub, once", what)
     try:
-        return Path(hf_hub_download(encoder.source, _FILE, revision=published.revision))
+        return Path(hf_hub_download(encoder.source, name, revision=published.revision))
     except Exception as error:  # the client's errors come from several libraries, and change with its version
         raise RobustAsrError(
-            f"cannot download the encoder {encoder.source} ({type(error).__name__}). On a machine with a network, "
-            f"get https://huggingface.co/{encoder.source}/resolve/{published.revision}/{_FILE}. "
-            f"{_how_to_supply(encoder)}"
+            f"cannot download {what} ({type(error).__name__}). On a machine with a network, get {_FILE} and "
+            f"{_TOKENIZER} from https://huggingface.co/{encoder.source}/tree/{published.revision}. "
+            f"{_how_to_supply(encoder, 'files')}"
         ) from error
 
 
-def find_weights(encoder: Encoder) -> Path:
-    """The file with the encoder's digest: in the user's folders if it is there, and otherwise from the hub."""
-    if encoder.digest in _given_files:
-        return _given_files[encoder.digest]
+def _find(encoder: Encoder, name: str, digest: str) -> Path:
+    """The file of that name and digest: in the user's folders if it is there, and otherwise from the hub."""
     folders = [] if encoder.source in PUBLISHED else [Path(encoder.source)]
     if root := os.environ.get(FOLDER_VARIABLE):
         folders += [Path(root, Path(encoder.source).name), Path(root)]
-    files = [folder / _FILE for folder in folders if (folder / _FILE).is_file()]
+    files = [folder / name for folder in folders if (folder / name).is_file()]
     if not files and encoder.source in PUBLISHED:
-        files = [_download(encoder)]
+        files = [_download(encoder, name)]
     if not files:
-        raise RobustAsrError(f"the encoder in {encoder.source} is no longer there. {_how_to_supply(encoder)}")
+        raise RobustAsrError(f"the encoder in {encoder.source} is no longer there. {_how_to_supply(encoder, name)}")
     for path in files:
-        if _digest_of(path) == encoder.digest:
+        if _digest_of(path) == digest:
             return path
     raise RobustAsrError(
-        f"{files[0]} is not the encoder {encoder.source}, whose SHA-256 is {encoder.digest}. It is damaged, or "
+        f"{files[0]} is not the {name} of {encoder.source}, whose SHA-256 is {digest}. It is damaged, or from "
         "another model; delete it and fetch it again"
     )
+
+
+def find_weights(encoder: Encoder) -> Path:
+    return _given_files.get(encoder.digest) or _find(encoder, _FILE, encoder.digest)
+
+
+def find_tokenizer(encoder: Encoder) -> Path:
+    """Of a published model."""
+    return _find(encoder, _TOKENIZER, TOKENIZER_DIGEST)

@@ -9,6 +9,8 @@ from small_encoder import write_small_encoder
 from support import assert_same, process, read, write_wav
 
 from robustasr import api, resources
+from robustasr.encoder.sentences import SentenceScorer
+from robustasr.encoder.weights import choose_encoder
 from robustasr.experiments.report.plots import line_chart
 
 
@@ -50,6 +52,13 @@ def test_the_extras(run):
     assert "hello HH AH L OW" in resources.english_dictionary().read_text() and resources.english_trigram().is_file()
     run("prepare-data", "demo-sentences", "data")
     assert all(samples.std() > 100 for samples in read("data/dev").values())
+
+
+def test_whispers_decoder():
+    embeddings = np.random.default_rng(0).standard_normal((50, 384), np.float32)
+    sentences = [["thank", "you", "very", "much"], ["much", "thank", "very", "you"]]
+    likely, unlikely = SentenceScorer(choose_encoder("tiny")).scores(embeddings, sentences)
+    assert likely > unlikely
 
 
 def test_encoders_from_a_folder_and_from_the_hub(run, toy):

@@ -7,7 +7,7 @@ import pytest
 from small_encoder import BLOCKS, WIDTH, write_small_encoder
 from support import WORDS, assert_same, read, say, shell, write_wav
 
-from robustasr.encoder.graph import build_graph
+from robustasr.encoder.graph import encoder_graph
 from robustasr.encoder.running import encode, load_encoder, open_session
 from robustasr.encoder.weights import choose_encoder, find_weights, read_weights
 
@@ -45,7 +45,7 @@ def by_transformers():
 @pytest.fixture(scope="module")
 def unquantised():
     tiny = choose_encoder("tiny")
-    return open_session(build_graph(read_weights(find_weights(tiny)), tiny.blocks, is_quantised=False))
+    return open_session(encoder_graph(read_weights(find_weights(tiny)), tiny.blocks, is_quantised=False))
 
 
 @pytest.mark.parametrize("seconds", [0.1, 0.74, 5.0, 30.0])

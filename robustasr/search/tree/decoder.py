@@ -133,9 +133,10 @@ class TreeDecoder(BaseDecoder):
     def best_units(self, features: Floats, penalty: float | None = None, effort: float = 1.0) -> Network:
         return self.builder.transcript(self.search(features, penalty, effort).spoken)
 
-    def search_lattice(self, features: Floats, beam: float) -> Lattice:
+    def lattice_of(self, scores: StateScores, beam: float) -> Lattice:
+        """With the words as the language model names them."""
         self.begin(for_lattice=True)
-        self.tree_search.feed(self.scorer.score(features))
+        self.tree_search.feed(scores)
         numbers, totals, skips = self._last_ends()
         search, end = self.tree_search.search, int(numbers.max()) + 1
         losses = np.full(end, np.inf)
@@ -153,7 +154,10 @@ class TreeDecoder(BaseDecoder):
             np.append(links.acoustic, skips),
             np.zeros(len(nodes) + len(numbers)),
         )
-        lattice = rescore(replace(lattice, lm_scale=self.lm_scale, word_penalty=self.word_penalty), self.ngrams, beam)
+        return rescore(replace(lattice, lm_scale=self.lm_scale, word_penalty=self.word_penalty), self.ngrams, beam)
+
+    def search_lattice(self, features: Floats, beam: float) -> Lattice:
+        lattice = self.lattice_of(self.scorer.score(features), beam)
         return lattice.renamed(
             ["" if word in self.model.fillers else self.builder.spellings(word)[0].printed for word in lattice.words]
         )

@@ -27,7 +27,7 @@ from robustasr.search.options import SearchOptions
 from robustasr.search.spotting import Phrase, PhraseSearch
 from robustasr.tasks.decode.cutting import Cutter
 from robustasr.tasks.decode.observing import Observation, observe
-from robustasr.tasks.decode.search_space import SearchSpace, build_decoder, with_model_words, with_word_costs
+from robustasr.tasks.decode.search_space import SearchSpace, build_decoder, for_recognize, with_word_costs
 from robustasr.tasks.lexicon import english
 from robustasr.tasks.pipeline import Pipeline, build_pipeline
 
@@ -98,7 +98,7 @@ class TrialMaker:
         self._builder = NetworkBuilder(model, self._lexicon)
         self._sentences = sorted({x for x in sentences if x and not self._builder.faults(x)})
         self._vocabulary = sorted({word for sentence in self._sentences for word in sentence})
-        self._space = with_model_words(space, model)
+        self._space = for_recognize(space, model)
 
         def pipeline_for(own: SearchSpace) -> Pipeline:
             is_command = own.is_command(model)

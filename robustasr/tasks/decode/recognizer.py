@@ -20,7 +20,7 @@ from robustasr.tasks.decode.cutting import Blocks, Cutter
 from robustasr.tasks.decode.endpointing import Endpointer, Judge
 from robustasr.tasks.decode.judging import SentenceJudge, WordJudge
 from robustasr.tasks.decode.results import Result
-from robustasr.tasks.decode.search_space import SearchSpace, with_model_words
+from robustasr.tasks.decode.search_space import SearchSpace, for_recognize
 from robustasr.tasks.decode.streaming import LiveInput
 from robustasr.tasks.options import EndpointOptions
 from robustasr.tasks.pipeline import Pipeline, build_pipeline
@@ -99,7 +99,7 @@ class Recognizer(AudioSearch):
         other_speech: bool = False,
     ) -> None:
         super().__init__(model, vad, min_confidence)
-        space = with_model_words(SearchSpace(grammar, ngrams, lexicon), model)
+        space = for_recognize(SearchSpace(grammar, ngrams, lexicon), model)
 
         def pipeline_for(graph: WordGraph | None) -> Pipeline:
             return build_pipeline(

@@ -5,7 +5,9 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
 from robustasr.acoustic.scorer import Scorer
+from robustasr.encoder.catalogue import PUBLISHED, Encoder
 from robustasr.errors import RobustAsrError
+from robustasr.frontend.steps.encoder import stored_encoder
 from robustasr.hmm.model import Model
 from robustasr.hmm.network_builder import NetworkBuilder
 from robustasr.io.text.grammars import read_grammar
@@ -26,6 +28,7 @@ from robustasr.search.decoder import (
 )
 from robustasr.search.options import SearchOptions
 from robustasr.search.wildcards import WildcardDecoder, with_wildcard_words
+from robustasr.settings import ENCODER_STEP
 from robustasr.tasks.lexicon import english
 from robustasr.tasks.options import GrammarOptions
 
@@ -39,11 +42,15 @@ _WORD_COST = -3.0  # chosen on a loop of AN4's words, with its development speak
 
 @dataclass(frozen=True)
 class SearchSpace:
-    """A graph, an n-gram model, or with neither a loop over the lexicon. With no lexicon, the model's serves."""
+    """A graph, an n-gram model, or with neither a loop over the lexicon. With no lexicon, the model's serves.
+
+    With `rescoring`, the decoder that was trained with that encoder chooses among the n-grams' best sentences.
+    """
 
     graph: WordGraph | None = None
     ngrams: NgramModel | None = None
     lexicon: Lexicon | None = None
+    rescoring: Encoder | None = None
 
     def is_command(self, model: Model) -> bool:
         """Whether a model of a whole language is held to a grammar, which makes its search small."""
@@ -98,6 +105,21 @@ def with_model_words(space: SearchSpace, model: Model) -> SearchSpace:
     return SearchSpace(None, english.trigram(), english.whole_lexicon(model))
 
 
+def _whole_whisper(model: Model) -> Encoder | None:
+    """The model's encoder, if its embeddings end with what a published Whisper's decoder reads."""
+    if not (model.head and model.features.steps and model.features.steps[-1].name == ENCODER_STEP):
+        return None
+    encoder = stored_encoder(model.features.steps[-1].options)
+    published = PUBLISHED.get(encoder.source)
+    return encoder if published and encoder.blocks[-1] == published.blocks else None
+
+
+def for_recognize(space: SearchSpace, model: Model) -> SearchSpace:
+    """`with_model_words`, and a second pass for English dictation. The user's own words or n-grams get none."""
+    is_dictation = model.dictionary and space.graph is None and space.ngrams is None and space.lexicon is None
+    return replace(with_model_words(space, model), rescoring=_whole_whisper(model) if is_dictation else None)
+
+
 def load_search_space(options: GrammarOptions, model: Model, separate_ends: bool = False) -> SearchSpace:
     lexicon = read_lexicon(options.lexicon) if options.lexicon else None
     if path := options.lm or options.arpa:
@@ -128,6 +150,11 @@ def build_decoder(
         raise RobustAsrError("this command takes a grammar or a bigram, and no longer n-grams")
     if ngrams and ngrams.order > 2 and model.lm_scale == 1 and (search is None or search.lm_scale is None):
         log.warning("the model has no tuned --lm-scale, so it is 1; for sentences 10 to 15 is usual")
+    if ngrams and space.rescoring:
+        from robustasr.encoder.sentences import SentenceScorer
+        from robustasr.search.tree.rescoring import RescoringDecoder
+
+        return RescoringDecoder(model, ngrams, search, lexicon, scorer, SentenceScorer(space.rescoring).scores)
     if graph is None and not flat and ((ngrams and ngrams.order > 2) or not _fits_a_graph(model, words)):
         from robustasr.search.tree.decoder import TreeDecoder
 
