@@ -200,7 +200,9 @@ def measure_commands(system: str, tasks: Sequence[Task]) -> None:
 
 
 def syllables(words: Words) -> int:
-    return sum(unit[0] in "AEIOU" for word in words for unit in english.dictionary().words[word][0].units)
+    """In its shortest pronunciation: "every" has two, although the dictionary's first entry has three."""
+    ways = (english.dictionary().words[word] for word in words)
+    return sum(min(sum(unit[0] in "AEIOU" for unit in way.units) for way in own) for own in ways)
 
 
 def runs_of(words: Words, length: int) -> list[Words]:
@@ -296,7 +298,7 @@ def main() -> None:
             measure_commands(system, tasks)
         if "spot" in arguments.only:
             measure_spotting(system, "LibriSpeech", clips_of(f"librispeech/{arguments.part}")[sample])
-            measure_spotting(system, "Common Voice", clips_of(f"common-voice/{arguments.part}")[:240][sample])
+            measure_spotting(system, "Common Voice", clips_of(f"common-voice/{arguments.part}")[sample])
         if "live" in arguments.only and system != SPHINX:
             for task in tasks:
                 if task.name in ("20 sentences", "numbers", "dates"):

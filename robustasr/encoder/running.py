@@ -78,6 +78,8 @@ def open_session(graph: bytes) -> Any:
     # Threads would not survive the fork of --jobs.
     options.intra_op_num_threads = 1
     options.log_severity_level = 3
+    # Inputs have every length, so a plan of the memory for each would only hold more of it.
+    options.enable_mem_pattern = False
     return onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
 
 

@@ -30,6 +30,8 @@ class Design(NamedTuple):
 DEEP = Design((1, 2, 1, 3), dropout=0.1, prior_power=0.8)
 # On little speech, a deep head learns the few voices rather than the words.
 SHALLOW = Design((1,), dropout=0.4, prior_power=0.3)
+# Given many hours of mixtures of that speech, depth pays again: it makes far fewer errors in babble.
+DEEP_ON_LITTLE = SHALLOW._replace(dilations=(1, 2, 4, 8))
 
 _BOTTLENECK = 256
 _SECONDS_TO_STANDARDISE = 200

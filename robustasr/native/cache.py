@@ -36,10 +36,10 @@ def folders() -> Iterator[Path]:
 
 def fetch(key: str) -> bytes | None:
     for folder in chain([INSTALLED], folders()):
-        with suppress(OSError):
-            stored = (folder / key).read_bytes()
-            if hashlib.sha256(stored[_DIGEST_BYTES:]).digest() == stored[:_DIGEST_BYTES]:
-                return stored[_DIGEST_BYTES:]
+        with suppress(OSError), open(folder / key, "rb", buffering=0) as file:
+            digest, code = file.read(_DIGEST_BYTES), file.readall()
+            if hashlib.sha256(code).digest() == digest:
+                return code
     return None
 
 

@@ -1,12 +1,11 @@
 """Reading and writing lexicons: a word, an optional [output] and probability, and its units."""
 
-import gc
 import math
 import re
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 
 from robustasr.errors import RobustAsrError, located, raise_problems
+from robustasr.garbage import collector_paused
 from robustasr.io.atomic import StrPath
 from robustasr.io.htk import quoting
 from robustasr.io.text.foreign import refuse_foreign
@@ -25,21 +24,6 @@ _OTHER_FILES = (
     (r"(?m)\A\s*%.*\n(?s:.*)^%[ \t]*\w+\s*$", "a Julius .voca file; give the .dict that mkdfa.pl makes of it"),
     (r"(?m)^\\data\\$|\A\s*#(JSGF|!MLF)", "a grammar, language model or label file; check the order of the arguments"),
 )
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Making many tuples sets off the garbage collector again and again, which doubles the time."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if not gc.get_freeze_count():  # moves the new objects to the oldest generation without a scan
-            gc.freeze()
-            gc.unfreeze()
-        if enabled:
-            gc.enable()
 
 
 def _read_lexicon_text(path: StrPath) -> str:
@@ -117,7 +101,7 @@ def read_lexicon(path: StrPath, words: Collection[str] | None = None, for_htk: b
     Given `words`, it holds those of them that the file has, perhaps none, and is read much sooner.
     """
     text = _read_lexicon_text(path)
-    with doing(f"reading the lexicon {path}"), _collector_paused():
+    with doing(f"reading the lexicon {path}"), collector_paused():
         chosen = None if words is None else _plain_lines_of(words, text)
         lexicon = _parse(text.split("\n") if chosen is None else chosen, path, for_htk)
     if words is not None:

@@ -39,7 +39,7 @@ _CURVE_EDGES = (0.0, 0.1, 0.3, 0.5, 0.7, 0.85, 0.95, 1.0)
 
 
 class Trial(NamedTuple):
-    """One result. A near miss is speech that differs in one word from a sentence of its grammar."""
+    """One result. A near miss is speech that is a word or two from a sentence of its grammar."""
 
     kind: Kind
     measures: Floats

@@ -10,6 +10,7 @@ from robustasr.acoustic.scorer import Scorer
 from robustasr.acoustic.scores import StateScores
 from robustasr.arrays import Floats, Ints
 from robustasr.errors import TooShortError
+from robustasr.garbage import collector_paused
 from robustasr.hmm.model import Model
 from robustasr.hmm.network import NONE, Network
 from robustasr.hmm.network_builder import Spelling
@@ -52,7 +53,7 @@ class TreeDecoder(BaseDecoder):
         default_active = MAX_ACTIVE_IN_NOISE if self.adapter else MAX_ACTIVE
         self.max_active = default_active if self.options.max_active is None else self.options.max_active
         self.ngrams = ngrams or free_loop(vocabulary(model, lexicon))
-        with doing("building the prefix tree of the vocabulary"):
+        with doing("building the prefix tree of the vocabulary"), collector_paused():
             tree, variants = build_tree(model, self._spellings())
         end = self.ngrams.numbers[END] if ngrams else NONE
         language = Language(tree, variants, self.ngrams.tables, self.ngrams.start, end, ngrams is None)

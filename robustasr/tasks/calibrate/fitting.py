@@ -57,7 +57,7 @@ class ConfidenceReport:
             outcomes = fit.trials.outcomes
             sorts = {
                 "right": outcomes == Outcome.RIGHT,
-                "with one word changed": fit.trials.is_near_miss,
+                "with a word or two changed": fit.trials.is_near_miss,
                 "in other speech": outcomes == Outcome.OTHER_SPEECH,
                 "in sounds": outcomes == Outcome.NOT_SPEECH,
             }

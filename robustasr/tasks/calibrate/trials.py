@@ -1,8 +1,8 @@
 """Making results with known outcomes out of transcribed speech.
 
 Beside the model's usual search, each utterance meets grammars that are made up from the transcripts: some that hold
-its sentence, some that hold it with one word changed or added, and some that hold only other words. It is also
-searched for phrases. An utterance with no words stands for a sound that is not speech.
+its sentence, some that hold it with one word changed or added, one that lacks a few of its words, and some that hold
+only other words. It is also searched for phrases. An utterance with no words stands for a sound that is not speech.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -35,6 +35,8 @@ T = TypeVar("T")
 
 _MOST_OTHER_WORDS = 12
 _MOST_OTHER_SENTENCES = 12
+_WORDS_LEFT_OUT = 2
+_STAND_INS = 30
 _MOST_PHRASES = 40
 _MOST_PHRASE_WORDS = 3
 # A phrase has about three syllables if its words have this many states.
@@ -175,7 +177,11 @@ class TrialMaker:
         changed = phrase_list(self._changed(x, rng) for x in own)
         endings = some_of(self._vocabulary, _MOST_OTHER_WORDS)
         unfinished = phrase_list((*x, ending) for x in own for ending in endings)
-        inside = [word_loop(own_words), phrase_list(own), changed, unfinished]
+        # A grammar of dates meets other strings of numbers, of which it can say most words and mimic the rest.
+        left_out = {word for x in own for word in some_of(sorted(set(x)), _WORDS_LEFT_OUT)}
+        stand_ins = some_of([word for x in some_of(self._sentences, _STAND_INS) for word in x], _STAND_INS)
+        lacking = word_loop(sorted({*own_words, *stand_ins} - left_out))
+        inside = [word_loop(own_words), phrase_list(own), changed, unfinished, lacking]
         outside = [word_loop(other_words), phrase_list(others)]
         inside_decoders = [self._decoder(graph) for graph in inside if graph.arcs]
         outside_decoders = [self._decoder(graph) for graph in outside if graph.arcs]

@@ -25,7 +25,7 @@ from robustasr.hmm.model import Model
 from robustasr.hybrid.examples import Examples, Utterance
 from robustasr.hybrid.options import HeadOptions
 from robustasr.hybrid.replay import Replay
-from robustasr.hybrid.training import DEEP, SHALLOW, Design, HeadTraining, new_head
+from robustasr.hybrid.training import DEEP, DEEP_ON_LITTLE, SHALLOW, Design, HeadTraining, new_head
 from robustasr.io.store.checkpoints import Checkpoint
 from robustasr.jobs.parallel import parallel_map
 from robustasr.nnet.head import Head
@@ -37,6 +37,7 @@ log = logging.getLogger(__name__)
 
 _FEWEST_HOURS = 1.5
 _HOURS_FOR_A_WIDE_HEAD = 5.0
+_HOURS_FOR_A_DEEP_HEAD = 10.0
 # Hours of the corpus itself. With enough of them, a trained head need not be held close to what it was.
 _CORPUS_HOURS_FOR_A_DEEP_HEAD = 2.0
 _CORPUS_HOURS_TO_RETRAIN = 5.0
@@ -95,10 +96,11 @@ def _examples(model: Model, speech: Sequence[Utterance], around: Surroundings, o
     return Examples(speech, corruption, is_speech, silence[len(silence) // 2], rate, hop, options)
 
 
-def _design(corpus_hours: float, columns: int) -> Design:
+def _design(corpus_hours: float, hours: float, columns: int) -> Design:
     """A shallow head leans on its encoder, which must be as rich as a published Whisper to bear that."""
-    is_small = corpus_hours < _CORPUS_HOURS_FOR_A_DEEP_HEAD
-    return SHALLOW if is_small and columns >= _COLUMNS_FOR_A_SHALLOW_HEAD else DEEP
+    if corpus_hours >= _CORPUS_HOURS_FOR_A_DEEP_HEAD or columns < _COLUMNS_FOR_A_SHALLOW_HEAD:
+        return DEEP
+    return SHALLOW if hours < _HOURS_FOR_A_DEEP_HEAD else DEEP_ON_LITTLE
 
 
 def _identity(head: Head, speech: Sequence[Utterance], examples: Examples, options: HeadOptions) -> str:
@@ -155,8 +157,9 @@ def with_head(
     encode = frontend.rebuild(features)
     examples = _examples(model, speech, around, options)
     corpus_hours = examples.corpus_seconds / 3600
-    design = _design(corpus_hours, encode(np.zeros(hybrid_rate(model), np.float32)).shape[1]) if encoder else DEEP
     hours = options.hours or max(2 * corpus_hours, _FEWEST_HOURS if encoder else _FEWEST_HOURS / 3)
+    columns = encode(np.zeros(hybrid_rate(model), np.float32)).shape[1]
+    design = _design(corpus_hours, hours, columns) if encoder else DEEP
     log.info("training a head on %.2g hours of examples, made from %.3g minutes", hours, corpus_hours * 60)
     if encoder:
         channels = options.channels or (384 if hours >= _HOURS_FOR_A_WIDE_HEAD else 256)
