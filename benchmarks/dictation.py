@@ -17,8 +17,8 @@ from common import Command, Cost, make, ours, parse_arguments, seconds_in, timed
 PEER = Path(__file__).with_name("whisper_peer.py").absolute()
 SETS = {"clean": "LibriSpeech", "noise": "The same at 5 dB", "rooms": "The same in rooms", "voices": "Common Voice"}
 NOISES = {"dev": ("boat", "fireplace", "waves", "wind"), "test": ("train", "coffee-shop", "city", "rain")}
-# Common Voice's sentences are short and few, so its sample takes more of them.
-DENSER_VOICES = 8
+# Common Voice's sentences are short and few, so at the usual stride its sample takes all of them.
+DENSER_VOICES = 32
 
 
 def prepare(corpora: Path, split: str, stride: int) -> dict[str, str]:

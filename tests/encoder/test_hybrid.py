@@ -143,7 +143,11 @@ def test_a_wide_encoder_gets_a_shallow_head_on_little_speech(run, hybrid, monkey
     run("train-head", *hybrid.options, "--hours", 0.02, *hybrid.inputs, "shallow.h5")
     shallow, deep = (load_model(name).head for name in ("shallow.h5", hybrid.model))
     assert len(shallow.body) == len(deep.body) - 3
-    for head, power in ((shallow, 0.3), (deep, 0.8)):
+    monkeypatch.setattr("robustasr.tasks.train.head._HOURS_FOR_A_DEEP_HEAD", 0.02)
+    run("train-head", *hybrid.options, "--hours", 0.02, *hybrid.inputs, "long.h5")
+    long_trained = load_model("long.h5").head
+    assert len(long_trained.body) == len(deep.body)
+    for head, power in ((shallow, 0.3), (long_trained, 0.3), (deep, 0.8)):
         assert np.exp(head.log_priors / power).sum() == pytest.approx(1, abs=1e-3)
 
 

@@ -1,5 +1,10 @@
 """Whisper's decoder as a scorer of sentences, against transformers, and as the second pass of dictation."""
 
+import os
+import shutil
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from support import CORPORA, needs_shared
@@ -9,7 +14,7 @@ from robustasr.cli.main import execute
 from robustasr.encoder import sentences
 from robustasr.encoder.graph import decoder_graph
 from robustasr.encoder.running import encode, load_encoder, open_session
-from robustasr.encoder.weights import choose_encoder, find_weights, read_weights
+from robustasr.encoder.weights import choose_encoder, find_tokenizer, find_weights, read_weights
 
 # Each is given with the spelling in which Whisper should be asked about it.
 SENTENCES = {
@@ -92,3 +97,19 @@ def test_dictation_makes_fewer_errors_than_the_trigram_alone(tmp_path):
         return api.score(said, {key: recognizer.recognize(audio[key], 16000).text for key in said}).accuracy
 
     assert accuracy() > accuracy(lm="english") + 1
+
+
+def test_a_folder_supplies_the_tokenizer_too(tiny, tmp_path):
+    """The hub's cache is empty and there is no network, as on a cluster."""
+    program = "from robustasr.encoder import weights as w; print(w.find_tokenizer(w.choose_encoder('tiny')))"
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("HF_")}
+    environment |= {"HF_HOME": str(tmp_path / "hub"), "HF_HUB_OFFLINE": "1", "ROBUSTASR_ENCODERS": str(tmp_path)}
+
+    def found():
+        return subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, text=True)
+
+    assert all(words in found().stderr for words in ("tokenizer.json", "ROBUSTASR_ENCODERS"))
+    (tmp_path / "tokenizer.json").write_text("{}")
+    assert "SHA-256" in found().stderr
+    shutil.copy(find_tokenizer(tiny), tmp_path / "tokenizer.json")
+    assert found().stdout.strip() == str(tmp_path / "tokenizer.json")
