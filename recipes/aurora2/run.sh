@@ -220,16 +220,21 @@ calibrate() {
   rm "$out/tuned.h5"
 }
 
-# The speakers that it knows want a far heavier penalty than new ones, so AN4's development speakers get a like share.
+# Babble wants a heavy penalty and new speakers a light one, so each gets a share like that of all the other noises.
 tune_encoder() {
   tool copy-feats --shard 1/15 'noisy-dev/*.h5' "$out/dev.1.h5"
   cp data/dev/text "$out/"
+  if [[ -n $hard_noises ]]; then
+    tool add-noise --noise=hard-noises/dev/noises/babble{3,8,30}.wav --snr 10,5,0 --every-condition \
+      --key-prefix again/ --shard 1/4 data/dev "$out/dev.4.h5"
+  fi
   if [[ -n $new_speakers ]]; then
     tool add-noise --noise noise/dev --snr 20,10,0 noisy-unseen/an4/dev "$out/dev.2.h5"
     tool add-noise --noise noise/dev --snr clean,15,5 --key-prefix again/ noisy-unseen/an4/dev "$out/dev.3.h5"
     cat noisy-unseen/an4/dev/text >>"$out/text"
   fi
-  whole tune-penalty --penalties -80:20:10 hmms-encoder/model.h5 "$out/dev.*.h5" "$out/text" "$out/model.h5"
+  # Beyond -30, new speakers lose as many words as babble stops adding, and chance would decide.
+  whole tune-penalty --penalties -30:10:10 hmms-encoder/model.h5 "$out/dev.*.h5" "$out/text" "$out/model.h5"
   rm "$out"/dev.*.h5
   calibrate
 }
@@ -323,7 +328,7 @@ for system in "${chosen[@]}"; do
     hmms=hmms-$system
     step 2 hmms-short noisy-train train_hmms encoder ""
     step 2 "$hmms" "hmms-short $hard_noises" train_encoder
-    step 3 model-encoder "noisy-dev $new_speakers $hmms" tune_encoder
+    step 3 model-encoder "noisy-dev $hard_noises $new_speakers $hmms" tune_encoder
   else
     hmms=hmms-$system
     step 2 "$hmms" "noisy-train${gmm:+ $gmm}" train_hmms "$system" "$gmm"

@@ -47,6 +47,7 @@ _USUAL_SCALE = 0.38
 _LEAST_SCALE = 0.1
 _ABOVE_RIGHT_WORDS = 0.4
 _STEEPNESS = 7.5
+_FRAMES_IN_CACHE = 32
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ class Evidence:
 
     def _garbage_shortfall(self, word: Label) -> float:
         start, end = map(round, word.span)
-        return _GARBAGE_SHORTFALL + min(_LEEWAY / float(self.scale[start:end].mean()), _GREATEST_LEEWAY)
+        return _GARBAGE_SHORTFALL + min(_LEEWAY * (end - start) / float(self.scale[start:end].sum()), _GREATEST_LEEWAY)
 
     def support(self, word: Label) -> float:
         """How much better the word explains its frames than other speech would, in seconds."""
@@ -123,13 +124,18 @@ class Evidence:
         return confidences
 
 
-def _steady_best(scores: Floats, reach: int) -> Floats:
-    """(frames,) the greatest mean of one state's scores over the frames within `reach` of each frame."""
-    padded = np.pad(scores, ((reach, reach), (0, 0)), mode="edge")
-    sums = scores.copy()
-    for shift in set(range(2 * reach + 1)) - {reach}:
-        sums += padded[shift : shift + len(scores)]
-    return sums.max(axis=1) / (2 * reach + 1)
+def _steady_best(scores: Floats, top: Floats, reach: int) -> Floats:
+    """(frames,) the greatest mean of one state's scores, less `top`, over the frames within `reach` of each frame."""
+    best = np.empty(len(scores), np.float32)
+    for first in range(0, len(scores), _FRAMES_IN_CACHE):
+        frames = np.arange(first - reach, min(first + _FRAMES_IN_CACHE, len(scores)) + reach)
+        padded = scores.take(frames, axis=0, mode="clip")
+        padded -= top.take(frames, mode="clip")[:, None]
+        sums = padded[: len(frames) - 2 * reach].copy()
+        for shift in range(1, 2 * reach + 1):
+            sums += padded[shift : shift + len(sums)]
+        best[first : first + len(sums)] = sums.max(axis=1)
+    return best / (2 * reach + 1)
 
 
 def _random_phones(model: Model) -> Ints:
@@ -153,14 +159,15 @@ class Yardstick:
         self._frame_period = frame_period
         self._silence_states = sorted(model.silence_states())
         self._transition_cost = _transition_cost(model)
-        self._random_phones = _random_phones(model)
+        # Their distinct states, and the chain as positions among those.
+        self._random_states, self._random_chain = np.unique(_random_phones(model), return_inverse=True)
 
     def _random_shortfall(self, gains: Floats) -> float:
-        """How far random phones fall below 0 in each frame of `gains` (frames, states)."""
+        """How far random phones fall below 0 in each frame of `gains` (frames, their states)."""
         if not len(gains):
             return _USUAL_SCALE
         stretches = np.array_split(gains, max(1, int(len(gains) * self._frame_period / _RANDOM_SECONDS)))
-        total = sum(float(np.median(best_sums(stretch, self._random_phones))) for stretch in stretches)
+        total = sum(float(np.median(best_sums(stretch, self._random_chain.astype(np.int32)))) for stretch in stretches)
         return max(-total / len(gains), _LEAST_SCALE)
 
     def evidence(self, scores: Floats) -> Evidence:
@@ -171,11 +178,12 @@ class Yardstick:
         spread = np.clip(top - sample[:, (sample.shape[1] - 1) // 2], 1e-3, 500)
         silence = scores[:, self._silence_states].max(axis=1, initial=-np.inf)
         is_speech = silence < top - _SPEECH_SHARE * spread
-        relative = scores - top[:, None]
-        luck = -_steady_best(relative, int(_STEADY_SECONDS / 2 / self._frame_period))
+        luck = -_steady_best(scores, top, int(_STEADY_SECONDS / 2 / self._frame_period))
         if is_speech.any():
             luck *= _MOST_LUCK / max(float(luck[is_speech].mean()), _MOST_LUCK)
         best = top - luck
-        gains = (relative[is_speech] + luck[is_speech, None]) / spread[is_speech, None]
+        gains = scores.take(self._random_states, axis=1)[is_speech]
+        gains -= best[is_speech, None]
+        gains /= spread[is_speech, None]
         scale = spread * self._random_shortfall(gains)
         return Evidence(self._frame_period, best - self._transition_cost, scale, silence, is_speech)

@@ -178,7 +178,8 @@ def _score_all(emissions: Emissions, features: Floats, states: Ints, result: Flo
         take_block(emissions.block, features, start)
         for column in range(len(states)):
             score_state(emissions, states[column], stamp + start // LANES)
-            for lane in range(min(LANES, len(features) - start)):
+        for lane in range(min(LANES, len(features) - start)):
+            for column in range(len(states)):
                 result[start + lane, column] = emissions.scores[states[column], lane]
 
 
