@@ -203,11 +203,15 @@ class NetworkBuilder:
 
     def _ranks(self, arcs: list[_Arc], nodes: int) -> list[int]:
         instant = {NONE} | {self._ids[name] for name, unit in self.model.units.items() if unit.transitions[0, -1] > 0}
-        sorter: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(range(nodes), ()))
-        for source, target, unit, _, _ in arcs:
-            if unit in instant:
-                sorter.add(target, source)
+        links = [(source, target) for source, target, unit, _, _ in arcs if unit in instant]
+        # Most nodes lie inside words, where no such arc touches them, and sorting them would take long.
+        touched = sorted({node for link in links for node in link})
+        sorter: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(touched, ()))
+        for source, target in links:
+            sorter.add(target, source)
+        targets = {target for _, target in links}
+        order = [node for node in range(nodes) if node not in targets]
         try:
-            return np.argsort(list(sorter.static_order())).tolist()
+            return np.argsort(order + [node for node in sorter.static_order() if node in targets]).tolist()
         except CycleError:
             raise RobustAsrError("the grammar has a loop that takes no time, such as a repeated short pause") from None
