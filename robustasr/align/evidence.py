@@ -160,14 +160,15 @@ class Yardstick:
         self._silence_states = sorted(model.silence_states())
         self._transition_cost = _transition_cost(model)
         # Their distinct states, and the chain as positions among those.
-        self._random_states, self._random_chain = np.unique(_random_phones(model), return_inverse=True)
+        self._random_states, chain = np.unique(_random_phones(model), return_inverse=True)
+        self._random_chain = chain.astype(np.int32)
 
     def _random_shortfall(self, gains: Floats) -> float:
         """How far random phones fall below 0 in each frame of `gains` (frames, their states)."""
         if not len(gains):
             return _USUAL_SCALE
         stretches = np.array_split(gains, max(1, int(len(gains) * self._frame_period / _RANDOM_SECONDS)))
-        total = sum(float(np.median(best_sums(stretch, self._random_chain.astype(np.int32)))) for stretch in stretches)
+        total = sum(float(np.median(best_sums(stretch, self._random_chain))) for stretch in stretches)
         return max(-total / len(gains), _LEAST_SCALE)
 
     def evidence(self, scores: Floats) -> Evidence:

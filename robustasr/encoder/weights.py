@@ -40,7 +40,8 @@ def read_weights(path: Path, part: Part = "encoder") -> dict[str, Floats]:
             weights = {name[1]: file.get_tensor(name[0]).astype(np.float32) for name in names}
     except (SafetensorError, TypeError) as error:
         raise RobustAsrError(f"cannot read {path} ({error}); it must hold float32 or float16 weights") from error
-    if not {"embed_positions.weight", "layers.0.fc1.weight"} <= weights.keys():
+    first_layer = "conv1.weight" if part == "encoder" else "embed_tokens.weight"
+    if not {first_layer, "embed_positions.weight", "layers.0.fc1.weight"} <= weights.keys():
         raise RobustAsrError(f"{path} does not hold a Whisper model in the layout of Hugging Face's transformers")
     return weights
 

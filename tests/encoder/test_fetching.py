@@ -102,3 +102,6 @@ def test_what_is_no_encoder_is_refused(run, toy):
     assert "cannot read" in message("folder")
     save_file({"other": read(toy.test)["u00"]}, "folder/model.safetensors")
     assert "does not hold a Whisper model" in message("folder")
+    text_model = ("encoder.embed_positions.weight", "encoder.layers.0.fc1.weight")  # as in BART
+    save_file({name: read(toy.test)["u00"] for name in text_model}, "folder/model.safetensors")
+    assert "does not hold a Whisper model" in message("folder")
